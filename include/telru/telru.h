@@ -1,0 +1,480 @@
+/**
+ * @file
+ * @brief A least-recently-used cache.
+ *
+ * A cache maps keys to values and holds a limited number of them. When it needs room it drops the
+ * entry that was used longest ago. Start with telru_create(), telru_put() and telru_ref(). Calls
+ * take constant time on average unless their comment says otherwise. Five rules hold throughout.
+ *
+ * 1. Keys are copied, values are not. A key is any bytes, none included (NULL, 0). A stored key is
+ * aligned for a pointer or uint64_t and is followed by a zero byte. A value is any pointer, NULL
+ * included.
+ *
+ * 2. A put that returns TELRU_OK gives the value to the cache; any other result leaves it with the
+ * caller. The deleter runs exactly once for each value so given, unless it is taken back. Putting
+ * the pointer that a key already holds is a refresh: the stored key stays and no callback runs for
+ * that entry.
+ *
+ * 3. A failed call changes nothing. The one exception: where a call removes several entries and
+ * before_remove refuses one, those before it stay removed.
+ *
+ * 4. The library never exits, aborts or prints, and has no mutable global state. A NULL cache or a
+ * malformed argument gives TELRU_INVALID (or 0, false, NULL, the fallback). A key longer than
+ * TELRU_MAX_KEY_LEN gives TELRU_TOO_LARGE and is not read. Out parameters for values may be NULL.
+ *
+ * 5. No callback can deadlock or corrupt the cache. The deleter and loaders run outside any lock
+ * and may call anything but telru_destroy(). before_remove, walk and fold callbacks may read; a
+ * call from them that would change the cache gets TELRU_BUSY, and lookups do not promote. In a
+ * cache of several shards their reads may get TELRU_BUSY (or 0, false, NULL) too. hash, equal,
+ * clock and the allocator must not call the cache. Every callback must return: no longjmp, no
+ * exception, no thread cancellation.
+ *
+ * Link with the flags that "pkg-config --cflags --libs telru" prints, or with the CMake target
+ * lru::lru from find_package(lru CONFIG).
+ */
+#ifndef TELRU_TELRU_H
+#define TELRU_TELRU_H
+
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
+
+/** The release that this header belongs to. */
+#define TELRU_VERSION "1.0.0"
+
+/** A capacity that sets no limit. */
+#define TELRU_UNLIMITED SIZE_MAX
+
+/** The longest key, in bytes: 1 GiB. */
+#define TELRU_MAX_KEY_LEN 1073741824U
+
+/** The most entries that a cache holds, 2^30. A greater capacity acts as this one. */
+#define TELRU_MAX_ENTRIES 1073741824U
+
+/* Users get no dllimport, so the same declarations serve the DLL and the static library. */
+#if !defined(TELRU_BUILDING_SHARED)
+#define TELRU_API
+#elif defined(_WIN32)
+#define TELRU_API __declspec(dllexport)
+#else
+#define TELRU_API __attribute__((visibility("default")))
+#endif
+
+#ifdef __cplusplus
+extern "C" {
+#endif
+
+/** The result of a call. */
+typedef enum telru_status {
+    TELRU_OK = 0,          /**< Done. */
+    TELRU_MISSING = 1,     /**< There is no such entry. */
+    TELRU_EXISTS = 2,      /**< The key is present and if_absent was set. */
+    TELRU_DISABLED = 3,    /**< The capacity is zero. */
+    TELRU_REFUSED = 4,     /**< before_remove kept an entry. */
+    TELRU_TOO_LARGE = 5,   /**< The key or the weight is over its limit. */
+    TELRU_BUSY = 6,        /**< Not from this callback, or not while the entry is held. */
+    TELRU_STALE = 7,       /**< The iterator or node is out of date. */
+    TELRU_LOAD_FAILED = 8, /**< The loader returned nonzero. */
+    TELRU_NO_MEMORY = 9,   /**< An allocation failed. */
+    TELRU_INVALID = 10     /**< An argument is malformed. */
+} telru_status;
+
+/** Why an entry leaves. */
+typedef enum telru_reason {
+    TELRU_EVICTED = 0,  /**< To make room, or by telru_evict(). */
+    TELRU_REMOVED = 1,  /**< By telru_remove() or telru_iter_remove(). */
+    TELRU_REPLACED = 2, /**< By a put of another value under its key. */
+    TELRU_FLUSHED = 3,  /**< By telru_flush(). */
+    TELRU_EXPIRED = 4,  /**< Its lifetime was over. */
+    TELRU_DESTROYED = 5 /**< By telru_destroy(). */
+} telru_reason;
+
+/** The direction of an iterator. */
+typedef enum telru_order {
+    TELRU_MRU_FIRST = 0, /**< From the most recently used. */
+    TELRU_LRU_FIRST = 1  /**< From the least recently used. */
+} telru_order;
+
+/** A cache. */
+typedef struct telru_cache telru_cache;
+
+/** A key and its value. Those that the cache hands out live until their entry leaves. */
+typedef struct telru_item {
+    const void *key; /**< The key's bytes. */
+    size_t key_len;  /**< Their number. */
+    void *value;     /**< The value. */
+} telru_item;
+
+/** A source of memory. Set both functions or neither. Neither may call the cache. */
+typedef struct telru_allocator {
+    /** Returns size bytes aligned for a pointer and uint64_t, or NULL. */
+    void *(*allocate)(size_t size, void *context);
+    /** Frees a block; size is the one that it was allocated with. */
+    void (*deallocate)(void *block, size_t size, void *context);
+    /** Passed to both. */
+    void *context;
+} telru_allocator;
+
+/** Settings for telru_create(). Start from TELRU_OPTIONS_INIT. */
+typedef struct telru_options {
+    /** Set by TELRU_OPTIONS_INIT, so that the struct can grow. */
+    size_t struct_size;
+    /** Releases a value that has left the cache. The key lives until it returns. */
+    void (*deleter)(const telru_item *item, telru_reason reason, void *context);
+    /** Asked before an entry leaves, except by take and destroy. Nonzero keeps the entry. */
+    int (*before_remove)(const telru_item *item, telru_reason reason, void *context);
+    /** Gives equal keys the same number. Needs equal. Must not call the cache. */
+    uint64_t (*hash)(const void *key, size_t key_len, void *context);
+    /** Compares keys, which may differ in length. Needs hash. Must not call the cache. */
+    bool (*equal)(const void *a, size_t a_len, const void *b, size_t b_len, void *context);
+    /** Passed to every callback in this struct but the allocator's. */
+    void *context;
+    /** Supplies every byte that the cache uses. Several shards may call it at once. */
+    telru_allocator allocator;
+    /** Accepts capacity 0, a disabled cache: reads miss and puts get TELRU_DISABLED. */
+    bool allow_zero_capacity;
+    /** Makes each call atomic: a batch item by item, a whole-cache call shard by shard. */
+    bool thread_safe;
+} telru_options;
+
+/** The default options. */
+#define TELRU_OPTIONS_INIT                                                                         \
+    {                                                                                              \
+        sizeof(telru_options), NULL, NULL, NULL, NULL, NULL, {NULL, NULL, NULL}, false, false      \
+    }
+
+/** An iterator. It lives on the caller's stack and needs no clean-up. */
+typedef struct telru_iter {
+    void *private_pointers[6];   /**< Private. */
+    uint64_t private_numbers[6]; /**< Private. */
+} telru_iter;
+
+/**
+ * @brief Describes a status in English.
+ * @param status Any number.
+ * @return A string that lives forever; never NULL.
+ */
+TELRU_API const char *telru_strerror(telru_status status);
+
+/**
+ * @brief Names the release of the library in use.
+ * @return A string such as "1.0.0" that lives forever.
+ */
+TELRU_API const char *telru_version(void);
+
+/**
+ * @brief Makes an empty cache.
+ *
+ * Memory follows the entries held, never the capacity.
+ *
+ * @param out Receives the cache, or NULL on failure.
+ * @param capacity The most entries to hold, or TELRU_UNLIMITED. 0 needs allow_zero_capacity.
+ * @param options The settings, which are copied, or NULL for the defaults.
+ * @return TELRU_OK, TELRU_NO_MEMORY, or TELRU_INVALID, which includes options that contradict
+ * each other or that this release does not know.
+ */
+TELRU_API telru_status telru_create(telru_cache **out, size_t capacity,
+                                    const telru_options *options);
+
+/**
+ * @brief Releases every value and frees the cache.
+ *
+ * The deleter gets TELRU_DESTROYED, most recently used first, and a put from it gets TELRU_BUSY.
+ * before_remove is not asked. Every handle must have been released, and no other call may be
+ * running. Takes linear time.
+ *
+ * @param cache The cache, or NULL.
+ */
+TELRU_API void telru_destroy(telru_cache *cache);
+
+/**
+ * @brief Stores a value as the most recently used.
+ *
+ * A present key has its key and value replaced. Otherwise a full cache evicts an entry. The cache
+ * owns the value if, and only if, the result is TELRU_OK.
+ *
+ * @param cache The cache.
+ * @param key The key, which is copied.
+ * @param key_len Its length in bytes.
+ * @param value Any pointer.
+ * @return TELRU_OK, TELRU_DISABLED, TELRU_REFUSED, TELRU_TOO_LARGE, TELRU_BUSY, TELRU_NO_MEMORY or
+ * TELRU_INVALID.
+ */
+TELRU_API telru_status telru_put(telru_cache *cache, const void *key, size_t key_len, void *value);
+
+/**
+ * @brief Finds a value and makes it the most recently used.
+ *
+ * The value is borrowed: it lives until its entry leaves, which another thread can cause at any
+ * moment. Threads that share values owned by the cache must use telru_acquire().
+ *
+ * @param cache The cache.
+ * @param key The key.
+ * @param key_len Its length in bytes.
+ * @param value Receives the value on success only; may be NULL.
+ * @return TELRU_OK, TELRU_MISSING, TELRU_TOO_LARGE, TELRU_BUSY or TELRU_INVALID.
+ */
+TELRU_API telru_status telru_ref(telru_cache *cache, const void *key, size_t key_len, void **value);
+
+/**
+ * @brief Finds and promotes a value, or returns a fallback.
+ *
+ * The value is borrowed. Threads that share values owned by the cache must use telru_acquire().
+ *
+ * @param cache The cache.
+ * @param key The key.
+ * @param key_len Its length in bytes.
+ * @param fallback What to return where telru_ref() would fail.
+ * @return The value or the fallback.
+ */
+TELRU_API void *telru_ref_or(telru_cache *cache, const void *key, size_t key_len, void *fallback);
+
+/**
+ * @brief Finds and promotes a value, or returns NULL.
+ *
+ * The value is borrowed. Threads that share values owned by the cache must use telru_acquire().
+ *
+ * @param cache The cache.
+ * @param key The key.
+ * @param key_len Its length in bytes.
+ * @return The value or NULL. telru_ref() tells a stored NULL from a miss.
+ */
+TELRU_API void *telru_get(telru_cache *cache, const void *key, size_t key_len);
+
+/**
+ * @brief Finds a value without promoting it.
+ *
+ * The value is borrowed. Threads that share values owned by the cache must use telru_acquire().
+ *
+ * @param cache The cache.
+ * @param key The key.
+ * @param key_len Its length in bytes.
+ * @param value Receives the value on success only; may be NULL.
+ * @return TELRU_OK, TELRU_MISSING, TELRU_TOO_LARGE, TELRU_BUSY or TELRU_INVALID.
+ */
+TELRU_API telru_status telru_peek(const telru_cache *cache, const void *key, size_t key_len,
+                                  void **value);
+
+/**
+ * @brief Tests for a key without promoting it.
+ * @param cache The cache.
+ * @param key The key.
+ * @param key_len Its length in bytes.
+ * @return Whether telru_peek() would succeed.
+ */
+TELRU_API bool telru_contains(const telru_cache *cache, const void *key, size_t key_len);
+
+/**
+ * @brief Removes an entry and releases its value.
+ * @param cache The cache.
+ * @param key The key.
+ * @param key_len Its length in bytes.
+ * @return TELRU_OK, TELRU_MISSING, TELRU_REFUSED, TELRU_TOO_LARGE, TELRU_BUSY or TELRU_INVALID.
+ */
+TELRU_API telru_status telru_remove(telru_cache *cache, const void *key, size_t key_len);
+
+/**
+ * @brief Removes an entry and gives its value back to the caller.
+ *
+ * Neither before_remove nor the deleter runs.
+ *
+ * @param cache The cache.
+ * @param key The key.
+ * @param key_len Its length in bytes.
+ * @param value Receives the value on success only; may be NULL.
+ * @return TELRU_OK, TELRU_MISSING, TELRU_TOO_LARGE, TELRU_INVALID, or TELRU_BUSY, which includes an
+ * entry that a handle holds.
+ */
+TELRU_API telru_status telru_take(telru_cache *cache, const void *key, size_t key_len,
+                                  void **value);
+
+/**
+ * @brief Drops the least recently used entry.
+ *
+ * An expired entry goes first, if there is one. With several shards, the fullest one loses an
+ * entry.
+ *
+ * @param cache The cache.
+ * @return TELRU_OK, TELRU_MISSING if it is empty, TELRU_REFUSED, TELRU_BUSY or TELRU_INVALID.
+ */
+TELRU_API telru_status telru_evict(telru_cache *cache);
+
+/**
+ * @brief Removes every entry, most recently used first, and gives the memory back.
+ *
+ * The capacity stays, and so does anything that the deleter puts. Takes linear time.
+ *
+ * @param cache The cache.
+ * @return TELRU_OK, TELRU_BUSY, TELRU_INVALID, or TELRU_REFUSED with the refuser left at the head.
+ */
+TELRU_API telru_status telru_flush(telru_cache *cache);
+
+/**
+ * @brief Changes the capacity, evicting what no longer fits.
+ *
+ * Takes time in proportion to what it evicts. A large shrink gives memory back.
+ *
+ * @param cache The cache.
+ * @param capacity As for telru_create().
+ * @return TELRU_OK, or with the old capacity kept: TELRU_REFUSED, TELRU_BUSY, TELRU_INVALID, or
+ * TELRU_NO_MEMORY where shards had to merge.
+ */
+TELRU_API telru_status telru_resize(telru_cache *cache, size_t capacity);
+
+/**
+ * @brief Counts the entries.
+ * @param cache The cache.
+ * @return The count, which includes expired entries until they are purged.
+ */
+TELRU_API size_t telru_size(const telru_cache *cache);
+
+/**
+ * @brief Reads the capacity.
+ * @param cache The cache.
+ * @return The number given to telru_create() or telru_resize().
+ */
+TELRU_API size_t telru_capacity(const telru_cache *cache);
+
+/**
+ * @brief Tests for an empty cache.
+ * @param cache The cache.
+ * @return Whether its size is 0; false for a NULL cache.
+ */
+TELRU_API bool telru_is_empty(const telru_cache *cache);
+
+/**
+ * @brief Stores a value under a C string.
+ * @param cache The cache.
+ * @param key The same key as (key, strlen(key)).
+ * @param value Any pointer.
+ * @return As telru_put().
+ */
+TELRU_API telru_status telru_put_str(telru_cache *cache, const char *key, void *value);
+
+/**
+ * @brief Finds and promotes the value under a C string.
+ *
+ * The value is borrowed. Threads that share values owned by the cache must use telru_acquire().
+ *
+ * @param cache The cache.
+ * @param key The same key as (key, strlen(key)).
+ * @return As telru_get().
+ */
+TELRU_API void *telru_get_str(telru_cache *cache, const char *key);
+
+/**
+ * @brief Removes the entry under a C string.
+ * @param cache The cache.
+ * @param key The same key as (key, strlen(key)).
+ * @return As telru_remove().
+ */
+TELRU_API telru_status telru_remove_str(telru_cache *cache, const char *key);
+
+/**
+ * @brief A ready deleter that calls free() on the value.
+ * @param item The item that left.
+ * @param reason Ignored.
+ * @param context Ignored.
+ */
+TELRU_API void telru_free_value(const telru_item *item, telru_reason reason, void *context);
+
+/**
+ * @brief Visits the entries, most recently used first.
+ *
+ * Takes linear time, and in a thread-safe cache holds the lock meanwhile.
+ *
+ * @param cache The cache.
+ * @param visit Called for each entry; nonzero stops the walk. It may read the cache.
+ * @param arg Passed to visit.
+ * @return TELRU_OK, also if visit stopped it; TELRU_BUSY or TELRU_INVALID.
+ */
+TELRU_API telru_status telru_walk(const telru_cache *cache,
+                                  int (*visit)(const telru_item *item, void *arg), void *arg);
+
+/**
+ * @brief Folds the entries, most recently used first, in linear time.
+ * @param cache The cache.
+ * @param step Returns the next state. It may read the cache.
+ * @param state The first state.
+ * @return The last state.
+ */
+TELRU_API void *telru_fold(const telru_cache *cache,
+                           void *(*step)(const telru_item *item, void *state), void *state);
+
+/**
+ * @brief Folds the entries, least recently used first, in linear time.
+ * @param cache The cache.
+ * @param step Returns the next state. It may read the cache.
+ * @param state The first state.
+ * @return The last state.
+ */
+TELRU_API void *telru_foldr(const telru_cache *cache,
+                            void *(*step)(const telru_item *item, void *state), void *state);
+
+/**
+ * @brief Lists the entries, most recently used first, in linear time.
+ * @param cache The cache.
+ * @param items Receives borrowed keys and values, which live until their entries leave.
+ * @param room The length of items.
+ * @return The number written.
+ */
+TELRU_API size_t telru_to_array(const telru_cache *cache, telru_item *items, size_t room);
+
+/**
+ * @brief Starts an iteration.
+ *
+ * An iterator never touches freed memory or repeats an item: a change of order or contents that
+ * is not its own ends it as stale. It must not outlive the cache, and serves one thread.
+ *
+ * @param iter The iterator.
+ * @param cache The cache.
+ * @param order TELRU_MRU_FIRST or TELRU_LRU_FIRST.
+ */
+TELRU_API void telru_iter_init(telru_iter *iter, telru_cache *cache, telru_order order);
+
+/**
+ * @brief Steps to the next item, without promoting it.
+ * @param iter The iterator.
+ * @param item Receives the borrowed key and value; may be NULL.
+ * @return false once the iteration has ended; telru_iter_status() says why.
+ */
+TELRU_API bool telru_iter_next(telru_iter *iter, telru_item *item);
+
+/**
+ * @brief Steps to the next key.
+ * @param iter The iterator.
+ * @param key Receives the borrowed key; may be NULL.
+ * @param key_len Receives its length; may be NULL.
+ * @return As telru_iter_next().
+ */
+TELRU_API bool telru_iter_next_key(telru_iter *iter, const void **key, size_t *key_len);
+
+/**
+ * @brief Steps to the next value.
+ * @param iter The iterator.
+ * @param value Receives the borrowed value; may be NULL.
+ * @return As telru_iter_next().
+ */
+TELRU_API bool telru_iter_next_value(telru_iter *iter, void **value);
+
+/**
+ * @brief Removes the item last returned; the iteration goes on.
+ * @param iter The iterator.
+ * @return TELRU_OK, TELRU_MISSING if there is no such item, TELRU_REFUSED, TELRU_STALE, TELRU_BUSY
+ * or TELRU_INVALID.
+ */
+TELRU_API telru_status telru_iter_remove(telru_iter *iter);
+
+/**
+ * @brief Tells whether an iteration was cut short.
+ * @param iter The iterator.
+ * @return TELRU_OK if it is running or saw every item, TELRU_STALE if another change ended it
+ * early, TELRU_BUSY or TELRU_INVALID.
+ */
+TELRU_API telru_status telru_iter_status(const telru_iter *iter);
+
+#ifdef __cplusplus
+}
+#endif
+
+#endif

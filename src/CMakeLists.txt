@@ -1,0 +1,71 @@
+set(sources
+    allocator.c
+    cache.c
+    call.c
+    collection.c
+    helpers.c
+    index.c
+    iterator.c
+    keyed.c
+    limits.c
+    pool.c
+    slab.c
+    traverse.c)
+if(WIN32)
+    list(APPEND sources platform_windows.c)
+else()
+    list(APPEND sources platform_posix.c)
+endif()
+
+function(telru_add_library kind)
+    string(TOUPPER ${kind} type)
+    set(target telru_${kind})
+    add_library(${target} ${type} ${sources})
+    add_library(lru::${kind} ALIAS ${target})
+    set_target_properties(${target} PROPERTIES
+        OUTPUT_NAME telru
+        EXPORT_NAME ${kind}
+        C_VISIBILITY_PRESET hidden
+        POSITION_INDEPENDENT_CODE ON)
+    target_include_directories(${target} PUBLIC "$<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/include>")
+    target_include_directories(${target} SYSTEM PRIVATE "${TELRU_UTHASH_INCLUDE_DIR}")
+    target_compile_definitions(${target} PRIVATE _DEFAULT_SOURCE)
+    if(NOT WIN32)
+        target_link_libraries(${target} PRIVATE Threads::Threads)
+    endif()
+    if(MSVC)
+        target_compile_options(${target} PRIVATE $<$<C_COMPILER_ID:MSVC>:/experimental:c11atomics>)
+    elseif(TELRU_STRICT)
+        target_compile_options(${target} PRIVATE
+            -Wconversion -Wsign-conversion -Wcast-qual -Wcast-align -Wundef -Wvla -Wwrite-strings
+            -Wstrict-prototypes -Wmissing-prototypes -Wswitch-enum -Wformat=2)
+    endif()
+endfunction()
+
+if(TELRU_BUILD_STATIC)
+    telru_add_library(static)
+    if(MSVC) # where the DLL's import library is telru.lib
+        set_target_properties(telru_static PROPERTIES OUTPUT_NAME telru_static)
+    endif()
+endif()
+
+if(TELRU_BUILD_SHARED)
+    telru_add_library(shared)
+    set_target_properties(telru_shared PROPERTIES
+        VERSION ${PROJECT_VERSION}
+        SOVERSION ${PROJECT_VERSION_MAJOR}
+        DEFINE_SYMBOL TELRU_BUILDING_SHARED)
+    if(UNIX AND NOT APPLE AND NOT CYGWIN)
+        # The library's calls to its own public functions are direct.
+        target_compile_options(telru_shared PRIVATE
+            $<$<C_COMPILER_ID:GNU>:-fno-semantic-interposition>)
+        target_link_options(telru_shared PRIVATE
+            "LINKER:--version-script=${CMAKE_CURRENT_SOURCE_DIR}/telru.map"
+            LINKER:-Bsymbolic-functions)
+        set_property(TARGET telru_shared PROPERTY
+            LINK_DEPENDS "${CMAKE_CURRENT_SOURCE_DIR}/telru.map")
+    endif()
+    add_library(lru::lru ALIAS telru_shared)
+else()
+    add_library(lru::lru ALIAS telru_static)
+endif()

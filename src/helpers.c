@@ -1,0 +1,62 @@
+/* Public calls that need nothing of a cache's insides. */
+#include <telru/telru.h>
+
+#include <stdlib.h>
+#include <string.h>
+
+const char *telru_version(void)
+{
+    return TELRU_VERSION;
+}
+
+const char *telru_strerror(telru_status status)
+{
+    switch (status) {
+    case TELRU_OK:
+        return "success";
+    case TELRU_MISSING:
+        return "no such entry";
+    case TELRU_EXISTS:
+        return "the key is already present";
+    case TELRU_DISABLED:
+        return "the cache is disabled";
+    case TELRU_REFUSED:
+        return "before_remove refused to let an entry go";
+    case TELRU_TOO_LARGE:
+        return "the key or the weight is too large";
+    case TELRU_BUSY:
+        return "the cache or the entry is busy";
+    case TELRU_STALE:
+        return "the iterator or node is out of date";
+    case TELRU_LOAD_FAILED:
+        return "the loader failed";
+    case TELRU_NO_MEMORY:
+        return "out of memory";
+    case TELRU_INVALID:
+        return "invalid argument";
+    }
+    return "unknown status";
+}
+
+void telru_free_value(const telru_item *item, telru_reason reason, void *context)
+{
+    (void)reason;
+    (void)context;
+    if (item)
+        free(item->value);
+}
+
+telru_status telru_put_str(telru_cache *cache, const char *key, void *value)
+{
+    return key ? telru_put(cache, key, strlen(key), value) : TELRU_INVALID;
+}
+
+void *telru_get_str(telru_cache *cache, const char *key)
+{
+    return key ? telru_get(cache, key, strlen(key)) : NULL;
+}
+
+telru_status telru_remove_str(telru_cache *cache, const char *key)
+{
+    return key ? telru_remove(cache, key, strlen(key)) : TELRU_INVALID;
+}
