@@ -1,0 +1,87 @@
+#include "support.h"
+
+void note(transcript *log, const char *format, ...)
+{
+    size_t used = strlen(log->text);
+    if (used != 0 && used + 1 < sizeof log->text)
+        log->text[used++] = ' ';
+    va_list arguments;
+    va_start(arguments, format);
+    /* NOLINTNEXTLINE(clang-analyzer-valist.Uninitialized): it is started just above */
+    (void)vsnprintf(log->text + used, sizeof log->text - used, format, arguments);
+    va_end(arguments);
+}
+
+const char *reason_name(telru_reason reason)
+{
+    static const char *const names[] = {"evicted", "removed", "replaced",
+                                        "flushed", "expired", "destroyed"};
+    return names[reason];
+}
+
+static void probe_deleter(const telru_item *item, telru_reason reason, void *context)
+{
+    probe *const p = context;
+    note(&p->released, "%s:%s", (const char *)item->key, reason_name(reason));
+}
+
+int probe_before_remove(const telru_item *item, telru_reason reason, void *context)
+{
+    probe *const p = context;
+    note(&p->asked, "%s:%s", (const char *)item->key, reason_name(reason));
+    return p->refused && strcmp(p->refused, item->key) == 0;
+}
+
+telru_options probe_options(probe *p)
+{
+    *p = (probe){0};
+    telru_options options = TELRU_OPTIONS_INIT;
+    options.deleter = probe_deleter;
+    options.context = p;
+    return options;
+}
+
+telru_cache *open_probe(probe *p, size_t capacity, const telru_options *options)
+{
+    const telru_options chosen = options ? *options : probe_options(p);
+    p->cache = make_cache(capacity, &chosen);
+    return p->cache;
+}
+
+telru_cache *make_cache(size_t capacity, const telru_options *options)
+{
+    telru_cache *cache = NULL;
+    assert_ok(telru_create(&cache, capacity, options));
+    return cache;
+}
+
+void *fresh_value(void)
+{
+    static uintptr_t last = 1000000000;
+    return value_of(++last);
+}
+
+void put_letters(telru_cache *cache, const char *letters)
+{
+    for (; *letters; letters++)
+        assert_ok(telru_put(cache, letters, 1, fresh_value()));
+}
+
+void put_numbers(telru_cache *cache, uint64_t first, uint64_t end)
+{
+    for (uint64_t key = first; key < end; key++)
+        assert_int_equal(telru_put(cache, &key, sizeof key, value_of((uintptr_t)key)), TELRU_OK);
+}
+
+static int note_key(const telru_item *item, void *log)
+{
+    note(log, "%s", (const char *)item->key);
+    return 0;
+}
+
+transcript keys_of(const telru_cache *cache)
+{
+    transcript log = {""};
+    assert_ok(telru_walk(cache, note_key, &log));
+    return log;
+}

@@ -1,0 +1,83 @@
+/* What every cmocka program shares. */
+#ifndef TELRU_TEST_SUPPORT_H
+#define TELRU_TEST_SUPPORT_H
+
+#include <telru/telru.h>
+
+#include <setjmp.h>
+#include <stdarg.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include <cmocka.h>
+
+#define COUNT_OF(array) (sizeof(array) / sizeof *(array))
+#define TEST(name) static void name(void **cmocka_state __attribute__((unused)))
+
+/* A string literal as the two arguments of a key. */
+#define KEY(literal) literal, sizeof(literal) - 1
+
+#define assert_status(call, expected)                                                              \
+    assert_string_equal(telru_strerror(call), telru_strerror(expected))
+#define assert_ok(call) assert_status(call, TELRU_OK)
+
+static inline void *value_of(uintptr_t number)
+{
+    return (void *)number; /* NOLINT(performance-no-int-to-ptr) */
+}
+
+static inline uintptr_t number_of(const void *value)
+{
+    return (uintptr_t)value;
+}
+
+/* Words, separated by spaces. */
+typedef struct {
+    char text[512];
+} transcript;
+
+void note(transcript *log, const char *format, ...) __attribute__((format(printf, 2, 3)));
+
+/* Compares, then clears. */
+#define assert_log(log, expected)                                                                  \
+    do {                                                                                           \
+        assert_string_equal((log)->text, expected);                                                \
+        (log)->text[0] = 0;                                                                        \
+    } while (0)
+
+const char *reason_name(telru_reason reason);
+
+/* A cache whose callbacks the test can see and steer. */
+typedef struct {
+    telru_cache *cache;
+    transcript released; /* "key:reason" for each run of the deleter */
+    transcript asked;    /* the same for before_remove */
+    const char *refused; /* the key that before_remove keeps */
+    uint64_t now;
+    size_t clock_reads;
+} probe;
+
+telru_options probe_options(probe *p); /* a deleter and a clock */
+int probe_before_remove(const telru_item *item, telru_reason reason, void *context);
+telru_cache *open_probe(probe *p, size_t capacity, const telru_options *options);
+
+telru_cache *make_cache(size_t capacity, const telru_options *options);
+
+/* A value that no earlier call has returned. */
+void *fresh_value(void);
+
+/* Puts each letter as a key, with a fresh value. */
+void put_letters(telru_cache *cache, const char *letters);
+
+/* Puts the 8-byte keys from `first` up to `end`, each with its number as the value. */
+void put_numbers(telru_cache *cache, uint64_t first, uint64_t end);
+
+transcript keys_of(const telru_cache *cache); /* most recently used first */
+#define assert_keys(cache, expected)                                                               \
+    do {                                                                                           \
+        const transcript listed = keys_of(cache);                                                  \
+        assert_string_equal(listed.text, expected);                                                \
+    } while (0)
+
+#endif
