@@ -1,15 +1,19 @@
 set(sources
     allocator.c
+    bounds.c
     cache.c
     call.c
     collection.c
+    handle.c
     helpers.c
     index.c
     iterator.c
-    keyed.c
-    limits.c
+    lookup.c
     pool.c
+    put.c
+    remove.c
     slab.c
+    terms.c
     traverse.c)
 if(WIN32)
     list(APPEND sources platform_windows.c)

@@ -1,11 +1,59 @@
 /* A cache's life: creation, destruction, and the figures that describe it. */
-#include "shard.h"
+#include "bounds.h"
 #include "sized.h"
 
 static bool are_consistent(const telru_options *options, size_t capacity)
 {
     return !options->hash == !options->equal && allocator_is_valid(&options->allocator) &&
-           (capacity != 0 || options->allow_zero_capacity);
+           (capacity != 0 || options->allow_zero_capacity) &&
+           (options->shards <= 1 || options->thread_safe);
+}
+
+static size_t footprint(size_t shards)
+{
+    return sizeof(telru_cache) + shards * sizeof(cache_shard);
+}
+
+/* A thread-safe cache's locks, numbered so that a failure part-way is easy to undo. */
+static size_t lock_count(const telru_cache *cache)
+{
+    return cache->options.shards + 2;
+}
+
+static os_lock *lock_at(telru_cache *cache, size_t number)
+{
+    if (number < cache->options.shards)
+        return &cache->shards[number].lock;
+    return number == cache->options.shards ? &cache->waiters_lock : &cache->pool_lock;
+}
+
+static void destroy_locks(telru_cache *cache, size_t count)
+{
+    while (count != 0)
+        telru_lock_destroy(lock_at(cache, --count));
+}
+
+static bool create_locks(telru_cache *cache)
+{
+    size_t made = 0;
+    while (made < lock_count(cache) && telru_lock_init(lock_at(cache, made)))
+        made++;
+    if (made == lock_count(cache) && telru_signal_init(&cache->load_ended))
+        return true;
+    destroy_locks(cache, made);
+    return false;
+}
+
+static void free_memory(telru_cache *cache)
+{
+    const telru_allocator allocator = cache->options.allocator;
+    for (size_t i = 0; i < cache->options.shards; i++) {
+        pool_drop_spare(&cache->pool, &cache->shards[i].spare);
+        telru_index_destroy(&cache->shards[i].index, &allocator);
+        telru_terms_destroy(&cache->shards[i].terms, &allocator);
+    }
+    telru_pool_trim(&cache->pool);
+    telru_deallocate(&allocator, cache, footprint(cache->options.shards));
 }
 
 telru_status telru_create(telru_cache **out, size_t capacity, const telru_options *options)
@@ -16,21 +64,28 @@ telru_status telru_create(telru_cache **out, size_t capacity, const telru_option
     telru_options chosen = TELRU_OPTIONS_INIT;
     if (!sized_read(&chosen, sizeof chosen, options) || !are_consistent(&chosen, capacity))
         return TELRU_INVALID;
-    telru_cache *const cache = telru_allocate(&chosen.allocator, sizeof *cache);
+    const cache_bounds bounds =
+        telru_fit_shards((cache_bounds){capacity, chosen.max_weight, chosen.shards});
+    chosen.shards = bounds.shards;
+    telru_cache *const cache = telru_allocate(&chosen.allocator, footprint(bounds.shards));
     if (!cache)
         return TELRU_NO_MEMORY;
-    *cache = (telru_cache){.options = chosen, .capacity = capacity};
-    cache_shard *const shard = cache->shards;
-    if (!telru_index_init(&shard->index, &chosen.allocator) ||
-        (chosen.thread_safe && !telru_lock_init(&shard->lock))) {
-        telru_index_destroy(&shard->index, &chosen.allocator);
-        telru_deallocate(&chosen.allocator, cache, sizeof *cache);
+    memset(cache, 0, footprint(bounds.shards));
+    cache->options = chosen;
+    telru_pool_init(&cache->pool, &cache->options.allocator);
+    bool ready = true;
+    for (size_t i = 0; ready && i < bounds.shards; i++) {
+        list_init(&cache->shards[i].order);
+        ready = telru_index_init(&cache->shards[i].index, &chosen.allocator);
+    }
+    if (!ready || (chosen.thread_safe && !create_locks(cache))) {
+        free_memory(cache);
         return TELRU_NO_MEMORY;
     }
-    list_init(&shard->order);
-    shard->capacity = capacity < TELRU_MAX_ENTRIES ? capacity : TELRU_MAX_ENTRIES;
+    if (bounds.shards > 1)
+        cache->pool.lock = &cache->pool_lock;
     telru_entropy(cache->seed.words, SEED_WORDS);
-    telru_pool_init(&cache->pool, &cache->options.allocator, NULL);
+    telru_apply_bounds(cache, bounds);
     telru_update_plain(cache);
     *out = cache;
     return TELRU_OK;
@@ -39,28 +94,63 @@ telru_status telru_create(telru_cache **out, size_t capacity, const telru_option
 void telru_destroy(telru_cache *cache)
 {
     cache_call call;
-    if (call_open_all(&call, cache, CALL_CHANGES) != TELRU_OK)
+    if (call_begin(&call, cache, CALL_CHANGES, false) != TELRU_OK)
         return;
     cache->destroying = true;
-    (void)shard_empty(&call, TELRU_DESTROYED);
+    while (telru_next_shard(&call))
+        (void)shard_empty(&call, TELRU_DESTROYED);
     call_end(&call);
-    const telru_allocator allocator = cache->options.allocator;
-    pool_drop_spare(&cache->pool, &call.shard->spare);
-    telru_pool_trim(&cache->pool);
-    telru_index_destroy(&call.shard->index, &allocator);
-    if (cache->options.thread_safe)
-        telru_lock_destroy(&call.shard->lock);
-    telru_deallocate(&allocator, cache, sizeof *cache);
+    if (cache->options.thread_safe) {
+        cache->pool.lock = NULL;
+        telru_signal_destroy(&cache->load_ended);
+        destroy_locks(cache, lock_count(cache));
+    }
+    free_memory(cache);
+}
+
+typedef struct {
+    telru_status status; /* the rest is zero on failure */
+    size_t size;
+    uint64_t weight;
+    telru_stats stats;
+} census;
+
+static census take_census(const telru_cache *cache)
+{
+    cache_call call;
+    census sum = {.status = call_begin(&call, cache, CALL_READS, false)};
+    while (sum.status == TELRU_OK && telru_next_shard(&call)) {
+        sum.size += shard_size(call.shard);
+        sum.weight += shard_weight(call.shard);
+        add_stats(&sum.stats, &call.shard->stats);
+    }
+    return call.busy ? (census){.status = TELRU_BUSY} : sum;
 }
 
 size_t telru_size(const telru_cache *cache)
 {
-    cache_call call;
-    if (call_open_all(&call, cache, CALL_READS) != TELRU_OK)
-        return 0;
-    const size_t size = shard_size(call.shard);
-    call_exit(&call);
-    return size;
+    return take_census(cache).size;
+}
+
+bool telru_is_empty(const telru_cache *cache)
+{
+    const census sum = take_census(cache);
+    return sum.status == TELRU_OK && sum.size == 0;
+}
+
+uint64_t telru_weight(const telru_cache *cache)
+{
+    return take_census(cache).weight;
+}
+
+telru_status telru_get_stats(const telru_cache *cache, telru_stats *stats)
+{
+    if (!stats || sized_size(stats) == 0)
+        return TELRU_INVALID;
+    const census sum = take_census(cache);
+    if (sum.status == TELRU_OK)
+        sized_write(stats, &sum.stats, sizeof sum.stats);
+    return sum.status;
 }
 
 size_t telru_capacity(const telru_cache *cache)
@@ -68,7 +158,7 @@ size_t telru_capacity(const telru_cache *cache)
     return cache ? cache->capacity : 0;
 }
 
-bool telru_is_empty(const telru_cache *cache)
+size_t telru_shard_count(const telru_cache *cache)
 {
-    return cache && telru_size(cache) == 0;
+    return cache ? shard_count(cache) : 0;
 }

@@ -1,4 +1,4 @@
-/* Hints to the compiler. None of them changes what the code means. */
+/* What differs between compilers: hints, built-ins and the sanitizer's hooks. */
 #ifndef TELRU_COMPILER_H
 #define TELRU_COMPILER_H
 
@@ -25,6 +25,19 @@
 #endif
 
 enum { CACHE_LINE = 64 };
+
+/* The position of the lowest bit that is set. There must be one. */
+static inline unsigned lowest_bit(uint64_t word)
+{
+#if defined(__GNUC__) || defined(__clang__)
+    return (unsigned)__builtin_ctzll(word);
+#else
+    unsigned position = 0;
+    for (; word % 2 == 0; word /= 2)
+        position++;
+    return position;
+#endif
+}
 
 /* A read takes locks and leaves marks, but changes nothing that a user can see. */
 static inline void *unconst(const void *pointer)

@@ -9,39 +9,47 @@ _Static_assert(BEYOND_OWNERS_FIELDS(hh_prev) && BEYOND_OWNERS_FIELDS(hh_next) &&
 _Static_assert(TELRU_MAX_ENTRIES <= UINT_MAX / 2, "uthash's unsigned counters hold the table");
 
 /* Short chains make lookups predictable; a lower load than this breaks the memory budget. */
-static size_t room_in(unsigned bucket_count)
+static size_t room_in(unsigned buckets)
 {
-    return (size_t)(bucket_count / 8) * 5;
+    return (size_t)(buckets / 8) * 5;
+}
+
+/* A table with no nodes yet, or with no buckets if memory ran out. */
+static key_index make_table(const telru_allocator *allocator, size_t room)
+{
+    unsigned count = HASH_INITIAL_NUM_BUCKETS;
+    while (room_in(count) < room)
+        count *= 2;
+    UT_hash_bucket *const buckets = telru_allocate_array(allocator, count, sizeof *buckets);
+    if (buckets)
+        memset(buckets, 0, count * sizeof *buckets);
+    return (key_index){.buckets = buckets, .last_bucket = count - 1, .room = room_in(count)};
 }
 
 bool telru_index_init(key_index *index, const telru_allocator *allocator)
 {
-    *index = (key_index){0};
-    return telru_index_fit(index, allocator, 0);
+    *index = make_table(allocator, 0);
+    return index->buckets != NULL;
 }
 
-void telru_index_destroy(key_index *index, const telru_allocator *allocator)
+void telru_index_destroy(const key_index *index, const telru_allocator *allocator)
 {
-    telru_deallocate(allocator, index->buckets, index->bucket_count * sizeof *index->buckets);
+    telru_deallocate(allocator, index->buckets, bucket_count(index) * sizeof *index->buckets);
 }
 
 bool telru_index_fit(key_index *index, const telru_allocator *allocator, size_t count)
 {
-    key_index fitted = {.bucket_count = HASH_INITIAL_NUM_BUCKETS, .count = index->count};
-    while (room_in(fitted.bucket_count) < count)
-        fitted.bucket_count *= 2;
-    fitted.room = room_in(fitted.bucket_count);
-    fitted.buckets = telru_allocate_array(allocator, fitted.bucket_count, sizeof *fitted.buckets);
+    key_index fitted = make_table(allocator, count);
     if (!fitted.buckets)
         return false;
-    memset(fitted.buckets, 0, fitted.bucket_count * sizeof *fitted.buckets);
-    for (unsigned i = 0; i < index->bucket_count; i++) {
+    for (unsigned i = 0; i < bucket_count(index); i++) {
         for (UT_hash_handle *handle = index->buckets[i].hh_head; handle;) {
             index_node *const node = (index_node *)handle;
             handle = handle->hh_next;
             index_chain(&fitted, node, node->hh.hashv);
         }
     }
+    fitted.count = index->count;
     telru_index_destroy(index, allocator);
     *index = fitted;
     return true;

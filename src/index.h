@@ -43,20 +43,25 @@ typedef struct {
 
 typedef struct {
     UT_hash_bucket *buckets;
-    unsigned bucket_count; /* a power of two */
+    unsigned last_bucket; /* their number, a power of two, less one */
     size_t count;
     size_t room; /* the most nodes that suit this many buckets */
 } key_index;
 
 bool telru_index_init(key_index *index, const telru_allocator *allocator);
-void telru_index_destroy(key_index *index, const telru_allocator *allocator);
+void telru_index_destroy(const key_index *index, const telru_allocator *allocator);
 
 /* Gives the table the size that suits `count` nodes. If that fails, the old one still works. */
 bool telru_index_fit(key_index *index, const telru_allocator *allocator, size_t count);
 
+static inline unsigned bucket_count(const key_index *index)
+{
+    return index->last_bucket + 1;
+}
+
 static inline bool index_is_oversized(const key_index *index, size_t count)
 {
-    return count < index->room / 8 && index->bucket_count > HASH_INITIAL_NUM_BUCKETS;
+    return count < index->room / 8 && bucket_count(index) > HASH_INITIAL_NUM_BUCKETS;
 }
 
 /* `stored` must stay valid for as long as the node. */
@@ -84,7 +89,7 @@ static ALWAYS_INLINE bool key_matches(const hashed_key *key, const void *stored,
 static inline UT_hash_bucket *index_bucket(const key_index *index, uint32_t hash)
 {
     unsigned position;
-    HASH_TO_BKT(hash, index->bucket_count, position);
+    HASH_TO_BKT(hash, bucket_count(index), position);
     return &index->buckets[position];
 }
 

@@ -1,11 +1,13 @@
 /*
  * Iterators. The cache does not know of them: each remembers the cache's count of changes, and
- * follows its pointer only while that count stands.
+ * follows its pointer only while that count stands. A step enters every shard, since a change in
+ * any of them ends the iteration.
  */
 #include "shard.h"
 
 typedef struct {
     telru_cache *cache;
+    cache_shard *shard;
     list_link *place; /* the next step starts here; NULL once the iteration has ended */
     uint64_t changes;
     telru_order order;
@@ -29,11 +31,20 @@ static void keep_cursor(telru_iter *iter, const cursor *at)
         memcpy(iter, at, sizeof *at);
 }
 
+static uint64_t count_changes(const telru_cache *cache)
+{
+    uint64_t changes = 0;
+    for (size_t i = 0; i < shard_count(cache); i++)
+        changes += cache->shards[i].changes;
+    return changes;
+}
+
 /* Enters the cache if the cursor's pointer is still good. */
 static telru_status resume(cache_call *call, cursor *at, call_intent intent)
 {
-    const telru_status status = call_open_all(call, at->cache, intent);
-    if (status != TELRU_OK || call->shard->changes == at->changes)
+    const telru_status status = telru_open_all(call, at->cache, intent);
+    call->shard = at->shard;
+    if (status != TELRU_OK || count_changes(at->cache) == at->changes)
         return status;
     call_exit(call);
     *at = (cursor){.status = TELRU_STALE};
@@ -45,20 +56,25 @@ void telru_iter_init(telru_iter *iter, telru_cache *cache, telru_order order)
     cursor at = {.cache = cache, .order = order, .status = TELRU_INVALID};
     cache_call call;
     if (order == TELRU_MRU_FIRST || order == TELRU_LRU_FIRST)
-        at.status = call_open_all(&call, cache, CALL_READS);
+        at.status = telru_open_all(&call, cache, CALL_READS);
     if (at.status == TELRU_OK) {
-        at.place = &call.shard->order;
-        at.changes = call.shard->changes;
+        at.shard = cache->shards;
+        at.place = &at.shard->order;
+        at.changes = count_changes(cache);
         call_exit(&call);
     }
     keep_cursor(iter, &at);
 }
 
-static void advance(const cache_call *call, cursor *at)
+static entry *advance(cache_call *call, cursor *at)
 {
-    at->place = list_step(at->place, at->order);
-    if (at->place == &call->shard->order)
-        at->place = NULL;
+    const cache_shard *const last = &at->cache->shards[shard_count(at->cache) - 1];
+    entry *e = shard_step(call, at->place, at->order);
+    while (!e && at->shard != last) {
+        call->shard = ++at->shard;
+        e = shard_step(call, &at->shard->order, at->order);
+    }
+    return e;
 }
 
 bool telru_iter_next(telru_iter *iter, telru_item *item)
@@ -68,15 +84,12 @@ bool telru_iter_next(telru_iter *iter, telru_item *item)
         return false;
     cache_call call;
     at.status = resume(&call, &at, CALL_READS);
-    if (at.status == TELRU_OK) {
-        advance(&call, &at);
-        if (at.place && item)
-            *item = entry_item(entry_of_link(at.place));
-        call_exit(&call);
-    } else {
-        at.place = NULL;
-    }
-    at.has_item = at.place != NULL;
+    entry *const e = at.status == TELRU_OK ? advance(&call, &at) : NULL;
+    if (e && item)
+        *item = entry_item(e);
+    call_exit(&call);
+    at.place = e ? &e->node.link : NULL;
+    at.has_item = e != NULL;
     keep_cursor(iter, &at);
     return at.has_item;
 }
@@ -116,10 +129,11 @@ telru_status telru_iter_remove(telru_iter *iter)
     }
     list_link *const before =
         list_step(at.place, at.order == TELRU_MRU_FIRST ? TELRU_LRU_FIRST : TELRU_MRU_FIRST);
-    status = shard_remove(&call, entry_of_link(at.place), TELRU_REMOVED);
+    entry *const e = entry_of_link(at.place);
+    status = is_expired(&call, e) ? TELRU_MISSING : shard_remove(&call, e, TELRU_REMOVED);
     if (status == TELRU_OK) {
         at.place = before;
-        at.changes = call.shard->changes;
+        at.changes = count_changes(at.cache);
         at.has_item = false;
         keep_cursor(iter, &at); /* before the deleter runs, which may use this iterator */
     }

@@ -2,9 +2,9 @@
 
 _Static_assert(sizeof(entry) + 16 >= SLAB_SMALLEST_BLOCK, "a slab's bitmap covers every block");
 
-void telru_pool_init(entry_pool *pool, const telru_allocator *allocator, os_lock *lock)
+void telru_pool_init(entry_pool *pool, const telru_allocator *allocator)
 {
-    *pool = (entry_pool){.allocator = allocator, .lock = lock};
+    *pool = (entry_pool){.allocator = allocator};
     for (size_t i = 0; i < SMALL_CLASSES; i++)
         list_init(&pool->slabs[i]);
 }

@@ -34,7 +34,7 @@ typedef struct {
     unsigned kind;
 } spare_block;
 
-void telru_pool_init(entry_pool *pool, const telru_allocator *allocator, os_lock *lock);
+void telru_pool_init(entry_pool *pool, const telru_allocator *allocator);
 unsigned telru_pool_large_class(size_t key_len);
 spare_block telru_pool_allocate(entry_pool *pool, unsigned size_class);
 void telru_pool_free(entry_pool *pool, spare_block block);

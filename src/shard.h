@@ -9,14 +9,44 @@
 
 #include "call.h"
 
-static inline size_t shard_size(const cache_shard *shard)
+static ALWAYS_INLINE bool is_expired(cache_call *call, const entry *e)
 {
-    return shard->index.count;
+    if (call->plain)
+        return false;
+    const uint64_t deadline = terms_of(&call->shard->terms, e).deadline;
+    return deadline != TELRU_FOREVER && deadline <= call_now(call);
 }
 
+/* The entry that expired first, or NULL. */
+static ALWAYS_INLINE entry *shard_expired(cache_call *call)
+{
+    entry *const e = call->plain ? NULL : terms_soonest(&call->shard->terms);
+    return e && is_expired(call, e) ? e : NULL;
+}
+
+/* The next live entry after `link` in the given direction, or NULL. */
+static inline entry *shard_step(cache_call *call, const list_link *link, telru_order order)
+{
+    for (;;) {
+        list_link *const next = list_step(link, order);
+        if (next == &call->shard->order)
+            return NULL;
+        if (!is_expired(call, entry_of_link(next)))
+            return entry_of_link(next);
+        link = next;
+    }
+}
+
+/* Finds an entry, expired or not. */
 static ALWAYS_INLINE entry *shard_find(const cache_call *call, const hashed_key *key)
 {
     return entry_of_node(index_find(&call->shard->index, key, custom_equality(call)));
+}
+
+static ALWAYS_INLINE entry *shard_find_live(cache_call *call, const hashed_key *key)
+{
+    entry *const e = shard_find(call, key);
+    return e && !is_expired(call, e) ? e : NULL;
 }
 
 static ALWAYS_INLINE void shard_promote(cache_shard *shard, entry *e)
@@ -25,46 +55,102 @@ static ALWAYS_INLINE void shard_promote(cache_shard *shard, entry *e)
         shard->changes++;
 }
 
-/* A lookup that counts as a use. */
-static ALWAYS_INLINE entry *shard_use(const cache_call *call, const hashed_key *key)
+/* Records a lookup that found `e`, or NULL. */
+static ALWAYS_INLINE void shard_use(const cache_call *call, entry *e)
 {
-    entry *const e = shard_find(call, key);
-    if (e && !call->nested)
+    if (!e) {
+        call->shard->stats.misses++;
+        return;
+    }
+    call->shard->stats.hits++;
+    if (!call->outer)
         shard_promote(call->shard, e);
-    return e;
 }
 
-/* An entry that is in no shard yet, or NULL. */
-static ALWAYS_INLINE entry *shard_new_entry(const cache_call *call, const hashed_key *key)
+/* Where the shard's list points to the load of this key; or to NULL, at its end. */
+static ALWAYS_INLINE running_load **shard_find_load(const cache_call *call, const hashed_key *key)
+{
+    running_load **link = &call->shard->loads;
+    for (; *link; link = &(*link)->next) {
+        const hashed_key loading = node_key(&(*link)->e->node);
+        if (loading.hash == key->hash &&
+            key_matches(key, loading.bytes, loading.len, custom_equality(call)))
+            break;
+    }
+    return link;
+}
+
+static inline void overrule_load(running_load **link, telru_reason reason)
+{
+    running_load *const load = *link;
+    load->overruled = true;
+    load->reason = reason;
+    *link = load->next;
+}
+
+static ALWAYS_INLINE void shard_overrule(const cache_call *call, const hashed_key *key,
+                                         telru_reason reason)
+{
+    if (call->plain)
+        return;
+    running_load **const link = shard_find_load(call, key);
+    if (*link)
+        overrule_load(link, reason);
+}
+
+/* An entry that is in no shard yet, or NULL. The caller is its one holder. */
+static ALWAYS_INLINE entry *shard_new_entry(const cache_call *call, const hashed_key *key,
+                                            void *value)
 {
     const spare_block taken = pool_take(&call->cache->pool, &call->shard->spare, key->len);
     entry *const e = taken.block;
     if (UNLIKELY(!e))
         return NULL;
-    e->kind = taken.kind;
+    atomic_init(&e->state, taken.kind);
+    e->terms_slot = 0;
     key_copy(e->key, key->bytes, key->len);
     node_init(&e->node, e->key, key);
+    e->node.value = value;
     return e;
 }
 
-/* The way in. */
-static ALWAYS_INLINE void shard_link(const cache_call *call, entry *e, uint32_t hash)
+/* Frees an entry that is in no shard, without releasing its value. */
+static ALWAYS_INLINE void shard_discard(const cache_call *call, entry *e)
 {
-    cache_shard *const shard = call->shard;
-    list_insert(&shard->order, &e->node.link);
-    shard->changes++;
-    index_add(&shard->index, &call->cache->options.allocator, &e->node, hash);
+    pool_give(&call->cache->pool, &call->shard->spare, e);
 }
 
-/* The way out. The caller then owns the entry. */
-static ALWAYS_INLINE void shard_unlink(cache_shard *shard, entry *e)
+/* There must be room for their record. */
+static ALWAYS_INLINE void shard_set_terms(const cache_call *call, entry *e, entry_terms terms)
+{
+    if (call->plain)
+        return;
+    if (e->terms_slot != 0)
+        telru_terms_remove(&call->shard->terms, e);
+    if (!are_ordinary(terms))
+        telru_terms_add(&call->shard->terms, e, terms);
+}
+
+/* The way in. The entry becomes the next older than `place`. */
+static ALWAYS_INLINE void shard_link(const cache_call *call, list_link *place, entry *e,
+                                     uint32_t hash, entry_terms terms)
+{
+    list_insert(place, &e->node.link);
+    call->shard->changes++;
+    index_add(&call->shard->index, &call->cache->options.allocator, &e->node, hash);
+    shard_set_terms(call, e, terms);
+}
+
+/* The way out. The cache's hold passes to the caller. */
+static ALWAYS_INLINE void shard_unlink(const cache_call *call, entry *e)
 {
     list_remove(&e->node.link);
-    shard->changes++;
-    index_remove(&shard->index, &e->node);
+    call->shard->changes++;
+    index_remove(&call->shard->index, &e->node);
+    shard_set_terms(call, e, ORDINARY_TERMS);
 }
 
-static ALWAYS_INLINE bool is_refused(const cache_call *call, const entry *e, telru_reason reason)
+static ALWAYS_INLINE bool is_refused(cache_call *call, const entry *e, telru_reason reason)
 {
     const telru_options *const options = &call->cache->options;
     if (call->plain || !options->before_remove || reason == TELRU_DESTROYED)
@@ -76,13 +162,17 @@ static ALWAYS_INLINE bool is_refused(const cache_call *call, const entry *e, tel
     return refusal != 0;
 }
 
-/* Removes an entry and has its value released, unless before_remove refuses. */
+/* Removes an entry, unless before_remove refuses. Its last holder releases its value. */
 static ALWAYS_INLINE telru_status shard_remove(cache_call *call, entry *e, telru_reason reason)
 {
     if (is_refused(call, e, reason))
         return TELRU_REFUSED;
-    shard_unlink(call->shard, e);
-    call_dispose(call, e, reason);
+    shard_unlink(call, e);
+    call->shard->stats.evictions += reason == TELRU_EVICTED;
+    call->shard->stats.expirations += reason == TELRU_EXPIRED;
+    e->reason = reason;
+    if (LIKELY(entry_other_holders(e) == 0) || entry_drop_holder(e))
+        call_dispose(call, e);
     return TELRU_OK;
 }
 
@@ -97,43 +187,23 @@ static ALWAYS_INLINE void prefetch_victims(const cache_shard *shard)
     PREFETCH((const char *)next->newer + CACHE_LINE);
 }
 
-/* The shard must not be empty. */
-static ALWAYS_INLINE telru_status shard_evict(cache_call *call)
+/* Removes an expired entry, or else the least recently used. There must be one besides `spared`,
+ * which may be NULL. */
+static ALWAYS_INLINE telru_status shard_evict(cache_call *call, const entry *spared)
 {
     cache_shard *const shard = call->shard;
-    const telru_status status =
-        shard_remove(call, entry_of_link(list_oldest(&shard->order)), TELRU_EVICTED);
-    prefetch_victims(shard);
-    return status;
-}
-
-static ALWAYS_INLINE telru_status shard_put(cache_call *call, const hashed_key *key, void *value)
-{
-    cache_shard *const shard = call->shard;
-    if (!call->plain && call->cache->destroying)
-        return TELRU_BUSY;
-    if (!call->plain && shard->capacity == 0)
-        return TELRU_DISABLED;
-    entry *const old = shard_find(call, key);
-    if (old && old->node.value == value) {
-        shard_promote(shard, old);
-        return TELRU_OK;
+    entry *expired = shard_expired(call);
+    if (expired && expired == spared) {
+        telru_terms_park_soonest(&shard->terms);
+        expired = shard_expired(call);
+        telru_terms_unpark(&shard->terms);
     }
-    entry *const e = shard_new_entry(call, key);
-    if (UNLIKELY(!e))
-        return TELRU_NO_MEMORY;
-    e->node.value = value;
-    telru_status status = TELRU_OK;
-    if (old)
-        status = shard_remove(call, old, TELRU_REPLACED);
-    else if (LIKELY(shard_size(shard) == shard->capacity))
-        status = shard_evict(call);
-    else if (shard_size(shard) + 1 == shard->capacity)
-        pool_stock_spare(&call->cache->pool, &shard->spare, key->len);
-    if (status == TELRU_OK)
-        shard_link(call, e, key->hash);
-    else
-        pool_give(&call->cache->pool, &shard->spare, e);
+    list_link *oldest = list_oldest(&shard->order);
+    if (spared && oldest == &spared->node.link)
+        oldest = oldest->newer;
+    const telru_status status = expired ? shard_remove(call, expired, TELRU_EXPIRED)
+                                        : shard_remove(call, entry_of_link(oldest), TELRU_EVICTED);
+    prefetch_victims(shard);
     return status;
 }
 

@@ -35,4 +35,13 @@ static inline bool sized_read(void *ours, size_t our_size, const void *theirs)
     return size != 0;
 }
 
+/* Fills the caller's struct from ours, but for its size. Fields that we lack become zero. */
+static inline void sized_write(void *theirs, const void *ours, size_t our_size)
+{
+    const size_t size = sized_size(theirs);
+    memset(theirs, 0, size);
+    memcpy(theirs, ours, size < our_size ? size : our_size);
+    memcpy(theirs, &size, sizeof size);
+}
+
 #endif

@@ -14,18 +14,6 @@ static uint64_t bit_of(size_t position)
     return UINT64_C(1) << position % 64;
 }
 
-static size_t lowest_zero(uint64_t word)
-{
-#if defined(__GNUC__) || defined(__clang__)
-    return (size_t)__builtin_ctzll(~word);
-#else
-    size_t position = 0;
-    while (word & bit_of(position))
-        position++;
-    return position;
-#endif
-}
-
 slab *telru_slab_create(size_t block_size)
 {
     slab *const s = telru_pages_map(HUGE_PAGE);
@@ -48,7 +36,7 @@ void *telru_slab_take(slab *s)
     while (s->in_use[s->first_open_word] == UINT64_MAX)
         s->first_open_word++;
     uint64_t *const word = &s->in_use[s->first_open_word];
-    const size_t position = s->first_open_word * 64 + lowest_zero(*word);
+    const size_t position = s->first_open_word * 64 + lowest_bit(~*word);
     *word |= bit_of(position);
     s->used++;
     return block_at(s, position);

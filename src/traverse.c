@@ -6,19 +6,19 @@ typedef int (*visitor)(const telru_item *item, void *arg);
 static telru_status traverse(const telru_cache *cache, telru_order order, visitor visit, void *arg)
 {
     cache_call call;
-    const telru_status status = call_open_all(&call, cache, CALL_READS);
-    if (status != TELRU_OK)
-        return status;
-    const list_link *const list = &call.shard->order;
-    callback_begin(&call);
-    for (list_link *link = list_step(list, order); link != list; link = list_step(link, order)) {
-        const telru_item item = entry_item(entry_of_link(link));
-        if (visit(&item, arg) != 0)
-            break;
+    const telru_status status = call_begin(&call, cache, CALL_READS, false);
+    bool stopped = status != TELRU_OK;
+    while (!stopped && telru_next_shard(&call)) {
+        callback_begin(&call);
+        const entry *e = shard_step(&call, &call.shard->order, order);
+        for (; e && !stopped; e = shard_step(&call, &e->node.link, order)) {
+            const telru_item item = entry_item(e);
+            stopped = visit(&item, arg) != 0;
+        }
+        callback_end(&call);
     }
-    callback_end(&call);
     call_end(&call);
-    return TELRU_OK;
+    return call.busy ? TELRU_BUSY : status;
 }
 
 telru_status telru_walk(const telru_cache *cache, visitor visit, void *arg)

@@ -29,6 +29,13 @@
  * clock and the allocator must not call the cache. Every callback must return: no longjmp, no
  * exception, no thread cancellation.
  *
+ * Unless it is made thread_safe, a cache takes no lock and serves one thread at a time, reads
+ * included.
+ *
+ * An entry with a lifetime is expired from its deadline on. No read, removal or traversal sees it
+ * then, but it counts in size and weight until it is purged, replaced or dropped for room. Adding
+ * or removing an entry that has a lifetime takes logarithmic time.
+ *
  * Link with the flags that "pkg-config --cflags --libs telru" prints, or with the CMake target
  * lru::lru from find_package(lru CONFIG).
  */
@@ -45,11 +52,17 @@
 /** A capacity that sets no limit. */
 #define TELRU_UNLIMITED SIZE_MAX
 
+/** A lifetime that never ends. */
+#define TELRU_FOREVER UINT64_MAX
+
 /** The longest key, in bytes: 1 GiB. */
 #define TELRU_MAX_KEY_LEN 1073741824U
 
 /** The most entries that a cache holds, 2^30. A greater capacity acts as this one. */
 #define TELRU_MAX_ENTRIES 1073741824U
+
+/** The most shards that a cache has. */
+#define TELRU_MAX_SHARDS 32U
 
 /* Users get no dllimport, so the same declarations serve the DLL and the static library. */
 #if !defined(TELRU_BUILDING_SHARED)
@@ -98,6 +111,9 @@ typedef enum telru_order {
 /** A cache. */
 typedef struct telru_cache telru_cache;
 
+/** A hold on an entry, which keeps its value alive. */
+typedef struct telru_handle telru_handle;
+
 /** A key and its value. Those that the cache hands out live until their entry leaves. */
 typedef struct telru_item {
     const void *key; /**< The key's bytes. */
@@ -135,13 +151,53 @@ typedef struct telru_options {
     bool allow_zero_capacity;
     /** Makes each call atomic: a batch item by item, a whole-cache call shard by shard. */
     bool thread_safe;
+    /** The most that the entries' weights may add up to; 0 for no limit. */
+    uint64_t max_weight;
+    /** The lifetime of an entry that is given none, in milliseconds; 0 for no end. */
+    uint64_t default_ttl_ms;
+    /** Milliseconds that never go back; NULL for the monotonic clock. Must not call the cache. */
+    uint64_t (*clock)(void *context);
+    /** 0 or 1 for one exact order. More needs thread_safe: see telru_shard_count(). */
+    size_t shards;
 } telru_options;
 
+/** Settings for one put. Start from TELRU_PUT_OPTIONS_INIT. */
+typedef struct telru_put_options {
+    /** Set by TELRU_PUT_OPTIONS_INIT, so that the struct can grow. */
+    size_t struct_size;
+    /** Leaves a present key alone, with TELRU_EXISTS. */
+    bool if_absent;
+    /** Leaves a present key at its place in the order. */
+    bool keep_order;
+    /** What the entry counts towards max_weight. It starts as 1, and may be 0. */
+    uint64_t weight;
+    /** The lifetime in milliseconds; 0 for the cache's default, or TELRU_FOREVER. */
+    uint64_t ttl_ms;
+} telru_put_options;
+
+/** Counts since the cache was created. Start from TELRU_STATS_INIT. */
+typedef struct telru_stats {
+    size_t struct_size;     /**< Set by TELRU_STATS_INIT, so that the struct can grow. */
+    uint64_t hits;          /**< Lookups that found their key; peek and contains do not count. */
+    uint64_t misses;        /**< Those that did not. */
+    uint64_t evictions;     /**< Entries that left as TELRU_EVICTED. */
+    uint64_t expirations;   /**< Entries that left as TELRU_EXPIRED. */
+    uint64_t loads;         /**< Loaders that have returned, failed ones included. */
+    uint64_t load_failures; /**< Those that returned nonzero. */
+} telru_stats;
+
+/* clang-format off */
 /** The default options. */
 #define TELRU_OPTIONS_INIT                                                                         \
-    {                                                                                              \
-        sizeof(telru_options), NULL, NULL, NULL, NULL, NULL, {NULL, NULL, NULL}, false, false      \
-    }
+    {sizeof(telru_options), NULL, NULL, NULL, NULL, NULL, {NULL, NULL, NULL}, false, false,        \
+     0, 0, NULL, 0}
+
+/** The settings of a plain put. */
+#define TELRU_PUT_OPTIONS_INIT {sizeof(telru_put_options), false, false, 1, 0}
+
+/** Statistics that are ready to be filled. */
+#define TELRU_STATS_INIT {sizeof(telru_stats), 0, 0, 0, 0, 0, 0}
+/* clang-format on */
 
 /** An iterator. It lives on the caller's stack and needs no clean-up. */
 typedef struct telru_iter {
@@ -266,6 +322,9 @@ TELRU_API bool telru_contains(const telru_cache *cache, const void *key, size_t 
 
 /**
  * @brief Removes an entry and releases its value.
+ *
+ * It also overrules a running load of the key, even though the result is then TELRU_MISSING.
+ *
  * @param cache The cache.
  * @param key The key.
  * @param key_len Its length in bytes.
@@ -276,7 +335,7 @@ TELRU_API telru_status telru_remove(telru_cache *cache, const void *key, size_t 
 /**
  * @brief Removes an entry and gives its value back to the caller.
  *
- * Neither before_remove nor the deleter runs.
+ * Neither before_remove nor the deleter runs. It overrules a running load as telru_remove() does.
  *
  * @param cache The cache.
  * @param key The key.
@@ -302,7 +361,8 @@ TELRU_API telru_status telru_evict(telru_cache *cache);
 /**
  * @brief Removes every entry, most recently used first, and gives the memory back.
  *
- * The capacity stays, and so does anything that the deleter puts. Takes linear time.
+ * The capacity stays, and so does anything that the deleter puts. Every running load is
+ * overruled. Takes linear time.
  *
  * @param cache The cache.
  * @return TELRU_OK, TELRU_BUSY, TELRU_INVALID, or TELRU_REFUSED with the refuser left at the head.
@@ -472,6 +532,135 @@ TELRU_API telru_status telru_iter_remove(telru_iter *iter);
  * early, TELRU_BUSY or TELRU_INVALID.
  */
 TELRU_API telru_status telru_iter_status(const telru_iter *iter);
+
+/**
+ * @brief Stores a value with a weight, a lifetime or a condition.
+ *
+ * Entries are dropped until both limits hold: expired ones first, then the least recently used. A
+ * put, and so a refresh too, sets the weight anew and restarts the lifetime.
+ *
+ * @param cache The cache.
+ * @param key The key, which is copied.
+ * @param key_len Its length in bytes.
+ * @param value Any pointer.
+ * @param how The settings, or NULL for those of telru_put().
+ * @return As telru_put(), or TELRU_EXISTS. An entry heavier than its shard's budget gets
+ * TELRU_TOO_LARGE and evicts nothing.
+ */
+TELRU_API telru_status telru_put_with(telru_cache *cache, const void *key, size_t key_len,
+                                      void *value, const telru_put_options *how);
+
+/**
+ * @brief Adds up the entries' weights.
+ *
+ * The sum never overflows: a cache with no max_weight acts as if it were UINT64_MAX.
+ *
+ * @param cache The cache.
+ * @return The sum, which includes expired entries until they are purged.
+ */
+TELRU_API uint64_t telru_weight(const telru_cache *cache);
+
+/**
+ * @brief Changes the weight limit, evicting what no longer fits.
+ * @param cache The cache.
+ * @param max_weight The limit, or 0 for none.
+ * @return As telru_resize().
+ */
+TELRU_API telru_status telru_set_max_weight(telru_cache *cache, uint64_t max_weight);
+
+/**
+ * @brief Removes every expired entry.
+ *
+ * Nothing calls it for you: no background thread runs. It passes over an entry that before_remove
+ * refuses. Takes time in proportion to what has expired.
+ *
+ * @param cache The cache.
+ * @return The number removed.
+ */
+TELRU_API size_t telru_purge_expired(telru_cache *cache);
+
+/**
+ * @brief Finds and promotes an entry, and holds it.
+ *
+ * A held entry leaves the cache like any other, but its deleter waits for the last
+ * telru_release(). One entry can be held 2^23 times at once.
+ *
+ * @param cache The cache.
+ * @param key The key.
+ * @param key_len Its length in bytes.
+ * @param out Receives the handle, or NULL on failure. Required.
+ * @return TELRU_OK, TELRU_MISSING, TELRU_TOO_LARGE, TELRU_BUSY or TELRU_INVALID.
+ */
+TELRU_API telru_status telru_acquire(telru_cache *cache, const void *key, size_t key_len,
+                                     telru_handle **out);
+
+/**
+ * @brief Reads a held value. It takes no lock.
+ * @param handle The handle, or NULL.
+ * @return The value, which lives until the handle is released; NULL for a NULL handle.
+ */
+TELRU_API void *telru_handle_value(const telru_handle *handle);
+
+/**
+ * @brief Lets go of a handle.
+ *
+ * If the entry has left and this was its last holder, the deleter runs now. From before_remove, a
+ * walk or a fold, it runs when that callback's call ends. In a thread-safe cache any thread may
+ * release a handle.
+ *
+ * @param cache The cache that the handle came from.
+ * @param handle The handle, or NULL.
+ */
+TELRU_API void telru_release(telru_cache *cache, telru_handle *handle);
+
+/**
+ * @brief Holds an entry, loading it on a miss.
+ *
+ * Concurrent misses of one key run one loader, and share its result or its failure. Other keys
+ * are not held up, and the loader may load them.
+ *
+ * A put, remove, take or flush during the load wins: the loaded value is not stored, and later
+ * callers do not join that load. A value that is not stored, for that or any other reason, still
+ * reaches the caller. Its deleter runs at the last release, with the reason of the call that won,
+ * or else TELRU_EVICTED.
+ *
+ * @param cache The cache.
+ * @param key The key.
+ * @param key_len Its length in bytes.
+ * @param load Runs on the caller's thread, outside any lock. It sets value, may set the weight and
+ * lifetime in how, and returns 0, which gives the value to the cache. Nonzero is a failure, which
+ * is not cached.
+ * @param arg Passed to load.
+ * @param out Receives the handle, or NULL on failure. Required.
+ * @return TELRU_OK, TELRU_LOAD_FAILED, TELRU_TOO_LARGE for the key, TELRU_NO_MEMORY before the
+ * loader has run, TELRU_INVALID, or TELRU_BUSY, which includes a load that would wait for itself,
+ * in one thread or across threads.
+ */
+TELRU_API telru_status telru_get_or_load(telru_cache *cache, const void *key, size_t key_len,
+                                         int (*load)(const void *key, size_t key_len, void **value,
+                                                     telru_put_options *how, void *arg),
+                                         void *arg, telru_handle **out);
+
+/**
+ * @brief Reads the statistics.
+ * @param cache The cache.
+ * @param stats Set to TELRU_STATS_INIT beforehand. Fields that this release lacks become 0.
+ * @return TELRU_OK, TELRU_BUSY or TELRU_INVALID.
+ */
+TELRU_API telru_status telru_get_stats(const telru_cache *cache, telru_stats *stats);
+
+/**
+ * @brief Counts the shards.
+ *
+ * Each shard has its own lock, its own order and an equal part of each limit, so the heaviest entry
+ * that always fits weighs max_weight divided by this count. The count asked for is rounded down to
+ * a power of two, at most TELRU_MAX_SHARDS, and halved until each part is at least 32. Lowering a
+ * limit can lower the count; nothing raises it.
+ *
+ * @param cache The cache.
+ * @return The count.
+ */
+TELRU_API size_t telru_shard_count(const telru_cache *cache);
 
 #ifdef __cplusplus
 }
