@@ -1,5 +1,6 @@
 set(sources
     allocator.c
+    batch.c
     bounds.c
     cache.c
     call.c

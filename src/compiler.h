@@ -26,6 +26,14 @@
 
 enum { CACHE_LINE = 64 };
 
+/* The address need not be valid. */
+static ALWAYS_INLINE void prefetch_two_lines(const void *address)
+{
+    PREFETCH(address);
+    PREFETCH(
+        (const void *)((uintptr_t)address + CACHE_LINE)); /* NOLINT(performance-no-int-to-ptr) */
+}
+
 /* The position of the lowest bit that is set. There must be one. */
 static inline unsigned lowest_bit(uint64_t word)
 {

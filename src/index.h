@@ -105,10 +105,26 @@ static ALWAYS_INLINE index_node *index_find(const key_index *index, const hashed
     return found;
 }
 
+static ALWAYS_INLINE void bucket_push(UT_hash_bucket *bucket, index_node *node)
+{
+    HASH_ADD_TO_BKT(*bucket, hh, &node->hh, (bool){false});
+}
+
+/* A new node goes behind the first of its chain. In a cache, a node that has lasted is the likelier
+ * to be wanted again, and finding it first saves a mispredicted branch. */
 static ALWAYS_INLINE void index_chain(const key_index *index, index_node *node, uint32_t hash)
 {
-    const bool expansion_failed = false;
-    HASH_ADD_TO_BKT(*index_bucket(index, hash), hh, &node->hh, expansion_failed);
+    UT_hash_bucket *const bucket = index_bucket(index, hash);
+    UT_hash_handle *const first = bucket->hh_head;
+    if (!first) {
+        bucket_push(bucket, node);
+        return;
+    }
+    UT_hash_bucket rest = {.hh_head = first->hh_next, .count = bucket->count};
+    bucket_push(&rest, node);
+    first->hh_next = &node->hh;
+    node->hh.hh_prev = first;
+    bucket->count = rest.count;
 }
 
 static ALWAYS_INLINE void index_add(key_index *index, const telru_allocator *allocator,
@@ -128,6 +144,12 @@ static ALWAYS_INLINE void index_remove(key_index *index, index_node *node)
 static ALWAYS_INLINE void index_prefetch_bucket(const key_index *index, uint32_t hash)
 {
     PREFETCH(index_bucket(index, hash));
+}
+
+/* Reads the bucket, so that should have been fetched already. */
+static ALWAYS_INLINE void index_prefetch_chain(const key_index *index, uint32_t hash)
+{
+    prefetch_two_lines(index_bucket(index, hash)->hh_head);
 }
 
 #endif

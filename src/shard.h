@@ -176,15 +176,14 @@ static ALWAYS_INLINE telru_status shard_remove(cache_call *call, entry *e, telru
     return TELRU_OK;
 }
 
-/* Fetches the next victim's bucket, and the victim after it, while the caller does other work. */
-static ALWAYS_INLINE void prefetch_victims(const cache_shard *shard)
+/* Fetches a coming victim's bucket, and the victim after it, which it returns. */
+static ALWAYS_INLINE list_link *prefetch_victim(const cache_shard *shard, list_link *victim)
 {
-    list_link *const next = list_oldest(&shard->order);
-    if (next == &shard->order)
-        return;
-    index_prefetch_bucket(&shard->index, node_key(&entry_of_link(next)->node).hash);
-    PREFETCH(next->newer);
-    PREFETCH((const char *)next->newer + CACHE_LINE);
+    if (victim == &shard->order)
+        return victim;
+    index_prefetch_bucket(&shard->index, node_key(&entry_of_link(victim)->node).hash);
+    prefetch_two_lines(victim->newer);
+    return victim->newer;
 }
 
 /* Removes an expired entry, or else the least recently used. There must be one besides `spared`,
@@ -203,7 +202,7 @@ static ALWAYS_INLINE telru_status shard_evict(cache_call *call, const entry *spa
         oldest = oldest->newer;
     const telru_status status = expired ? shard_remove(call, expired, TELRU_EXPIRED)
                                         : shard_remove(call, entry_of_link(oldest), TELRU_EVICTED);
-    prefetch_victims(shard);
+    (void)prefetch_victim(shard, list_oldest(&shard->order));
     return status;
 }
 

@@ -662,6 +662,47 @@ TELRU_API telru_status telru_get_stats(const telru_cache *cache, telru_stats *st
  */
 TELRU_API size_t telru_shard_count(const telru_cache *cache);
 
+/**
+ * @brief Looks up several keys, exactly as telru_ref() on each in order would.
+ *
+ * It is faster than those calls on a large cache that has no lock, custom hash, before_remove,
+ * weights or lifetimes. The values are borrowed. Threads that share values owned by the cache must
+ * use telru_acquire().
+ *
+ * @param cache The cache.
+ * @param items The keys. Each value is filled in, with NULL where telru_ref() would fail.
+ * @param count Their number.
+ * @param found Receives whether each was a hit; may be NULL.
+ * @return The number of hits.
+ */
+TELRU_API size_t telru_ref_many(telru_cache *cache, telru_item *items, size_t count, bool *found);
+
+/**
+ * @brief Stores several values, exactly as telru_put() on each in order would.
+ *
+ * It stops at the first failure, and the values from that one on stay with the caller.
+ *
+ * @param cache The cache.
+ * @param items The keys and values.
+ * @param count Their number.
+ * @param stored Receives the number of puts that succeeded; may be NULL.
+ * @return TELRU_OK, or the result of the put that failed.
+ */
+TELRU_API telru_status telru_put_many(telru_cache *cache, const telru_item *items, size_t count,
+                                      size_t *stored);
+
+/**
+ * @brief Sizes the table now, so that no later put pauses to grow it.
+ *
+ * The table then keeps that size, through a flush too, until a lower reservation or capacity. Takes
+ * time in proportion to count.
+ *
+ * @param cache The cache.
+ * @param count The entries to prepare for. More than the capacity means the capacity.
+ * @return TELRU_OK, TELRU_NO_MEMORY, TELRU_BUSY or TELRU_INVALID.
+ */
+TELRU_API telru_status telru_reserve(telru_cache *cache, size_t count);
+
 #ifdef __cplusplus
 }
 #endif
