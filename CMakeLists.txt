@@ -11,6 +11,7 @@ option(TELRU_BUILD_STATIC "Build the static library" ON)
 option(TELRU_BUILD_TESTS "Build the tests, if cmocka is found" ${telru_is_top_level})
 option(TELRU_BUILD_EXAMPLES "Build the examples, which the tests do anyway" OFF)
 option(TELRU_BUILD_BENCH "Build the benchmark; needs C++17" OFF)
+option(TELRU_BUILD_FUZZER "Build the libFuzzer target beside the tests; needs clang" OFF)
 option(TELRU_INSTALL "Generate install rules" ${telru_is_top_level})
 option(TELRU_STRICT "Turn on strict warnings, as errors" OFF)
 

@@ -3,14 +3,49 @@ target_include_directories(telru_test_support PUBLIC support "${PROJECT_SOURCE_D
 target_include_directories(telru_test_support SYSTEM PUBLIC "${TELRU_CMOCKA_INCLUDE_DIR}")
 target_link_libraries(telru_test_support PUBLIC "${TELRU_CMOCKA_LIBRARY}" Threads::Threads)
 
-# One cmocka program a topic.
-function(telru_add_test directory topic)
-    add_executable(test_${topic} ${directory}/test_${topic}.c)
-    target_link_libraries(test_${topic} PRIVATE ${ARGN} telru_test_support)
-    add_test(NAME ${topic} COMMAND test_${topic})
-    set_tests_properties(${topic} PROPERTIES SKIP_RETURN_CODE 77 TIMEOUT 300)
+function(telru_register name label)
+    add_test(NAME ${name} COMMAND ${ARGN})
+    set_tests_properties(${name} PROPERTIES LABELS ${label} SKIP_RETURN_CODE 77 TIMEOUT 300)
 endfunction()
 
-foreach(topic collection iterators keys memory origins ownership)
+# One cmocka program a topic.
+function(telru_add_test directory topic library)
+    add_executable(test_${topic} ${directory}/test_${topic}.c)
+    target_link_libraries(test_${topic} PRIVATE telru_test_support ${library})
+    telru_register(${topic} ${directory} test_${topic})
+endfunction()
+
+foreach(topic arguments batches callbacks collection expiry handles iterators keys memory origins
+              ownership shards traces weights)
     telru_add_test(unit ${topic} lru::lru)
 endforeach()
+telru_add_test(threads meetings lru::lru)
+telru_add_test(threads stress lru::lru)
+
+# Tests of the library's insides need its hidden symbols, which the shared library does not offer.
+if(TARGET lru::static)
+    add_library(telru_insides INTERFACE)
+    target_include_directories(telru_insides INTERFACE "${PROJECT_SOURCE_DIR}/src")
+    target_include_directories(telru_insides SYSTEM INTERFACE "${TELRU_UTHASH_INCLUDE_DIR}")
+    target_link_libraries(telru_insides INTERFACE lru::static)
+    telru_add_test(insides hash telru_insides)
+    telru_add_test(insides pool telru_insides)
+    if(CMAKE_SYSTEM_NAME STREQUAL Linux)
+        telru_add_test(insides platform telru_insides)
+        foreach(name clock_gettime getrandom mmap pthread_cond_init pthread_mutex_destroy
+                     pthread_mutex_init)
+            target_link_options(test_platform PRIVATE LINKER:--wrap=${name})
+        endforeach()
+    endif()
+
+    add_library(telru_model STATIC model/calls.c model/collection_trial.c model/insides.c
+                model/reference.c model/traversals.c model/trial.c)
+    target_link_libraries(telru_model PUBLIC telru_test_support telru_insides)
+    telru_add_test(model model telru_model)
+    if(TELRU_BUILD_FUZZER)
+        add_executable(fuzz model/fuzz.c)
+        target_link_libraries(fuzz PRIVATE telru_model -fsanitize=fuzzer)
+    endif()
+else()
+    message(STATUS "telru: the tests of its insides are skipped without TELRU_BUILD_STATIC")
+endif()

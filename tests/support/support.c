@@ -32,11 +32,19 @@ int probe_before_remove(const telru_item *item, telru_reason reason, void *conte
     return p->refused && strcmp(p->refused, item->key) == 0;
 }
 
+static uint64_t probe_clock(void *context)
+{
+    probe *const p = context;
+    p->clock_reads++;
+    return p->now;
+}
+
 telru_options probe_options(probe *p)
 {
     *p = (probe){0};
     telru_options options = TELRU_OPTIONS_INIT;
     options.deleter = probe_deleter;
+    options.clock = probe_clock;
     options.context = p;
     return options;
 }
@@ -71,6 +79,21 @@ void put_numbers(telru_cache *cache, uint64_t first, uint64_t end)
 {
     for (uint64_t key = first; key < end; key++)
         assert_int_equal(telru_put(cache, &key, sizeof key, value_of((uintptr_t)key)), TELRU_OK);
+}
+
+telru_status put_on_terms(telru_cache *cache, const char *key, uint64_t weight, uint64_t ttl_ms)
+{
+    telru_put_options how = TELRU_PUT_OPTIONS_INIT;
+    how.weight = weight;
+    how.ttl_ms = ttl_ms;
+    return telru_put_with(cache, key, strlen(key), fresh_value(), &how);
+}
+
+telru_stats stats_of(const telru_cache *cache)
+{
+    telru_stats stats = TELRU_STATS_INIT;
+    assert_ok(telru_get_stats(cache, &stats));
+    return stats;
 }
 
 static int note_key(const telru_item *item, void *log)

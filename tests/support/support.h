@@ -12,6 +12,8 @@
 
 #include <cmocka.h>
 
+enum { SKIPPED = 77 }; /* the exit status that ctest reports as a skip */
+
 #define COUNT_OF(array) (sizeof(array) / sizeof *(array))
 #define TEST(name) static void name(void **cmocka_state __attribute__((unused)))
 
@@ -72,6 +74,11 @@ void put_letters(telru_cache *cache, const char *letters);
 
 /* Puts the 8-byte keys from `first` up to `end`, each with its number as the value. */
 void put_numbers(telru_cache *cache, uint64_t first, uint64_t end);
+
+/* Puts a fresh value. */
+telru_status put_on_terms(telru_cache *cache, const char *key, uint64_t weight, uint64_t ttl_ms);
+
+telru_stats stats_of(const telru_cache *cache);
 
 transcript keys_of(const telru_cache *cache); /* most recently used first */
 #define assert_keys(cache, expected)                                                               \

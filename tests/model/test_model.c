@@ -1,0 +1,83 @@
+/* Seeded trials against the references, with memory to spare and with each allocation failing. */
+#include "collection_trial.h"
+#include "support.h"
+
+typedef void (*runner)(trial *t, size_t steps);
+
+static trial outcome;
+
+static void run_seed(runner run, uint64_t seed, size_t steps, ledger accounts,
+                     const size_t *capacity)
+{
+    outcome = (trial){.dice = {.state = seed * UINT64_C(0x9e3779b97f4a7c15)},
+                      .seed = seed,
+                      .accounts = accounts,
+                      .fixed_capacity = capacity};
+    run(&outcome, steps);
+}
+
+/* Returns the number of values released, to show that the trials did some work. */
+static size_t run_seeds(runner run, uint64_t count, const size_t *capacity)
+{
+    size_t released = 0;
+    for (uint64_t seed = first_seed(); count != 0; seed++, count--) {
+        run_seed(run, seed, 250, (ledger){0}, capacity);
+        for (size_t value = 0; value < VALUES; value++)
+            released += outcome.released[value];
+    }
+    return released;
+}
+
+/* Returns the number of trials in which an allocation failed. */
+static size_t sweep(runner run, uint64_t count)
+{
+    size_t trials = 0;
+    for (uint64_t seed = first_seed(); count != 0; seed++, count--) {
+        for (int for_good = 0; for_good < 2; for_good++) {
+            size_t fail_at = 0;
+            do {
+                run_seed(run, seed, 40, (ledger){.fail_at = ++fail_at, .for_good = for_good}, NULL);
+            } while (outcome.accounts.failures != 0);
+            trials += fail_at - 1;
+        }
+    }
+    return trials;
+}
+
+TEST(the_cache_agrees_with_the_reference)
+{
+    assert_true(run_seeds(run_trial, 600, NULL) > 20000);
+}
+
+TEST(capacities_zero_and_one_agree_with_the_reference)
+{
+    assert_true(run_seeds(run_trial, 50, &(size_t){0}) > 100);
+    assert_true(run_seeds(run_trial, 50, &(size_t){1}) > 1000);
+}
+
+TEST(the_collection_agrees_with_the_reference)
+{
+    assert_true(run_seeds(run_collection_trial, 200, NULL) > 20000);
+}
+
+TEST(a_cache_survives_the_failure_of_each_allocation_in_turn)
+{
+    assert_true(sweep(run_trial, 60) > 2000);
+}
+
+TEST(a_collection_survives_the_failure_of_each_allocation_in_turn)
+{
+    assert_true(sweep(run_collection_trial, 30) > 1000);
+}
+
+int main(void)
+{
+    const struct CMUnitTest tests[] = {
+        cmocka_unit_test(the_cache_agrees_with_the_reference),
+        cmocka_unit_test(capacities_zero_and_one_agree_with_the_reference),
+        cmocka_unit_test(the_collection_agrees_with_the_reference),
+        cmocka_unit_test(a_cache_survives_the_failure_of_each_allocation_in_turn),
+        cmocka_unit_test(a_collection_survives_the_failure_of_each_allocation_in_turn),
+    };
+    return cmocka_run_group_tests(tests, NULL, NULL);
+}

@@ -1,0 +1,308 @@
+/* Eight threads mix every call. Values are on the heap, so a sanitizer sees any misuse of one. */
+#include "dice.h"
+#include "support.h"
+
+#include <pthread.h>
+#include <sched.h>
+#include <stdatomic.h>
+
+enum { THREADS = 8, STEPS = 15000, KEYS = 256, HELD = 4 };
+
+typedef struct {
+    uint64_t key;
+    atomic_int holders;
+} payload;
+
+typedef struct {
+    telru_cache *cache;
+    bool merges; /* limits fall far enough to merge shards */
+    atomic_size_t now;
+    atomic_size_t made;
+    atomic_size_t freed;
+    atomic_size_t deleted;
+    atomic_size_t faults;
+} arena;
+
+typedef struct {
+    arena *a;
+    dice dice;
+    size_t step;
+    telru_handle *held[HELD];
+    int depth;
+} worker;
+
+static void expect(arena *a, bool condition)
+{
+    if (!condition)
+        a->faults++;
+}
+
+static payload *make_payload(arena *a, uint64_t key)
+{
+    payload *const value = calloc(1, sizeof *value);
+    value->key = key;
+    a->made++;
+    return value;
+}
+
+static void free_payload(arena *a, payload *value)
+{
+    expect(a, value->holders == 0);
+    a->freed++;
+    free(value);
+}
+
+static void check_item(arena *a, const telru_item *item)
+{
+    expect(a, memcmp(item->key, &((const payload *)item->value)->key, item->key_len) == 0);
+}
+
+static void deleter(const telru_item *item, telru_reason reason, void *context)
+{
+    arena *const a = context;
+    check_item(a, item);
+    free_payload(a, item->value);
+    if (a->deleted++ % 16 == 0 && reason != TELRU_REMOVED)
+        (void)telru_remove(a->cache, item->key, item->key_len);
+}
+
+static int before_remove(const telru_item *item, telru_reason reason, void *context)
+{
+    arena *const a = context;
+    check_item(a, item);
+    expect(a, telru_evict(a->cache) == TELRU_BUSY);
+    expect(a, reason != TELRU_EVICTED || telru_size(a->cache) <= 1000);
+    return a->made % 50 == 0;
+}
+
+static uint64_t fake_clock(void *context)
+{
+    return ((arena *)context)->now;
+}
+
+static void hold(worker *w, telru_handle *handle, uint64_t key)
+{
+    telru_handle **const place = &w->held[roll(&w->dice, HELD)];
+    telru_handle *const old = *place;
+    *place = handle;
+    if (handle) {
+        payload *const value = telru_handle_value(handle);
+        value->holders++;
+        expect(w->a, value->key == key);
+    }
+    if (old)
+        ((payload *)telru_handle_value(old))->holders--;
+    telru_release(w->a->cache, old);
+}
+
+static void pick_terms(worker *w, telru_put_options *how)
+{
+    how->weight = roll(&w->dice, 8);
+    how->ttl_ms = roll(&w->dice, 100);
+    how->if_absent = one_in(&w->dice, 4);
+    how->keep_order = one_in(&w->dice, 4);
+}
+
+static void get_or_load(worker *w, uint64_t key);
+
+static int load(const void *key, size_t key_len, void **value, telru_put_options *how, void *arg)
+{
+    worker *const w = arg;
+    uint64_t number = 0;
+    memcpy(&number, key, key_len);
+    if (w->depth < 3 && one_in(&w->dice, 2)) {
+        w->depth++;
+        get_or_load(w, roll(&w->dice, 4));
+        w->depth--;
+    }
+    if (one_in(&w->dice, 4))
+        sched_yield();
+    if (one_in(&w->dice, 8))
+        return 1;
+    pick_terms(w, how);
+    *value = make_payload(w->a, number);
+    return 0;
+}
+
+static void get_or_load(worker *w, uint64_t key)
+{
+    telru_handle *handle = NULL;
+    const telru_status status = telru_get_or_load(w->a->cache, &key, sizeof key, load, w, &handle);
+    expect(w->a, status == TELRU_OK || status == TELRU_LOAD_FAILED ||
+                     (status == TELRU_BUSY && w->depth != 0));
+    hold(w, handle, key);
+}
+
+static void acquire(worker *w, uint64_t key)
+{
+    telru_handle *handle = NULL;
+    (void)telru_acquire(w->a->cache, &key, sizeof key, &handle);
+    hold(w, handle, key);
+}
+
+static void put(worker *w, uint64_t key)
+{
+    telru_put_options how = TELRU_PUT_OPTIONS_INIT;
+    pick_terms(w, &how);
+    payload *const value = make_payload(w->a, key);
+    if (telru_put_with(w->a->cache, &key, sizeof key, value, &how) != TELRU_OK)
+        free_payload(w->a, value);
+}
+
+static void batch(worker *w, uint64_t key)
+{
+    const uint64_t keys[] = {key, roll(&w->dice, KEYS), key};
+    telru_item items[3];
+    for (size_t i = 0; i < 3; i++)
+        items[i] = (telru_item){&keys[i], sizeof key, make_payload(w->a, keys[i])};
+    size_t stored = 0;
+    (void)telru_put_many(w->a->cache, items, 3, &stored);
+    for (size_t i = stored; i < 3; i++)
+        free_payload(w->a, items[i].value);
+    (void)telru_ref_many(w->a->cache, items, 3, NULL);
+}
+
+static void look_up(worker *w, uint64_t key)
+{
+    (void)telru_get(w->a->cache, &key, sizeof key);
+    (void)telru_contains(w->a->cache, &key, sizeof key);
+}
+
+static void remove_key(worker *w, uint64_t key)
+{
+    void *value = NULL;
+    if (one_in(&w->dice, 2))
+        (void)telru_remove(w->a->cache, &key, sizeof key);
+    else if (telru_take(w->a->cache, &key, sizeof key, &value) == TELRU_OK)
+        free_payload(w->a, value);
+}
+
+static int visit(const telru_item *item, void *arg)
+{
+    worker *const w = arg;
+    check_item(w->a, item);
+    if (one_in(&w->dice, 16))
+        acquire(w, roll(&w->dice, KEYS));
+    return one_in(&w->dice, 100);
+}
+
+static void *step(const telru_item *item, void *state)
+{
+    (void)visit(item, state);
+    return state;
+}
+
+static void traverse(worker *w)
+{
+    telru_cache *const cache = w->a->cache;
+    telru_item items[8];
+    expect(w->a, telru_walk(cache, visit, w) == TELRU_OK && telru_foldr(cache, step, w) == w);
+    (void)telru_to_array(cache, items, COUNT_OF(items));
+    telru_iter iter;
+    telru_iter_init(&iter, cache, TELRU_LRU_FIRST);
+    for (int i = 0; i < 8 && telru_iter_next(&iter, NULL); i++) {
+        if (one_in(&w->dice, 4))
+            (void)telru_iter_remove(&iter);
+    }
+}
+
+static void on_whole_cache(worker *w, uint64_t key)
+{
+    telru_cache *const cache = w->a->cache;
+    const size_t least = w->a->merges ? 512 - 500 * w->step / STEPS : 512;
+    telru_stats stats = TELRU_STATS_INIT;
+    switch (roll(&w->dice, 30)) {
+    case 0:
+        (void)telru_flush(cache);
+        break;
+    case 1:
+        (void)telru_resize(cache, least + roll(&w->dice, 20));
+        break;
+    case 2:
+        (void)telru_set_max_weight(cache, least + key);
+        break;
+    case 3:
+        (void)telru_reserve(cache, (size_t)key);
+        break;
+    case 4:
+        (void)telru_purge_expired(cache);
+        break;
+    case 5:
+        traverse(w);
+        break;
+    case 6:
+        (void)telru_evict(cache);
+        break;
+    default:
+        w->a->now++;
+        expect(w->a, telru_weight(cache) <= 1000 && telru_get_stats(cache, &stats) == TELRU_OK);
+    }
+}
+
+static void *work(void *arg)
+{
+    static void (*const calls[])(worker *, uint64_t) = {
+        put, put, batch, look_up, acquire, get_or_load, get_or_load, remove_key, on_whole_cache};
+    worker *const w = arg;
+    for (; w->step < STEPS; w->step++)
+        calls[roll(&w->dice, COUNT_OF(calls))](w, roll(&w->dice, one_in(&w->dice, 2) ? 4 : KEYS));
+    for (size_t i = 0; i < HELD; i++) {
+        while (w->held[i])
+            hold(w, NULL, 0);
+    }
+    return NULL;
+}
+
+static void stress(size_t shards, bool merges)
+{
+    arena a = {.merges = merges};
+    telru_options options = TELRU_OPTIONS_INIT;
+    options.deleter = deleter;
+    options.before_remove = before_remove;
+    options.clock = fake_clock;
+    options.context = &a;
+    options.thread_safe = true;
+    options.shards = shards;
+    options.max_weight = 512;
+    a.cache = make_cache(512, &options);
+    worker workers[THREADS];
+    pthread_t threads[THREADS];
+    const uint64_t seed = first_seed();
+    for (size_t i = 0; i < THREADS; i++) {
+        workers[i] = (worker){.a = &a, .dice = {.state = seed * THREADS + i}};
+        assert_int_equal(pthread_create(&threads[i], NULL, work, &workers[i]), 0);
+    }
+    for (size_t i = 0; i < THREADS; i++)
+        assert_int_equal(pthread_join(threads[i], NULL), 0);
+    assert_true(merges ? telru_shard_count(a.cache) < shards
+                       : telru_shard_count(a.cache) == shards);
+    telru_destroy(a.cache);
+    assert_int_equal(a.faults, 0);
+    assert_int_equal(a.freed, a.made);
+    assert_true(a.deleted > STEPS);
+}
+
+TEST(with_one_shard_each_value_is_released_once_and_never_while_held)
+{
+    stress(1, false);
+}
+
+TEST(with_sixteen_shards_each_value_is_released_once_and_never_while_held)
+{
+    stress(16, false);
+}
+
+TEST(while_shards_merge_each_value_is_released_once_and_never_while_held)
+{
+    stress(16, true);
+}
+
+int main(void)
+{
+    const struct CMUnitTest tests[] = {
+        cmocka_unit_test(with_one_shard_each_value_is_released_once_and_never_while_held),
+        cmocka_unit_test(with_sixteen_shards_each_value_is_released_once_and_never_while_held),
+        cmocka_unit_test(while_shards_merge_each_value_is_released_once_and_never_while_held),
+    };
+    return cmocka_run_group_tests(tests, NULL, NULL);
+}

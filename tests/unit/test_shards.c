@@ -1,0 +1,91 @@
+/* Shards, as one thread sees them. */
+#include "support.h"
+
+static telru_cache *make_sharded(size_t shards, size_t capacity, uint64_t max_weight)
+{
+    telru_options options = TELRU_OPTIONS_INIT;
+    options.thread_safe = true;
+    options.shards = shards;
+    options.max_weight = max_weight;
+    return make_cache(capacity, &options);
+}
+
+TEST(a_small_cache_gets_no_tiny_shards)
+{
+    static const struct {
+        size_t asked, capacity, max_weight, given;
+    } rows[] = {{16, 1, 0, 1},       {16, 63, 0, 1},
+                {16, 64, 0, 2},      {16, 512, 0, 16},
+                {16, 10000, 130, 4}, {0, 10000, 0, 1},
+                {7, 10000, 0, 4},    {SIZE_MAX, TELRU_UNLIMITED, 0, TELRU_MAX_SHARDS}};
+    for (size_t i = 0; i < COUNT_OF(rows); i++) {
+        telru_cache *const cache =
+            make_sharded(rows[i].asked, rows[i].capacity, rows[i].max_weight);
+        assert_int_equal(telru_shard_count(cache), rows[i].given);
+        telru_destroy(cache);
+    }
+}
+
+TEST(the_shards_limits_sum_to_the_caches)
+{
+    telru_cache *const cache = make_sharded(8, 1003, 0);
+    put_numbers(cache, 0, 20000);
+    assert_int_equal(telru_size(cache), 1003);
+    assert_ok(telru_set_max_weight(cache, 509));
+    assert_int_equal(telru_weight(cache), 509);
+    telru_destroy(cache);
+}
+
+TEST(the_heaviest_entry_is_one_shards_part_of_the_budget)
+{
+    telru_cache *const cache = make_sharded(4, TELRU_UNLIMITED, 4000);
+    assert_ok(put_on_terms(cache, "a", 1000, 0));
+    assert_status(put_on_terms(cache, "b", 1001, 0), TELRU_TOO_LARGE);
+    telru_destroy(cache);
+}
+
+TEST(shrinking_merges_shards_and_loses_nothing_that_fits)
+{
+    telru_cache *const cache = make_sharded(16, 1000, 0);
+    put_numbers(cache, 1, 11);
+    assert_ok(telru_resize(cache, 10));
+    assert_int_equal(telru_shard_count(cache), 1);
+    for (uint64_t key = 1; key < 11; key++)
+        assert_int_equal(number_of(telru_get(cache, &key, sizeof key)), key);
+    assert_int_equal(stats_of(cache).hits, 10);
+    telru_destroy(cache);
+}
+
+TEST(an_iterator_meets_each_entry_once_and_minds_every_shard)
+{
+    telru_cache *const cache = make_sharded(16, 10000, 0);
+    put_numbers(cache, 0, 100);
+    bool seen[100] = {false};
+    size_t count = 0;
+    telru_iter iter;
+    telru_iter_init(&iter, cache, TELRU_LRU_FIRST);
+    for (void *value; telru_iter_next_value(&iter, &value); count++) {
+        assert_false(seen[number_of(value)]);
+        seen[number_of(value)] = true;
+    }
+    assert_int_equal(count, 100);
+    for (uint64_t key = 100; key < 150; key++) {
+        telru_iter_init(&iter, cache, TELRU_MRU_FIRST);
+        put_numbers(cache, key, key + 1);
+        assert_false(telru_iter_next(&iter, NULL));
+        assert_status(telru_iter_status(&iter), TELRU_STALE);
+    }
+    telru_destroy(cache);
+}
+
+int main(void)
+{
+    const struct CMUnitTest tests[] = {
+        cmocka_unit_test(a_small_cache_gets_no_tiny_shards),
+        cmocka_unit_test(the_shards_limits_sum_to_the_caches),
+        cmocka_unit_test(the_heaviest_entry_is_one_shards_part_of_the_budget),
+        cmocka_unit_test(shrinking_merges_shards_and_loses_nothing_that_fits),
+        cmocka_unit_test(an_iterator_meets_each_entry_once_and_minds_every_shard),
+    };
+    return cmocka_run_group_tests(tests, NULL, NULL);
+}
