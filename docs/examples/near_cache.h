@@ -1,0 +1,36 @@
+/*
+ * A near cache: this process's own copy of the Redis strings that it reads most. Any number of
+ * threads may read. It needs Redis 6 or later, and a program that ignores SIGPIPE.
+ *
+ * Another client's write shows as soon as its invalidation arrives. While invalidations cannot
+ * arrive, the cache is empty and every read goes to the server.
+ */
+#ifndef NEAR_CACHE_H
+#define NEAR_CACHE_H
+
+#include <telru/telru.h>
+
+#include <hiredis/hiredis.h>
+#include <pthread.h>
+#include <stdatomic.h>
+
+typedef struct {
+    telru_cache *cache; /* of redisReply */
+    const char *host;
+    int port;
+    size_t capacity;
+    pthread_mutex_t lock;
+    redisContext *reader; /* guarded by `lock`; NULL while there is no connection */
+    pthread_t listener;
+    atomic_bool closing;
+} near_cache;
+
+/* `host` must outlive the cache. The server need not be up yet. */
+telru_status near_open(near_cache *near, const char *host, int port, size_t capacity);
+void near_close(near_cache *near);
+
+/* On TELRU_OK the handle's value is a redisReply, a string or nil, until telru_release().
+ * TELRU_LOAD_FAILED means that the server could not be reached, or answered with an error. */
+telru_status near_get(near_cache *near, const char *key, telru_handle **out);
+
+#endif

@@ -1,0 +1,57 @@
+# shellcheck shell=sh
+# What the test scripts share. Each runs in an empty directory that is removed afterwards.
+set -eu
+export LC_ALL=C
+# shellcheck disable=SC2034
+source_dir=$(cd "$(dirname "$0")/../.." && pwd)
+scratch=$(mktemp -d)
+trap 'rm -rf "$scratch"' EXIT
+cd "$scratch"
+
+fail() {
+    echo "FAILED: $*" >&2
+    exit 1
+}
+
+skip() {
+    echo "skipped: $*"
+    exit 77
+}
+
+requires() {
+    for tool in "$@"; do
+        command -v "$tool" >/dev/null || skip "$tool is not installed"
+    done
+}
+
+# Runs a command, and shows its output only if it fails.
+quietly() {
+    "$@" >"$scratch/log" 2>&1 || fail "$* $(echo && cat "$scratch/log")"
+}
+
+# prints TEXT COMMAND...: the command succeeds, and its output contains the text.
+prints() {
+    text=$1
+    shift
+    quietly "$@"
+    grep -qF -- "$text" "$scratch/log" || fail "no '$text' from $*: $(cat "$scratch/log")"
+}
+
+# refuses TEXT COMMAND...: the command fails, and its output contains the text.
+refuses() {
+    text=$1
+    shift
+    if "$@" >"$scratch/log" 2>&1; then fail "$* succeeded"; fi
+    grep -qF -- "$text" "$scratch/log" || fail "no '$text' from $*: $(cat "$scratch/log")"
+}
+
+# use_program PROGRAM [EMULATOR...]: makes `run` start it.
+use_program() {
+    program=$1
+    shift
+    emulator=$*
+}
+
+run() {
+    $emulator "$program" "$@"
+}
