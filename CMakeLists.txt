@@ -12,6 +12,7 @@ option(TELRU_BUILD_TESTS "Build the tests, if cmocka is found" ${telru_is_top_le
 option(TELRU_BUILD_EXAMPLES "Build the examples, which the tests do anyway" OFF)
 option(TELRU_BUILD_BENCH "Build the benchmark; needs C++17" OFF)
 option(TELRU_BUILD_FUZZER "Build the libFuzzer target beside the tests; needs clang" OFF)
+option(TELRU_BUILD_MAN "Build the manual pages; needs doxygen and doxygen2man" OFF)
 option(TELRU_INSTALL "Generate install rules" ${telru_is_top_level})
 option(TELRU_STRICT "Turn on strict warnings, as errors" OFF)
 
@@ -35,6 +36,12 @@ add_subdirectory(src)
 
 if(TELRU_INSTALL)
     include(cmake/install.cmake)
+    if(telru_is_top_level)
+        include(cmake/packaging.cmake)
+    endif()
+endif()
+if(TELRU_BUILD_MAN)
+    include(cmake/man.cmake)
 endif()
 
 if(TELRU_BUILD_TESTS)

@@ -8,6 +8,12 @@ function(telru_register name label)
     set_tests_properties(${name} PROPERTIES LABELS ${label} SKIP_RETURN_CODE 77 TIMEOUT 300)
 endfunction()
 
+# Stands in for a test that cannot be built here, so that ctest lists it as skipped.
+function(telru_skip name reason)
+    add_test(NAME ${name} COMMAND "${CMAKE_COMMAND}" -E echo "skipped: ${reason}")
+    set_tests_properties(${name} PROPERTIES SKIP_REGULAR_EXPRESSION skipped)
+endfunction()
+
 # One cmocka program a topic.
 function(telru_add_test directory topic library)
     add_executable(test_${topic} ${directory}/test_${topic}.c)
@@ -36,6 +42,8 @@ if(TARGET lru::static)
                      pthread_mutex_init)
             target_link_options(test_platform PRIVATE LINKER:--wrap=${name})
         endforeach()
+    else()
+        telru_skip(platform "it wraps Linux's calls")
     endif()
 
     add_library(telru_model STATIC model/calls.c model/collection_trial.c model/insides.c
@@ -47,5 +55,15 @@ if(TARGET lru::static)
         target_link_libraries(fuzz PRIVATE telru_model -fsanitize=fuzzer)
     endif()
 else()
-    message(STATUS "telru: the tests of its insides are skipped without TELRU_BUILD_STATIC")
+    telru_skip(insides "the model test and its kind need TELRU_BUILD_STATIC")
+endif()
+
+add_subdirectory(examples)
+if(CMAKE_SYSTEM_NAME STREQUAL Linux AND NOT CMAKE_CROSSCOMPILING)
+    # Each of these builds and installs its own copy of the library.
+    foreach(script installed layouts manual subproject versions)
+        telru_register(${script} package sh "${CMAKE_CURRENT_SOURCE_DIR}/package/${script}.sh")
+    endforeach()
+else()
+    telru_skip(package "the package tests need a native Linux build")
 endif()

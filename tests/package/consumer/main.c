@@ -1,0 +1,24 @@
+/* A user's program, valid as C99 and as C++11. It uses both headers and every INIT macro. */
+#include <telru/collection.h>
+#include <telru/telru.h>
+
+#include <stdio.h>
+
+int main(void)
+{
+    telru_options options = TELRU_OPTIONS_INIT;
+    telru_put_options how = TELRU_PUT_OPTIONS_INIT;
+    telru_stats stats = TELRU_STATS_INIT;
+    telru_collection_options collection_options = TELRU_COLLECTION_OPTIONS_INIT;
+    telru_cache *cache = NULL;
+    telru_collection *collection = NULL;
+    options.thread_safe = true;
+    const bool works = telru_create(&cache, TELRU_UNLIMITED, &options) == TELRU_OK &&
+                       telru_put_with(cache, "key", 3, &how, &how) == TELRU_OK &&
+                       telru_get_str(cache, "key") == &how &&
+                       telru_get_stats(cache, &stats) == TELRU_OK && stats.hits == 1 &&
+                       telru_collection_create(&collection, 1, &collection_options) == TELRU_OK;
+    telru_collection_destroy(collection);
+    telru_destroy(cache);
+    return works && printf("telru %s works\n", telru_version()) > 0 ? 0 : 1;
+}

@@ -1,0 +1,76 @@
+#!/bin/sh
+# The plain build, installed and then moved, serves every kind of consumer.
+. "$(dirname "$0")/steps.sh"
+requires c++ nm
+
+build_telru -DCMAKE_INSTALL_PREFIX="$scratch/first" -DCMAKE_INSTALL_LIBDIR=lib \
+    -DCMAKE_EXPORT_COMPILE_COMMANDS=ON -DCMAKE_CXX_COMPILER=/nonexistent
+grep '"command"' b/compile_commands.json >commands
+if grep -E -- '-Werror|-flto|-fsanitize|-march' commands; then fail "a forced flag"; fi
+if grep -v -- '-O[23] -DNDEBUG.* -fPIC' commands; then fail "not optimised and PIC"; fi
+quietly cmake --install b
+rm -rf b
+mv first moved
+lib=$scratch/moved/lib
+
+if grep -rlF -e "$scratch" -e "$source_dir" -e uthash "$lib/cmake" "$lib/pkgconfig"; then
+    fail "a build path or the private dependency is installed"
+fi
+[ "$(cd moved/include && echo ./*/*)" = './telru/collection.h ./telru/telru.h' ] || fail "the headers"
+if grep -E 'uthash|pthread' moved/include/telru/*; then fail "a private type shows"; fi
+
+consume_by_cmake 'shared static' -DCMAKE_PREFIX_PATH="$scratch/moved"
+for module in telru lru; do
+    consume_by_pkg_config "$lib" $module shared
+    consume_by_pkg_config "$lib" $module static --static
+    prints -pthread env PKG_CONFIG_LIBDIR="$lib/pkgconfig" pkg-config --static --libs $module
+done
+grep -qF Threads::Threads "$lib/cmake/lru/lru-static.cmake" || fail "static users lack threads"
+quietly cc -shared -Wl,--whole-archive "$lib/libtelru.a" -Wl,--no-whole-archive -o plugin.so
+
+for compiler in 'cc -x c -std=c99' 'c++ -x c++ -std=c++11'; do
+    strict="$compiler -Wall -Wextra -Wpedantic -Werror -Imoved/include"
+    for header in telru collection; do
+        echo "#include <telru/$header.h>" >alone
+        # shellcheck disable=SC2086
+        quietly $strict -fsyntax-only alone
+    done
+    # shellcheck disable=SC2086
+    quietly $strict "$consumer/main.c" -L"$lib" -ltelru -Wl,-rpath,"$lib" -o strict
+    works ./strict shared
+done
+
+listed_symbols >listed
+nm -D --defined-only "$lib/libtelru.so" | awk '$2 != "A" { print $3 }' >versioned
+sed 's/@@TELRU_[0-9.]*$//' versioned | sort | diff listed - || fail "the exported symbols"
+if grep -v @@TELRU_ versioned; then fail "a symbol has no version"; fi
+grep -h '^TELRU_API' moved/include/telru/* | sed 's/(.*//; s/.*[ *]//' | sort | diff listed - ||
+    fail "the declared functions"
+if nm -g --defined-only "$lib/libtelru.a" | awk 'NF == 3 && $3 !~ /^(telru_|__x86)/' | grep .; then
+    fail "the static library takes a foreign name"
+fi
+if nm "$lib/libtelru.a" | grep -E ' [BbCDd] | U (exit|_exit|abort|__assert_fail|f?printf|f?puts)$'; then
+    fail "the library has global state, or can exit or print"
+fi
+prints '[libtelru.so.1]' readelf -d "$lib/libtelru.so"
+if grep NEEDED log | grep -vE 'libc\.|libpthread\.|ld-linux'; then fail "an extra dependency"; fi
+
+# The README's program, linked in the README's two ways.
+block() { sed -n "/^\`\`\`$1\$/,/^\`\`\`\$/p" "$source_dir/README.md" | grep -v '^```'; }
+mkdir readme
+block c >readme/app.c
+block cmake >readme/CMakeLists.txt
+quietly cmake -S readme -B readme/b -DCMAKE_PREFIX_PATH="$scratch/moved"
+quietly cmake --build readme/b
+quietly env PKG_CONFIG_PATH="$lib/pkgconfig" sh -c "cd readme && $(block sh | grep pkg-config)"
+for app in readme/b/app readme/app; do
+    prints "$(block text | tail -n 1)" env LD_LIBRARY_PATH="$lib" $app
+done
+
+# A packager may leave either library out.
+mv "$lib/libtelru.a" .
+consume_by_cmake shared -DCMAKE_PREFIX_PATH="$scratch/moved"
+refuses 'no static telru' cmake -S "$consumer" -B c -DCOMPONENTS=static
+mv libtelru.a "$lib"
+rm "$lib"/libtelru.so*
+consume_by_cmake static -DCMAKE_PREFIX_PATH="$scratch/moved"

@@ -1,0 +1,34 @@
+#!/bin/sh
+# The ways in which packagers build and lay out the library.
+. "$(dirname "$0")/steps.sh"
+
+# DESTDIR, a multiarch libdir, and the shared library alone.
+libdir=lib/$(cc -dumpmachine)
+build_telru -DCMAKE_INSTALL_PREFIX="$scratch/usr" -DCMAKE_INSTALL_LIBDIR="$libdir" \
+    -DTELRU_BUILD_STATIC=OFF
+quietly env DESTDIR="$scratch/stage" cmake --install b
+[ ! -e usr ] || fail "DESTDIR was ignored"
+if grep -rlF "$scratch/stage" stage; then fail "DESTDIR is recorded"; fi
+staged=$scratch/stage$scratch/usr/$libdir
+consume_by_cmake shared -Dlru_DIR="$staged/cmake/lru"
+consume_by_pkg_config "$staged" telru shared
+
+# Absolute directories outside the prefix, and the static library alone.
+build_telru -DCMAKE_INSTALL_PREFIX="$scratch/prefix" -DCMAKE_INSTALL_LIBDIR="$scratch/else/where" \
+    -DCMAKE_INSTALL_INCLUDEDIR="$scratch/headers" -DTELRU_BUILD_SHARED=OFF
+quietly cmake --install b
+grep -qx "libdir=$scratch/else/where" else/where/pkgconfig/telru.pc || fail "the absolute libdir"
+consume_by_cmake static -Dlru_DIR="$scratch/else/where/cmake/lru"
+consume_by_pkg_config "$scratch/else/where" telru static
+
+configure() { rm -rf b && cmake -S "$source_dir" -B b "$@"; }
+hidden="-DCMAKE_FIND_ROOT_PATH=$scratch/nothing -DCMAKE_FIND_ROOT_PATH_MODE_INCLUDE=ONLY"
+# shellcheck disable=SC2086
+refuses uthash-dev configure $hidden
+mkdir old new
+echo '#define UTHASH_VERSION 2.0.2' >old/uthash.h
+echo '#define UTHASH_VERSION 2.1.0' >new/uthash.h
+refuses 2.0.2 configure -DTELRU_UTHASH_INCLUDE_DIR="$scratch/old"
+# shellcheck disable=SC2086
+prints 'cmocka was not found' configure $hidden -DTELRU_UTHASH_INCLUDE_DIR="$scratch/new"
+refuses 'Turn on' configure -DTELRU_BUILD_SHARED=OFF -DTELRU_BUILD_STATIC=OFF
