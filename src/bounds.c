@@ -65,19 +65,6 @@ void telru_apply_bounds(telru_cache *cache, cache_bounds bounds)
     }
 }
 
-void telru_give_memory_back(telru_cache *cache)
-{
-    cache_call call = {.cache = cache};
-    while (telru_next_shard(&call)) {
-        if (shard_size(call.shard) == 0)
-            pool_drop_spare(&cache->pool, &call.shard->spare);
-        if (shard_size(call.shard) == 0 && call.shard->reserved == 0)
-            telru_terms_destroy(&call.shard->terms, &cache->options.allocator);
-        if (call.shard == cache->shards) /* with one shard, its lock is the pool's */
-            telru_pool_trim(&cache->pool);
-    }
-}
-
 static group_total total_of(const telru_cache *cache, shard_group group)
 {
     group_total total = {0, 0, 0};
@@ -182,16 +169,11 @@ static telru_status set_limits(telru_cache *cache, const size_t *capacity,
     telru_status status = telru_open_all(&call, cache, CALL_CHANGES);
     if (status != TELRU_OK)
         return status;
-    const shard_group all = {0, 1};
-    const size_t size_before = total_of(cache, all).size;
     const cache_bounds bounds = {capacity ? *capacity : cache->capacity,
                                  max_weight ? *max_weight : cache->options.max_weight,
                                  shard_count(cache)};
     status = rebound(&call, telru_fit_shards(bounds));
-    const bool halved = total_of(cache, all).size < size_before / 2;
     call_end(&call);
-    if (halved)
-        telru_give_memory_back(cache);
     return status;
 }
 

@@ -16,7 +16,4 @@ cache_bounds telru_fit_shards(cache_bounds bounds);
 /* Every shard must be entered, and within its part. */
 void telru_apply_bounds(telru_cache *cache, cache_bounds bounds);
 
-/* For after a large removal has finished, since blocks come back only once the deleter has run. */
-void telru_give_memory_back(telru_cache *cache);
-
 #endif

@@ -5,7 +5,7 @@ _Static_assert(sizeof(entry) + 16 >= SLAB_SMALLEST_BLOCK, "a slab's bitmap cover
 void telru_pool_init(entry_pool *pool, const telru_allocator *allocator)
 {
     *pool = (entry_pool){.allocator = allocator};
-    for (size_t i = 0; i < SMALL_CLASSES; i++)
+    for (size_t i = 0; i < SLAB_CLASSES; i++)
         list_init(&pool->slabs[i]);
 }
 
@@ -31,44 +31,28 @@ static void unlock_pool(const entry_pool *pool)
 
 static bool may_use_slabs(const entry_pool *pool, unsigned size_class)
 {
-    return size_class < SMALL_CLASSES && !pool->allocator->allocate;
+    return size_class < SLAB_CLASSES && !pool->allocator->allocate;
 }
 
-static size_t class_bytes(const entry_pool *pool, unsigned size_class)
-{
-    return pool->blocks[size_class] * block_size_of(size_class);
-}
-
-/* A few long-lived entries can pin the slabs of a class that has gone out of use. Opening no more
- * while the slabs are poorly used keeps that waste from adding up as key lengths drift. */
-static bool deserves_slab(const entry_pool *pool, unsigned size_class)
-{
-    const size_t unused = pool->slab_count * HUGE_PAGE - pool->slab_bytes_used;
-    return class_bytes(pool, size_class) >= HUGE_PAGE &&
-           unused <= pool->slab_bytes_used / 4 + (size_t)2 * HUGE_PAGE;
-}
-
-static void close_slab(entry_pool *pool, slab *s)
+static void close_slab(slab *s)
 {
     list_remove(&s->link);
-    pool->slab_count--;
     telru_slab_destroy(s);
 }
 
 static entry *take_from_slab(entry_pool *pool, unsigned size_class)
 {
     list_link *const open = &pool->slabs[size_class];
+    const size_t size = block_size_of(size_class);
     if (list_oldest(open) == open) {
         slab *const fresh =
-            deserves_slab(pool, size_class) ? telru_slab_create(block_size_of(size_class)) : NULL;
+            pool->blocks[size_class] * size >= HUGE_PAGE ? telru_slab_create(size) : NULL;
         if (!fresh)
             return NULL;
         list_insert(open, &fresh->link);
-        pool->slab_count++;
     }
     slab *const s = slab_of(list_oldest(open));
     entry *const block = telru_slab_take(s);
-    pool->slab_bytes_used += s->block_size;
     if (s->used == s->capacity)
         list_remove(&s->link);
     return block;
@@ -81,29 +65,9 @@ static void give_to_slab(entry_pool *pool, unsigned size_class, entry *block)
     if (s->used == s->capacity)
         list_insert(open, &s->link);
     telru_slab_give(s, block);
-    pool->slab_bytes_used -= s->block_size;
     /* The last open slab stays even when empty, or a size that hovers would map and unmap it. */
     if (s->used == 0 && list_oldest(open) != list_newest(open))
-        close_slab(pool, s);
-}
-
-static void trim_class(entry_pool *pool, unsigned size_class, bool sparse_too)
-{
-    list_link *const open = &pool->slabs[size_class];
-    for (list_link *link = list_newest(open); link != open;) {
-        slab *const s = slab_of(link);
-        link = link->older;
-        if (s->used == 0)
-            close_slab(pool, s);
-        else if (sparse_too && s->used < s->capacity / 2)
-            telru_slab_trim(s);
-    }
-}
-
-static void count_freed(entry_pool *pool, unsigned size_class)
-{
-    if (--pool->blocks[size_class] == HUGE_PAGE / 2 / block_size_of(size_class))
-        trim_class(pool, size_class, false);
+        close_slab(s);
 }
 
 spare_block telru_pool_allocate(entry_pool *pool, unsigned size_class)
@@ -122,7 +86,7 @@ spare_block telru_pool_allocate(entry_pool *pool, unsigned size_class)
         POISON(block, block_size_of(size_class));
     } else if (counted) {
         lock_pool(pool);
-        count_freed(pool, size_class);
+        pool->blocks[size_class]--;
         unlock_pool(pool);
     }
     return (spare_block){block, size_class};
@@ -135,7 +99,7 @@ void telru_pool_free(entry_pool *pool, spare_block block)
         lock_pool(pool);
         if (block.kind & KIND_IN_SLAB)
             give_to_slab(pool, size_class, block.block);
-        count_freed(pool, size_class);
+        pool->blocks[size_class]--;
         unlock_pool(pool);
     }
     if (!(block.kind & KIND_IN_SLAB)) {
@@ -147,7 +111,13 @@ void telru_pool_free(entry_pool *pool, spare_block block)
 void telru_pool_trim(entry_pool *pool)
 {
     lock_pool(pool);
-    for (unsigned size_class = 0; size_class < SMALL_CLASSES; size_class++)
-        trim_class(pool, size_class, true);
+    for (list_link *open = pool->slabs; open != pool->slabs + SLAB_CLASSES; open++) {
+        for (list_link *link = list_newest(open); link != open;) {
+            slab *const s = slab_of(link);
+            link = link->older;
+            if (s->used == 0)
+                close_slab(s);
+        }
+    }
     unlock_pool(pool);
 }

@@ -4,8 +4,9 @@
  * Blocks come in classes, by the room that they have for a key. Each shard keeps the last block
  * that it freed as a spare, so a full cache takes a new key without allocating.
  *
- * Behind the spare, a block is one allocation. Only when a small class has grown large, and the
- * user has given no allocator, do its further blocks come from slabs, for the sake of huge pages.
+ * Behind the spare, a block is one allocation. Only when a class has grown large, and the user has
+ * given no allocator, do its further blocks come from slabs. Those have huge pages, and unlike
+ * malloc's heap they shrink again when keys of that length go out of use.
  */
 #ifndef TELRU_POOL_H
 #define TELRU_POOL_H
@@ -15,6 +16,7 @@
 
 enum {
     SMALL_CLASSES = 4,        /* room for 16, 32, 64 and 128 bytes; later classes grow by less */
+    SLAB_CLASSES = 20,        /* up to 2 KiB */
     LARGEST_SPARE_CLASS = 40, /* 80 KiB: anything larger is not worth keeping idle */
     KIND_CLASS = 0x7f,        /* a block's kind is its class... */
     KIND_IN_SLAB = 0x80       /* ...and where it came from */
@@ -22,11 +24,9 @@ enum {
 
 typedef struct {
     const telru_allocator *allocator;
-    os_lock *lock;                /* guards the fields below; NULL if one shard is the only user */
-    size_t blocks[SMALL_CLASSES]; /* in use, in slabs or not */
-    list_link slabs[SMALL_CLASSES]; /* those with a free block */
-    size_t slab_count;
-    size_t slab_bytes_used;
+    os_lock *lock;                 /* guards the fields below; NULL if one shard is the only user */
+    size_t blocks[SLAB_CLASSES];   /* in use, in slabs or not */
+    list_link slabs[SLAB_CLASSES]; /* those with a free block */
 } entry_pool;
 
 typedef struct {
@@ -39,7 +39,7 @@ unsigned telru_pool_large_class(size_t key_len);
 spare_block telru_pool_allocate(entry_pool *pool, unsigned size_class);
 void telru_pool_free(entry_pool *pool, spare_block block);
 
-/* Gives the system what slabs hold unused. It visits each of them, so call it after a shrink. */
+/* Closes the slabs that are empty. */
 void telru_pool_trim(entry_pool *pool);
 
 static inline unsigned class_for(size_t key_len)

@@ -1,5 +1,5 @@
 /* The calls that remove entries on request: by key, all of them, or the expired. */
-#include "bounds.h"
+#include "shard.h"
 
 typedef enum { RELEASE, HAND_BACK } removal_kind;
 
@@ -45,6 +45,19 @@ telru_status telru_take(telru_cache *cache, const void *key, size_t key_len, voi
     return remove_key(cache, key, key_len, value, HAND_BACK);
 }
 
+/* Frees what an emptied cache keeps for reuse. Blocks come back only once the deleter has run, so
+ * this is a call of its own. */
+static void free_leftovers(telru_cache *cache)
+{
+    cache_call call = {.cache = cache};
+    while (telru_next_shard(&call)) {
+        pool_drop_spare(&cache->pool, &call.shard->spare);
+        if (call.shard->terms.count == 0 && call.shard->reserved == 0)
+            telru_terms_destroy(&call.shard->terms, &cache->options.allocator);
+        telru_pool_trim(&cache->pool); /* in a shard, since a lone shard's lock is the pool's */
+    }
+}
+
 telru_status telru_flush(telru_cache *cache)
 {
     cache_call call;
@@ -58,7 +71,8 @@ telru_status telru_flush(telru_cache *cache)
             status = shard_empty(&call, TELRU_FLUSHED);
     }
     call_end(&call);
-    telru_give_memory_back(cache);
+    if (status == TELRU_OK)
+        free_leftovers(cache);
     return status;
 }
 
@@ -68,7 +82,6 @@ size_t telru_purge_expired(telru_cache *cache)
     if (call_begin(&call, cache, CALL_CHANGES, false) != TELRU_OK)
         return 0;
     size_t purged = 0;
-    size_t left = 0;
     while (telru_next_shard(&call)) {
         for (entry *e = shard_expired(&call); e; e = shard_expired(&call)) {
             if (shard_remove(&call, e, TELRU_EXPIRED) == TELRU_OK)
@@ -77,10 +90,7 @@ size_t telru_purge_expired(telru_cache *cache)
                 telru_terms_park_soonest(&call.shard->terms);
         }
         telru_terms_unpark(&call.shard->terms);
-        left += shard_size(call.shard);
     }
     call_end(&call);
-    if (purged > left)
-        telru_give_memory_back(cache);
     return purged;
 }

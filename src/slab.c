@@ -4,6 +4,8 @@
 
 enum { HEADER_SIZE = (sizeof(slab) + CACHE_LINE - 1) / CACHE_LINE * CACHE_LINE };
 
+enum { WORTH_A_SCAN = 32 * 1024 }; /* bytes freed, so that a size that hovers sets off none */
+
 static char *block_at(slab *s, size_t position)
 {
     return (char *)s + HEADER_SIZE + position * s->block_size;
@@ -38,8 +40,21 @@ void *telru_slab_take(slab *s)
     uint64_t *const word = &s->in_use[s->first_open_word];
     const size_t position = s->first_open_word * 64 + lowest_bit(~*word);
     *word |= bit_of(position);
-    s->used++;
+    if (++s->used > s->most_used)
+        s->most_used = s->used;
     return block_at(s, position);
+}
+
+static void discard_free_pages(slab *s)
+{
+    size_t run = 0; /* where the present run of free blocks began */
+    for (size_t position = 0; position <= s->capacity; position++) {
+        if (position < s->capacity && !(s->in_use[position / 64] & bit_of(position)))
+            continue;
+        telru_pages_discard(block_at(s, run), (position - run) * s->block_size);
+        run = position + 1;
+    }
+    s->most_used = s->used;
 }
 
 void telru_slab_give(slab *s, void *block)
@@ -50,15 +65,6 @@ void telru_slab_give(slab *s, void *block)
         s->first_open_word = position / 64;
     s->used--;
     POISON(block, s->block_size);
-}
-
-void telru_slab_trim(slab *s)
-{
-    size_t run = 0; /* where the present run of free blocks began */
-    for (size_t position = 0; position <= s->capacity; position++) {
-        if (position < s->capacity && !(s->in_use[position / 64] & bit_of(position)))
-            continue;
-        telru_pages_discard(block_at(s, run), (position - run) * s->block_size);
-        run = position + 1;
-    }
+    if (s->used < s->most_used / 3 && (s->most_used - s->used) * s->block_size >= WORTH_A_SCAN)
+        discard_free_pages(s);
 }

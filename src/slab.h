@@ -1,8 +1,8 @@
 /*
  * A slab: one huge page cut into blocks of one size.
  *
- * A bitmap records which blocks are in use. Free blocks hold nothing, so the pages under them can
- * go back to the system while their neighbours stay where they are.
+ * A bitmap records which blocks are in use. Free blocks hold nothing, so as a slab empties, the
+ * pages under them go back to the system while their neighbours stay where they are.
  */
 #ifndef TELRU_SLAB_H
 #define TELRU_SLAB_H
@@ -17,6 +17,7 @@ typedef struct {
     size_t block_size;
     size_t capacity;
     size_t used;
+    size_t most_used;       /* since pages last went back */
     size_t first_open_word; /* no free block comes before this word */
     uint64_t in_use[SLAB_WORDS];
 } slab;
@@ -32,8 +33,5 @@ void telru_slab_destroy(slab *s);
 /* The slab must not be full. The block comes poisoned. */
 void *telru_slab_take(slab *s);
 void telru_slab_give(slab *s, void *block);
-
-/* Gives back the pages that hold only free blocks. */
-void telru_slab_trim(slab *s);
 
 #endif

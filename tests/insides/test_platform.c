@@ -87,7 +87,6 @@ TEST(a_large_cache_works_without_mappings)
     telru_cache *const cache = make_cache(TELRU_UNLIMITED, NULL);
     assert_status(telru_reserve(cache, 1000000), TELRU_NO_MEMORY);
     put_numbers(cache, 0, 50000);
-    assert_int_equal(cache->pool.slab_count, 0);
     assert_int_equal(telru_size(cache), 50000);
     telru_destroy(cache);
     no_mappings = false;
