@@ -69,7 +69,7 @@ static group_total total_of(const telru_cache *cache, shard_group group)
 {
     group_total total = {0, 0, 0};
     for (size_t i = group.first; i < shard_count(cache); i += group.stride) {
-        total.size += shard_size(&cache->shards[i]);
+        total.size += cache->shards[i].size;
         total.weight += shard_weight(&cache->shards[i]);
         total.records += cache->shards[i].terms.count;
     }
@@ -84,11 +84,11 @@ static telru_status evict_from(cache_call *call, shard_group group)
         call->shard = &call->cache->shards[i];
         if (shard_expired(call))
             return shard_evict(call, NULL);
-        if (shard_size(call->shard) > shard_size(chosen))
+        if (call->shard->size > chosen->size)
             chosen = call->shard;
     }
     call->shard = chosen;
-    return shard_size(chosen) != 0 ? shard_evict(call, NULL) : TELRU_MISSING;
+    return chosen->size != 0 ? shard_evict(call, NULL) : TELRU_MISSING;
 }
 
 telru_status telru_evict(telru_cache *cache)
@@ -119,7 +119,7 @@ static telru_status evict_to_fit(cache_call *call, cache_bounds bounds, size_t p
 /* The entries of `from` keep their order, and become the newest of `into`. */
 static void merge(cache_call *call, cache_shard *from, cache_shard *into)
 {
-    while (shard_size(from) != 0) {
+    while (from->size != 0) {
         entry *const e = entry_of_link(list_oldest(&from->order));
         const entry_terms terms = terms_of(&from->terms, e);
         call->shard = from;

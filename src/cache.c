@@ -11,7 +11,20 @@ static bool are_consistent(const telru_options *options, size_t capacity)
 
 static size_t footprint(size_t shards)
 {
-    return sizeof(telru_cache) + shards * sizeof(cache_shard);
+    return CACHE_LINE - 1 + sizeof(telru_cache) + shards * sizeof(cache_shard);
+}
+
+/* A zeroed cache with these options, or NULL. */
+static telru_cache *allocate_cache(const telru_options *options)
+{
+    char *const block = telru_allocate(&options->allocator, footprint(options->shards));
+    if (!block)
+        return NULL;
+    memset(block, 0, footprint(options->shards));
+    telru_cache *const cache = (void *)(block + (0U - (uintptr_t)block) % CACHE_LINE);
+    cache->block = block;
+    cache->options = *options;
+    return cache;
 }
 
 /* A thread-safe cache's locks, numbered so that a failure part-way is easy to undo. */
@@ -53,7 +66,7 @@ static void free_memory(telru_cache *cache)
         telru_terms_destroy(&cache->shards[i].terms, &allocator);
     }
     telru_pool_trim(&cache->pool);
-    telru_deallocate(&allocator, cache, footprint(cache->options.shards));
+    telru_deallocate(&allocator, cache->block, footprint(cache->options.shards));
 }
 
 telru_status telru_create(telru_cache **out, size_t capacity, const telru_options *options)
@@ -67,11 +80,9 @@ telru_status telru_create(telru_cache **out, size_t capacity, const telru_option
     const cache_bounds bounds =
         telru_fit_shards((cache_bounds){capacity, chosen.max_weight, chosen.shards});
     chosen.shards = bounds.shards;
-    telru_cache *const cache = telru_allocate(&chosen.allocator, footprint(bounds.shards));
+    telru_cache *const cache = allocate_cache(&chosen);
     if (!cache)
         return TELRU_NO_MEMORY;
-    memset(cache, 0, footprint(bounds.shards));
-    cache->options = chosen;
     telru_pool_init(&cache->pool, &cache->options.allocator);
     bool ready = true;
     for (size_t i = 0; ready && i < bounds.shards; i++) {
@@ -120,7 +131,7 @@ static census take_census(const telru_cache *cache)
     cache_call call;
     census sum = {.status = call_begin(&call, cache, CALL_READS, false)};
     while (sum.status == TELRU_OK && telru_next_shard(&call)) {
-        sum.size += shard_size(call.shard);
+        sum.size += call.shard->size;
         sum.weight += shard_weight(call.shard);
         add_stats(&sum.stats, &call.shard->stats);
     }

@@ -16,8 +16,7 @@ void telru_update_plain(telru_cache *cache)
 /* Memory follows the entries held. A table that cannot shrink now still works. */
 static void shrink_tables(cache_shard *shard, const telru_allocator *allocator)
 {
-    const size_t entries =
-        shard_size(shard) > shard->reserved ? shard_size(shard) : shard->reserved;
+    const size_t entries = shard->size > shard->reserved ? shard->size : shard->reserved;
     if (index_is_oversized(&shard->index, entries))
         (void)telru_index_fit(&shard->index, allocator, entries * 2);
     if (terms_are_oversized(&shard->terms, entries))

@@ -46,10 +46,9 @@ bool telru_index_fit(key_index *index, const telru_allocator *allocator, size_t 
         for (UT_hash_handle *handle = index->buckets[i].hh_head; handle;) {
             index_node *const node = (index_node *)handle;
             handle = handle->hh_next;
-            index_chain(&fitted, node, node->hh.hashv);
+            index_add(&fitted, node, node->hh.hashv);
         }
     }
-    fitted.count = index->count;
     telru_index_destroy(index, allocator);
     *index = fitted;
     return true;

@@ -44,8 +44,7 @@ typedef struct {
 typedef struct {
     UT_hash_bucket *buckets;
     unsigned last_bucket; /* their number, a power of two, less one */
-    size_t count;
-    size_t room; /* the most nodes that suit this many buckets */
+    size_t room;          /* the most nodes that suit this many buckets */
 } key_index;
 
 bool telru_index_init(key_index *index, const telru_allocator *allocator);
@@ -112,7 +111,7 @@ static ALWAYS_INLINE void bucket_push(UT_hash_bucket *bucket, index_node *node)
 
 /* A new node goes behind the first of its chain. In a cache, a node that has lasted is the likelier
  * to be wanted again, and finding it first saves a mispredicted branch. */
-static ALWAYS_INLINE void index_chain(const key_index *index, index_node *node, uint32_t hash)
+static ALWAYS_INLINE void index_add(const key_index *index, index_node *node, uint32_t hash)
 {
     UT_hash_bucket *const bucket = index_bucket(index, hash);
     UT_hash_handle *const first = bucket->hh_head;
@@ -127,18 +126,9 @@ static ALWAYS_INLINE void index_chain(const key_index *index, index_node *node, 
     bucket->count = rest.count;
 }
 
-static ALWAYS_INLINE void index_add(key_index *index, const telru_allocator *allocator,
-                                    index_node *node, uint32_t hash)
-{
-    index_chain(index, node, hash);
-    if (UNLIKELY(++index->count > index->room))
-        (void)telru_index_fit(index, allocator, index->count);
-}
-
-static ALWAYS_INLINE void index_remove(key_index *index, index_node *node)
+static ALWAYS_INLINE void index_remove(const key_index *index, index_node *node)
 {
     HASH_DEL_IN_BKT(*index_bucket(index, node->hh.hashv), &node->hh);
-    index->count--;
 }
 
 static ALWAYS_INLINE void index_prefetch_bucket(const key_index *index, uint32_t hash)

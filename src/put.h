@@ -43,7 +43,7 @@ static ALWAYS_INLINE telru_status make_room(cache_call *call, const entry *old, 
 {
     const cache_shard *const shard = call->shard;
     telru_status status = TELRU_OK;
-    if (!old && LIKELY(shard_size(shard) == shard->capacity))
+    if (!old && LIKELY(shard->size == shard->capacity))
         status = shard_evict(call, NULL);
     if (call->plain)
         return status;
@@ -72,7 +72,7 @@ static ALWAYS_INLINE telru_status insert(cache_call *call, const hashed_key *key
     entry *const e = shard_new_entry(call, key, value);
     if (UNLIKELY(!e))
         return TELRU_NO_MEMORY;
-    if (!old && UNLIKELY(shard_size(shard) + 1 == shard->capacity))
+    if (!old && UNLIKELY(shard->size + 1 == shard->capacity))
         pool_stock_spare(&call->cache->pool, &shard->spare, key->len);
     telru_status status = make_room(call, old, terms.weight);
     list_link *const place = in_place ? old->node.link.newer : &shard->order;

@@ -135,9 +135,12 @@ static ALWAYS_INLINE void shard_set_terms(const cache_call *call, entry *e, entr
 static ALWAYS_INLINE void shard_link(const cache_call *call, list_link *place, entry *e,
                                      uint32_t hash, entry_terms terms)
 {
+    cache_shard *const shard = call->shard;
     list_insert(place, &e->node.link);
-    call->shard->changes++;
-    index_add(&call->shard->index, &call->cache->options.allocator, &e->node, hash);
+    shard->changes++;
+    index_add(&shard->index, &e->node, hash);
+    if (UNLIKELY(++shard->size > shard->index.room))
+        (void)telru_index_fit(&shard->index, &call->cache->options.allocator, shard->size);
     shard_set_terms(call, e, terms);
 }
 
@@ -147,6 +150,7 @@ static ALWAYS_INLINE void shard_unlink(const cache_call *call, entry *e)
     list_remove(&e->node.link);
     call->shard->changes++;
     index_remove(&call->shard->index, &e->node);
+    call->shard->size--;
     shard_set_terms(call, e, ORDINARY_TERMS);
 }
 
@@ -210,7 +214,7 @@ static ALWAYS_INLINE telru_status shard_evict(cache_call *call, const entry *spa
 static inline telru_status shard_empty(cache_call *call, telru_reason reason)
 {
     telru_status status = TELRU_OK;
-    while (status == TELRU_OK && shard_size(call->shard) != 0)
+    while (status == TELRU_OK && call->shard->size != 0)
         status = shard_remove(call, entry_of_link(list_newest(&call->shard->order)), reason);
     return status;
 }

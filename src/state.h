@@ -19,15 +19,18 @@ typedef struct running_load {
     telru_reason reason; /* for the value, if it is not stored */
 } running_load;
 
-/* Entries in one exact order of use. In a thread-safe cache, `lock` guards every field. */
+/* Entries in one exact order of use. In a thread-safe cache, `lock` guards every field. Those that
+ * most calls write come first, so that two cache lines are all that pass between processors. */
 typedef struct {
-    os_lock lock;
+    _Alignas(CACHE_LINE) os_lock lock;
     list_link order;
     uint64_t changes; /* to order or contents; iterators watch it */
-    key_index index;
-    size_t capacity;
+    size_t size;
     spare_block spare;
     telru_stats stats;
+
+    key_index index;
+    size_t capacity;
     uint64_t max_weight;
     terms_heap terms;
     size_t reserved; /* the tables do not shrink below what this many entries need */
@@ -35,7 +38,6 @@ typedef struct {
     entry *deferred; /* whose last handles were released by the running callback */
     /* The thread that is running a callback with the lock held, or 0. Any thread may read it. */
     _Atomic uintptr_t callback_thread;
-    char apart[CACHE_LINE]; /* keeps two shards off one cache line */
 } cache_shard;
 
 struct telru_cache {
@@ -48,6 +50,7 @@ struct telru_cache {
     _Atomic size_t capacity;
     _Atomic size_t shard_count; /* in use; a power of two that only falls */
 
+    void *block; /* the allocation that this struct is aligned within */
     os_lock waiters_lock;
     os_signal load_ended;
     struct load_waiter *waiters; /* guarded by waiters_lock */
@@ -69,14 +72,9 @@ static inline size_t shard_for(const telru_cache *cache, uint32_t hash)
     return hash / (UINT32_MAX / TELRU_MAX_SHARDS + 1) & (shard_count(cache) - 1);
 }
 
-static inline size_t shard_size(const cache_shard *shard)
-{
-    return shard->index.count;
-}
-
 static inline uint64_t shard_weight(const cache_shard *shard)
 {
-    return shard_size(shard) - shard->terms.count + shard->terms.weight;
+    return shard->size - shard->terms.count + shard->terms.weight;
 }
 
 static inline void add_stats(telru_stats *sum, const telru_stats *part)

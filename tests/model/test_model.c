@@ -70,6 +70,15 @@ TEST(a_collection_survives_the_failure_of_each_allocation_in_turn)
     assert_true(sweep(run_collection_trial, 30) > 1000);
 }
 
+/* Found by the fuzzer: a trial that had used all its values read no more input, and never ended. */
+TEST(a_trial_that_runs_out_of_values_ends)
+{
+    uint8_t bytes[1000];
+    memset(bytes, 0xff, sizeof bytes);
+    run_from_bytes(&outcome, bytes, sizeof bytes);
+    assert_true(outcome.last_value > VALUES - 100 && outcome.dice.left != 0);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -78,6 +87,7 @@ int main(void)
         cmocka_unit_test(the_collection_agrees_with_the_reference),
         cmocka_unit_test(a_cache_survives_the_failure_of_each_allocation_in_turn),
         cmocka_unit_test(a_collection_survives_the_failure_of_each_allocation_in_turn),
+        cmocka_unit_test(a_trial_that_runs_out_of_values_ends),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }
