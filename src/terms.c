@@ -44,6 +44,9 @@ static void settle(const terms_heap *heap, size_t gap, terms_record record)
     }
     const size_t end = heap->count - heap->parked;
     for (size_t first = gap * CHILDREN + 1; first < end; first = gap * CHILDREN + 1) {
+        /* The next level is fetched while this one is compared. */
+        for (size_t child = first; child < first + CHILDREN && child * CHILDREN + 1 < end; child++)
+            prefetch_two_lines(&heap->records[child * CHILDREN + 1]);
         size_t soonest = first;
         for (size_t child = first + 1; child < first + CHILDREN && child < end; child++)
             soonest = deadline_at(heap, child) < deadline_at(heap, soonest) ? child : soonest;
