@@ -1,0 +1,33 @@
+#!/bin/sh
+# usage: instructions.sh BUILD_DIR [REVISION]
+# Counts a plain cache's instructions a request, beside those of a git revision. The default is
+# the core alone: the last revision without weights, lifetimes, handles, shards or statistics.
+build=$(cd "$1" && pwd)
+. "$(dirname "$0")/../support/common.sh"
+
+# count LIBRARY_DIR PROGRAM [ARGUMENT]: instructions inside the library, for each unit of work
+count() {
+    LD_LIBRARY_PATH=$1 valgrind --tool=callgrind --callgrind-out-file=counts --quiet \
+        --toggle-collect=telru_ref --toggle-collect=telru_put --toggle-collect=telru_purge_expired \
+        "$build/tests/bench/$2" ${3:+"$3"} >units
+    awk -v units="$(cat units)" '$1 == "totals:" { printf "%.1f", $2 / units }' counts
+}
+
+small=$(count "$build/src" count_purge 100000)
+large=$(count "$build/src" count_purge 1000000)
+printf '\nA purge takes %s instructions an entry among 100,000 live, and %s among 1,000,000.\n' \
+    "$small" "$large"
+
+now=$(count "$build/src" count_requests)
+printf 'A plain cache takes %s instructions a request.\n' "$now"
+
+revision=${2:-$(git -C "$source_dir" log --diff-filter=A --format=%h^ -- src/terms.c 2>log | tail -n 1)}
+if ! git -C "$source_dir" archive --prefix=then/ -o "$scratch/then.tar" "$revision" 2>log; then
+    echo "skipped: there is no revision to compare with"
+    exit 0
+fi
+tar -xf then.tar
+quietly cmake -S "then" -B b -DTELRU_BUILD_TESTS=OFF -DTELRU_BUILD_STATIC=OFF
+quietly cmake --build b -j 2
+awk -v now="$now" -v before="$(count b/src count_requests)" -v name="${2:-the core alone}" \
+    'BEGIN { printf "That is %.3f times the %s of %s.\n", now / before, before, name }'

@@ -1,0 +1,54 @@
+// Timing contenders against each other.
+#ifndef TELRU_BENCH_RACE_HPP
+#define TELRU_BENCH_RACE_HPP
+
+#include "contender.hpp"
+
+#include <chrono>
+
+constexpr size_t CAPACITIES[] = {1000, 100000, 1000000};
+constexpr size_t ROUNDS = 7;
+constexpr size_t TURN = 1000000; // requests in one contender's turn
+
+struct Entrant {
+    const char *name;
+    Made (*make)(const Setup &);
+    bool exact; // one strict LRU order, so its hits must equal those of the others like it
+};
+
+struct Lane {
+    Entrant entrant;
+    const Stream *stream;
+};
+
+struct Course {
+    size_t capacity;
+    size_t warm_up; // untimed requests; or 0, to replay from an empty cache in each round
+    size_t turn;
+    size_t threads; // or 0, for a cache that is not shared
+};
+
+struct Timing {
+    double median; // 0 if the contender is missing
+    double spread; // half the range of the middle samples, as a share of the median
+};
+
+Timing summarise(std::vector<double> samples);
+double geometric_mean(const std::vector<double> &values);
+
+// A course for a synthetic workload, and the number of requests that it takes.
+Course steady_course(size_t capacity, size_t threads);
+size_t length_of(const Course &course);
+
+// Nanoseconds a request, lane by lane. Lanes take turns. Throws if exact ones disagree on hits.
+std::vector<Timing> race(const std::vector<Lane> &lanes, const Course &course);
+
+template <typename Work> double nanoseconds(Work work)
+{
+    const auto start = std::chrono::steady_clock::now();
+    work();
+    return std::chrono::duration<double, std::nano>(std::chrono::steady_clock::now() - start)
+        .count();
+}
+
+#endif

@@ -1,0 +1,38 @@
+// The benchmark's sections, and the Markdown and SVG that they write.
+#ifndef TELRU_BENCH_REPORT_HPP
+#define TELRU_BENCH_REPORT_HPP
+
+#include "race.hpp"
+
+using Row = std::vector<std::string>;
+
+std::string format(const char *pattern, ...) __attribute__((format(printf, 1, 2)));
+std::string count_text(size_t count); // 1,000
+
+// A peer's figure over telru's: bold if telru loses, and a dash if the peer is missing.
+std::string ratio_text(double peer, double telru);
+
+void print_header(const std::string &title, const Row &columns);
+void print_row(const Row &cells);
+
+struct Bar {
+    std::string name;
+    double nanoseconds;
+    bool ours;
+};
+
+void write_chart(const std::string &path, std::vector<Bar> bars);
+
+// telru's single calls, its batches, then the peers.
+const std::vector<Entrant> &entrants();
+
+void report_speed();
+void report_zipf();
+void report_threads();
+void report_patterns();
+void report_memory();
+void report_drift();
+void report_pause();
+void report_purge();
+
+#endif
