@@ -13,7 +13,7 @@ static ALWAYS_INLINE cache_call plain_call(telru_cache *cache)
     return (cache_call){.cache = cache, .shard = cache->shards, .plain = true};
 }
 
-/* Prepares for a run of items, and returns its length. A run stops short of a malformed key, and
+/* Prepares for a run of items, and returns its length. A run stops short of a null or huge key, and
  * is empty unless the cache is plain. */
 static size_t prepare(telru_cache *cache, const telru_item *items, size_t count,
                       uint32_t hashes[RUN])
@@ -26,7 +26,7 @@ static size_t prepare(telru_cache *cache, const telru_item *items, size_t count,
         const telru_item *const item = &items[run];
         if (is_word(item->key, item->key_len))
             hashes[run] = hash_key(&call, item->key, sizeof(uint64_t)).hash;
-        else if (check_key(item->key, item->key_len) == TELRU_OK)
+        else if (item->key && item->key_len <= TELRU_MAX_KEY_LEN)
             hashes[run] = hash_key(&call, item->key, item->key_len).hash;
         else
             break;
@@ -92,9 +92,10 @@ telru_status telru_put_many(telru_cache *cache, const telru_item *items, size_t 
     telru_status status = cache && (items || count == 0) ? TELRU_OK : TELRU_INVALID;
     size_t done = 0;
     while (status == TELRU_OK && done < count) {
-        uint32_t hashes[RUN];
-        if (done % RUN == 0)
+        if (done % RUN == 0) {
+            uint32_t hashes[RUN];
             (void)prepare(cache, &items[done], count - done, hashes);
+        }
         status = telru_put(cache, items[done].key, items[done].key_len, items[done].value);
         done += status == TELRU_OK;
     }

@@ -156,7 +156,7 @@ static telru_status rebound(cache_call *call, cache_bounds bounds)
             return status;
     }
     for (size_t i = bounds.shards; i < shard_count(cache); i++)
-        merge(call, &cache->shards[i], &cache->shards[i % bounds.shards]);
+        merge(call, &cache->shards[i], &cache->shards[i & (bounds.shards - 1)]);
     telru_apply_bounds(cache, bounds);
     return TELRU_OK;
 }
@@ -179,7 +179,7 @@ static telru_status set_limits(telru_cache *cache, const size_t *capacity,
 
 telru_status telru_resize(telru_cache *cache, size_t capacity)
 {
-    if (cache && capacity == 0 && !cache->options.allow_zero_capacity)
+    if (!cache || (capacity == 0 && !cache->options.allow_zero_capacity))
         return TELRU_INVALID;
     return set_limits(cache, &capacity, NULL);
 }

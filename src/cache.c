@@ -135,7 +135,9 @@ static census take_census(const telru_cache *cache)
         sum.weight += shard_weight(call.shard);
         add_stats(&sum.stats, &call.shard->stats);
     }
-    return call.busy ? (census){.status = TELRU_BUSY} : sum;
+    if (call.busy)
+        sum = (census){.status = TELRU_BUSY};
+    return sum;
 }
 
 size_t telru_size(const telru_cache *cache)

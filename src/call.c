@@ -91,8 +91,8 @@ telru_status telru_open_all(cache_call *call, const telru_cache *cache, call_int
     const telru_status status = call_begin(call, cache, intent, false);
     if (status != TELRU_OK)
         return status;
-    while (enter_next(call))
-        continue;
+    for (bool more = true; more;)
+        more = enter_next(call);
     if (call->busy)
         call_exit(call);
     return call->busy ? TELRU_BUSY : TELRU_OK;

@@ -167,18 +167,18 @@ static ALWAYS_INLINE const telru_options *custom_equality(const cache_call *call
 
 static ALWAYS_INLINE telru_status check_key(const void *key, size_t key_len)
 {
-    if (UNLIKELY(!key && key_len != 0))
-        return TELRU_INVALID;
+    if (UNLIKELY(!key))
+        return key_len == 0 ? TELRU_OK : TELRU_INVALID;
     return UNLIKELY(key_len > TELRU_MAX_KEY_LEN) ? TELRU_TOO_LARGE : TELRU_OK;
 }
 
 static ALWAYS_INLINE hashed_key hash_key(const cache_call *call, const void *key, size_t key_len)
 {
     const telru_cache *const cache = call->cache;
-    if (!custom_equality(call))
-        return (hashed_key){key, key_len, key_hash(&cache->seed, key, key_len)};
-    /* The user's hash may be weak, so it is only the input to ours. */
     const void *const bytes = key ? key : "";
+    if (!custom_equality(call))
+        return (hashed_key){bytes, key_len, key_hash(&cache->seed, bytes, key_len)};
+    /* The user's hash may be weak, so it is only the input to ours. */
     const uint64_t theirs = cache->options.hash(bytes, key_len, cache->options.context);
     return (hashed_key){bytes, key_len, key_hash(&cache->seed, &theirs, sizeof theirs)};
 }

@@ -36,7 +36,7 @@ typedef union {
 } index_node;
 
 typedef struct {
-    const void *bytes;
+    const void *bytes; /* never NULL */
     size_t len;
     uint32_t hash;
 } hashed_key;
@@ -97,9 +97,10 @@ static ALWAYS_INLINE index_node *index_find(const key_index *index, const hashed
 {
     static const UT_hash_table layout = {.hho = offsetof(index_node, hh)};
     const UT_hash_bucket *const bucket = index_bucket(index, key->hash);
-    index_node *found;
+    index_node *found = NULL;
     /* Passing each candidate's own length leaves lengths to key_matches, where a custom equality
      * may match different ones. */
+    /* cppcheck-suppress nullPointer ; the macro sets it before it evaluates the length */
     HASH_FIND_IN_BKT(&layout, hh, *bucket, key, found->hh.keylen, key->hash, found);
     return found;
 }

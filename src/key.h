@@ -111,7 +111,7 @@ static inline uint64_t window_difference(const unsigned char *a, const unsigned 
 static ALWAYS_INLINE bool key_equal(const void *a, const void *b, size_t len)
 {
     if (!is_windowed(len))
-        return len == 0 || memcmp(a, b, len) == 0;
+        return memcmp(a, b, len) == 0;
     const size_t inner = inner_window(len);
     return (window_difference(a, b, 0) | window_difference(a, b, inner) |
             window_difference(a, b, len - WINDOW - inner) |
@@ -128,7 +128,7 @@ static ALWAYS_INLINE void key_copy(unsigned char *to, const unsigned char *from,
         memcpy(to + inner, from + inner, WINDOW);
         memcpy(to + last - inner, from + last - inner, WINDOW);
         memcpy(to + last, from + last, WINDOW);
-    } else if (len > 0) {
+    } else {
         memcpy(to, from, len);
     }
     to[len] = 0;

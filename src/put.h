@@ -75,7 +75,7 @@ static ALWAYS_INLINE telru_status insert(cache_call *call, const hashed_key *key
     if (!old && UNLIKELY(shard->size + 1 == shard->capacity))
         pool_stock_spare(&call->cache->pool, &shard->spare, key->len);
     telru_status status = make_room(call, old, terms.weight);
-    list_link *const place = in_place ? old->node.link.newer : &shard->order;
+    list_link *const place = old && in_place ? old->node.link.newer : &shard->order;
     if (old && status == TELRU_OK)
         status = shard_remove(call, old, is_expired(call, old) ? TELRU_EXPIRED : TELRU_REPLACED);
     if (status == TELRU_OK)

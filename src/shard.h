@@ -214,8 +214,12 @@ static ALWAYS_INLINE telru_status shard_evict(cache_call *call, const entry *spa
 static inline telru_status shard_empty(cache_call *call, telru_reason reason)
 {
     telru_status status = TELRU_OK;
-    while (status == TELRU_OK && call->shard->size != 0)
-        status = shard_remove(call, entry_of_link(list_newest(&call->shard->order)), reason);
+    const list_link *const order = &call->shard->order;
+    for (list_link *link = list_newest(order); status == TELRU_OK && link != order;) {
+        entry *const e = entry_of_link(link);
+        link = link->older;
+        status = shard_remove(call, e, reason);
+    }
     return status;
 }
 

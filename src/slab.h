@@ -10,7 +10,10 @@
 #include "list.h"
 #include "platform.h"
 
-enum { SLAB_SMALLEST_BLOCK = 64, SLAB_WORDS = HUGE_PAGE / SLAB_SMALLEST_BLOCK / 64 };
+enum {
+    SLAB_SMALLEST_BLOCK = 8 * sizeof(void *),
+    SLAB_WORDS = HUGE_PAGE / SLAB_SMALLEST_BLOCK / 64
+};
 
 typedef struct {
     list_link link; /* for the slab's owner */

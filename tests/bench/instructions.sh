@@ -21,8 +21,8 @@ printf '\nA purge takes %s instructions an entry among 100,000 live, and %s amon
 now=$(count "$build/src" count_requests)
 printf 'A plain cache takes %s instructions a request.\n' "$now"
 
-revision=${2:-$(git -C "$source_dir" log --diff-filter=A --format=%h^ -- src/terms.c 2>log | tail -n 1)}
-if ! git -C "$source_dir" archive --prefix=then/ -o "$scratch/then.tar" "$revision" 2>log; then
+revision=${2:-$(git -C "$source_dir" log --diff-filter=A --format=%h^ -- src/terms.c 2>errors | tail -n 1)}
+if ! git -C "$source_dir" archive --prefix=then/ -o "$scratch/then.tar" "$revision" 2>errors; then
     echo "skipped: there is no revision to compare with"
     exit 0
 fi

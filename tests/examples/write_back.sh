@@ -10,6 +10,7 @@ answers() {
 }
 
 mkfifo questions replies
+# shellcheck disable=SC2119
 run <questions >replies &
 exec 3>questions 4<replies
 mkdir a.count.new # makes the write of a fail, even for root

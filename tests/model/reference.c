@@ -11,7 +11,7 @@ typedef struct {
 
 static size_t shard_of(const reference *r, unsigned key)
 {
-    return r->home[key] % r->shards;
+    return r->home[key] & (r->shards - 1);
 }
 
 /* Of the entries that would be in shard `position` of `shards`, but for the key `except`. */

@@ -3,6 +3,7 @@
 #include "support.h"
 
 #include <sched.h>
+#include <stdatomic.h>
 
 /* A thread in telru_get_or_load(). If it leads the load, its loader waits to be let go. */
 typedef struct getter {
@@ -10,11 +11,11 @@ typedef struct getter {
     const char *key;
     uintptr_t value;        /* 0 for a failure */
     const char *nested_key; /* loaded by the loader, once let go */
-    telru_status nested_status;
     gate loading;
     gate let_go;
     pthread_t thread;
     telru_status status;
+    telru_status nested_status;
     telru_handle *handle;
 } getter;
 
@@ -210,6 +211,72 @@ TEST(running_loads_survive_the_merging_of_their_shards)
     telru_destroy(cache);
 }
 
+/* Lookups that choose their shards while a resize, which will merge them, holds every lock. */
+typedef struct {
+    telru_cache *cache;
+    bool resizing;
+    gate hashed;
+    pthread_t threads[8];
+    atomic_uint next_key;
+    atomic_int hits;
+} merger;
+
+static void *look_up_next(void *arg)
+{
+    merger *const m = arg;
+    const uint64_t key = 1 + m->next_key++;
+    m->hits += telru_contains(m->cache, &key, sizeof key);
+    return NULL;
+}
+
+static uint64_t announce_hash(const void *key, size_t len, void *context)
+{
+    (void)len;
+    gate_arrive(&((merger *)context)->hashed);
+    return *(const uint64_t *)key;
+}
+
+static bool same_bytes(const void *a, size_t a_len, const void *b, size_t b_len, void *context)
+{
+    (void)context;
+    return a_len == b_len && memcmp(a, b, a_len) == 0;
+}
+
+static uint64_t start_lookups(void *context)
+{
+    merger *const m = context;
+    if (!m->resizing)
+        return 0;
+    const int before = m->hashed.arrivals;
+    for (size_t i = 0; i < COUNT_OF(m->threads); i++)
+        assert_int_equal(pthread_create(&m->threads[i], NULL, look_up_next, m), 0);
+    gate_await(&m->hashed, before + (int)COUNT_OF(m->threads));
+    return 1;
+}
+
+TEST(a_call_that_waits_for_a_shard_follows_it_into_a_merge)
+{
+    merger m = {.hashed = GATE_INIT};
+    telru_options options = TELRU_OPTIONS_INIT;
+    options.thread_safe = true;
+    options.shards = 16;
+    options.hash = announce_hash;
+    options.equal = same_bytes;
+    options.clock = start_lookups; /* which the resize reads, to find the expired entry */
+    options.context = &m;
+    m.cache = make_cache(1000, &options);
+    telru_put_options how = TELRU_PUT_OPTIONS_INIT;
+    how.ttl_ms = 1;
+    assert_ok(telru_put_with(m.cache, &(uint64_t){0}, sizeof(uint64_t), NULL, &how));
+    put_numbers(m.cache, 1, 9);
+    m.resizing = true;
+    assert_ok(telru_resize(m.cache, 8));
+    for (size_t i = 0; i < COUNT_OF(m.threads); i++)
+        assert_int_equal(pthread_join(m.threads[i], NULL), 0);
+    assert_int_equal(m.hits, 8);
+    telru_destroy(m.cache);
+}
+
 /* Two walks, each of which stops inside its own shard to read the other's. */
 typedef struct {
     telru_cache *cache;
@@ -277,6 +344,7 @@ int main(void)
         cmocka_unit_test(a_later_caller_does_not_join_an_overruled_load),
         cmocka_unit_test(the_thread_that_would_close_a_load_cycle_gets_busy),
         cmocka_unit_test(running_loads_survive_the_merging_of_their_shards),
+        cmocka_unit_test(a_call_that_waits_for_a_shard_follows_it_into_a_merge),
         cmocka_unit_test(callbacks_in_two_shards_that_read_each_others_get_busy_not_deadlock),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);

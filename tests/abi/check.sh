@@ -1,0 +1,48 @@
+#!/bin/sh
+# usage: check.sh [update]
+# Fails if the library breaks the ABI in the baseline. Additions pass, and `update` records them.
+# Then shows, on altered copies of the source, that the check tells the two apart.
+. "$(dirname "$0")/../support/common.sh"
+baseline=$source_dir/tests/abi/libtelru.abi
+[ "$(uname -m)" = x86_64 ] || { echo "skipped: the ABI baseline is for x86-64" && exit 0; }
+
+# describe [SED_SCRIPT]: builds a copy of the source, altered by the script, into current.abi
+describe() {
+    rm -rf copy && mkdir copy
+    (cd "$source_dir" && cp -R CMakeLists.txt cmake include src "$scratch/copy")
+    sed -i -e "${1-}" copy/include/telru/* copy/src/*
+    quietly cmake -S copy -B copy/b -DCMAKE_BUILD_TYPE=Debug -DCMAKE_C_COMPILER=gcc \
+        -DTELRU_BUILD_STATIC=OFF -DTELRU_BUILD_TESTS=OFF -DTELRU_INSTALL=OFF
+    quietly cmake --build copy/b -j 2
+    abidw --no-corpus-path --no-comp-dir-path --no-show-locs --short-locs --no-elf-needed \
+        --drop-undefined-syms --drop-private-types --exported-interfaces-only --type-id-style hash \
+        --headers-dir copy/include/telru copy/b/src/libtelru.so >current.abi
+}
+
+# A struct that begins with its own size may gain fields at the end, so those are cut off first.
+# abidiff's own rule for this would hide every other change to the struct too.
+is_compatible() {
+    awk -F "'" -f "$source_dir/tests/abi/cut-growth.awk" "$baseline" current.abi >cut.abi
+    abidiff --no-added-syms "$baseline" cut.abi
+}
+
+describe
+is_compatible || fail "the ABI is broken"
+[ "${1-}" != update ] || cp current.abi "$baseline"
+
+passes() { describe "$2" && { is_compatible || fail "$1 was taken for a break"; }; }
+breaks() { describe "$2" && if is_compatible >log; then fail "$1 was not noticed"; fi; }
+
+new_field='s/^} telru_options;/uint64_t extra; &/'
+passes "an addition" "$new_field"'
+    s/^    TELRU_INVALID = 10/TELRU_EXTRA = 11, &/
+    s/^    telru_version;/& telru_extra;/
+    s/^const char \*telru_version(void)$/TELRU_API int telru_extra(void) { return 0; } &/
+    s/^    bool destroying;/& int extra;/'
+breaks "a removed function" '/^    telru_evict;/d'
+breaks "a changed result" 's/uint64_t telru_weight(/uint32_t telru_weight(/'
+breaks "a renumbered status" 's/TELRU_STALE = 7/TELRU_STALE = 17/'
+breaks "a larger iterator" 's/private_numbers\[6\]/private_numbers[7]/'
+breaks "a field in the middle" 's/^    bool thread_safe;/uint64_t extra; &/'
+breaks "a changed field beside an addition" "$new_field"'; s/^    uint64_t default_ttl_ms;/uint32_t default_ttl_ms;/'
+echo "abi: compatible with the baseline"
