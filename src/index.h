@@ -24,7 +24,7 @@
 #undef HASH_BKT_CAPACITY_THRESH
 #define HASH_BKT_CAPACITY_THRESH UINT_MAX
 #undef HASH_EXPAND_BUCKETS
-#define HASH_EXPAND_BUCKETS(hh, table, failed) (void)0
+#define HASH_EXPAND_BUCKETS(...) (void)0
 
 /* The handle's first three fields belong to the upper layer, so the node's owner has their room. */
 typedef union {
