@@ -32,21 +32,6 @@ static ALWAYS_INLINE telru_status hold(cache_call *call, const hashed_key *key, 
     return TELRU_OK;
 }
 
-telru_status telru_acquire(telru_cache *cache, const void *key, size_t key_len, telru_handle **out)
-{
-    if (!out)
-        return TELRU_INVALID;
-    *out = NULL;
-    cache_call call;
-    hashed_key hashed;
-    telru_status status = call_open(&call, &hashed, cache, key, key_len, CALL_READS, false);
-    if (status != TELRU_OK)
-        return status;
-    status = hold(&call, &hashed, out);
-    call_exit(&call);
-    return status;
-}
-
 void *telru_handle_value(const telru_handle *handle)
 {
     return handle ? handle->node.value : NULL;
@@ -184,23 +169,37 @@ static telru_status lead_load(cache_call *call, const hashed_key *key, loader lo
     return failed ? TELRU_LOAD_FAILED : TELRU_OK;
 }
 
-telru_status telru_get_or_load(telru_cache *cache, const void *key, size_t key_len, loader load,
-                               void *arg, telru_handle **out)
+/* With no loader, a miss is the answer. */
+static telru_status hold_or_load(telru_cache *cache, const void *key, size_t key_len, loader load,
+                                 void *arg, entry **out)
 {
-    if (out)
-        *out = NULL;
-    if (!out || !load)
+    if (!out)
         return TELRU_INVALID;
+    *out = NULL;
     cache_call call;
     hashed_key hashed;
     telru_status status = call_open(&call, &hashed, cache, key, key_len, CALL_READS, false);
     if (status != TELRU_OK)
         return status;
     status = hold(&call, &hashed, out);
-    if (status != TELRU_MISSING || call.outer) {
+    const bool loads = status == TELRU_MISSING && load;
+    if (!loads || call.outer) {
         call_exit(&call);
-        return status == TELRU_OK ? TELRU_OK : TELRU_BUSY;
+        return loads ? TELRU_BUSY : status;
     }
     running_load *const running = *shard_find_load(&call, &hashed);
     return running ? join_load(&call, running, out) : lead_load(&call, &hashed, load, arg, out);
+}
+
+telru_status telru_acquire(telru_cache *cache, const void *key, size_t key_len, telru_handle **out)
+{
+    return hold_or_load(cache, key, key_len, NULL, NULL, out);
+}
+
+telru_status telru_get_or_load(telru_cache *cache, const void *key, size_t key_len, loader load,
+                               void *arg, telru_handle **out)
+{
+    if (out)
+        *out = NULL;
+    return load ? hold_or_load(cache, key, key_len, load, arg, out) : TELRU_INVALID;
 }
