@@ -1,8 +1,9 @@
-// The sections on calls that take longer than one request.
+// The sections on work other than requests: bulk puts, table growth and purges.
 #include "owned_cache.hpp"
 #include "report.hpp"
 
 #include <algorithm>
+#include <array>
 
 namespace
 {
@@ -89,6 +90,26 @@ double time_removals(const OwnedCache &cache, uint64_t keys, uint64_t turn)
     return time;
 }
 
+// Nanoseconds a put, for a million keys that the cache has not seen.
+double time_puts(const OwnedCache &cache, uint64_t &next_key, bool batched)
+{
+    std::array<uint64_t, 64> keys{};
+    std::array<telru_item, 64> items{};
+    for (size_t i = 0; i < keys.size(); i++)
+        items[i] = {&keys[i], sizeof keys[i], nullptr};
+    const double time = nanoseconds([&] {
+        for (size_t done = 0; done < TURN; done += keys.size()) {
+            for (uint64_t &key : keys)
+                key = next_key++;
+            if (batched)
+                require(telru_put_many(cache.get(), items.data(), items.size(), nullptr));
+            for (size_t i = 0; !batched && i < keys.size(); i++)
+                require(telru_put(cache.get(), &keys[i], sizeof keys[i], nullptr));
+        }
+    });
+    return time / TURN;
+}
+
 std::string timing_text(const std::vector<double> &samples, double unit)
 {
     const Timing timing = summarise(samples);
@@ -96,6 +117,21 @@ std::string timing_text(const std::vector<double> &samples, double unit)
 }
 
 } // namespace
+
+void report_bulk()
+{
+    print_header("Puts of new 8-byte keys into a full cache, with no lookup first, in nanoseconds.",
+                 {"capacity", "single", "batches of 64"});
+    for (const size_t capacity : CAPACITIES) {
+        const OwnedCache cache(capacity);
+        uint64_t next_key = 0;
+        time_puts(cache, next_key, false);
+        std::vector<double> samples[2];
+        for (size_t turn = 0; turn < 2 * ROUNDS; turn++)
+            samples[turn % 2].push_back(time_puts(cache, next_key, turn % 2 != 0));
+        print_row({count_text(capacity), timing_text(samples[0], 1), timing_text(samples[1], 1)});
+    }
+}
 
 void report_pause()
 {

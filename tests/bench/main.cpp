@@ -18,7 +18,8 @@ constexpr Section SECTIONS[] = {
     {"memory", report_memory, true},   {"drift", report_drift, true},
     {"speed", report_speed, true},     {"zipf", report_zipf, false},
     {"threads", report_threads, true}, {"patterns", report_patterns, true},
-    {"pause", report_pause, true},     {"purge", report_purge, true}};
+    {"bulk", report_bulk, true},       {"pause", report_pause, true},
+    {"purge", report_purge, true}};
 
 void run(std::vector<std::string> wanted)
 {

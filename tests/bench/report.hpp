@@ -30,6 +30,7 @@ void report_speed();
 void report_zipf();
 void report_threads();
 void report_patterns();
+void report_bulk();
 void report_memory();
 void report_drift();
 void report_pause();
