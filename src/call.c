@@ -66,7 +66,7 @@ void telru_release_departed(telru_cache *cache, entry *first)
             options->deleter(&item, e->reason, options->context);
         cache_call call = {.cache = cache, .plain = !options->thread_safe};
         (void)call_enter_for(&call, node_key(&e->node).hash);
-        pool_give(&cache->pool, &call.shard->spare, e);
+        call_discard(&call, e);
         call_exit(&call);
     }
 }

@@ -126,11 +126,17 @@ static ALWAYS_INLINE uint64_t call_now(cache_call *call)
     return call->now;
 }
 
+/* Frees an entry that is in no shard, without releasing its value. */
+static ALWAYS_INLINE void call_discard(const cache_call *call, entry *e)
+{
+    pool_give(&call->cache->pool, &call->shard->spare, e);
+}
+
 /* Takes over an entry that has no holder left. Its value is released when the call finishes. */
 static ALWAYS_INLINE void call_dispose(cache_call *call, entry *e)
 {
     if (!call->cache->options.deleter) {
-        pool_give(&call->cache->pool, &call->shard->spare, e);
+        call_discard(call, e);
         return;
     }
     entry_set_next(e, NULL);

@@ -140,7 +140,7 @@ static entry *end_load(telru_cache *cache, running_load *load, bool failed,
     call.shard->stats.load_failures += failed;
     entry *const result = failed ? NULL : settle_value(&call, load, &key, how);
     if (result != load->e)
-        shard_discard(&call, load->e);
+        call_discard(&call, load->e);
     call_exit(&call);
     if (load->waiters != 0)
         wake_waiters(cache, load, result);

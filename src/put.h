@@ -81,7 +81,7 @@ static ALWAYS_INLINE telru_status insert(cache_call *call, const hashed_key *key
     if (status == TELRU_OK)
         shard_link(call, place, e, key->hash, terms);
     else
-        shard_discard(call, e);
+        call_discard(call, e);
     return status;
 }
 

@@ -10,7 +10,7 @@ static telru_status hand_back(const cache_call *call, entry *e, void **value)
     if (value)
         *value = e->node.value;
     shard_unlink(call, e);
-    shard_discard(call, e);
+    call_discard(call, e);
     return TELRU_OK;
 }
 

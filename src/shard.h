@@ -114,12 +114,6 @@ static ALWAYS_INLINE entry *shard_new_entry(const cache_call *call, const hashed
     return e;
 }
 
-/* Frees an entry that is in no shard, without releasing its value. */
-static ALWAYS_INLINE void shard_discard(const cache_call *call, entry *e)
-{
-    pool_give(&call->cache->pool, &call->shard->spare, e);
-}
-
 /* There must be room for their record. */
 static ALWAYS_INLINE void shard_set_terms(const cache_call *call, entry *e, entry_terms terms)
 {
