@@ -1,25 +1,25 @@
 set(sources
-    allocator.c
-    batch.c
-    bounds.c
-    cache.c
-    call.c
-    collection.c
-    handle.c
-    helpers.c
-    index.c
-    iterator.c
-    lookup.c
-    pool.c
-    put.c
-    remove.c
-    slab.c
-    terms.c
-    traverse.c)
+    api/batch.c
+    api/collection.c
+    api/create.c
+    api/get.c
+    api/iterate.c
+    api/limits.c
+    api/load.c
+    api/put.c
+    api/remove.c
+    api/status.c
+    api/traverse.c
+    core/call.c
+    parts/allocator.c
+    parts/expiry.c
+    parts/index.c
+    parts/pool.c
+    parts/slab.c)
 if(WIN32)
-    list(APPEND sources platform_windows.c)
+    list(APPEND sources os/system_windows.c)
 else()
-    list(APPEND sources platform_posix.c)
+    list(APPEND sources os/system_posix.c)
 endif()
 
 function(telru_add_library kind)
@@ -33,6 +33,7 @@ function(telru_add_library kind)
         C_VISIBILITY_PRESET hidden
         POSITION_INDEPENDENT_CODE ON)
     target_include_directories(${target} PUBLIC "$<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/include>")
+    target_include_directories(${target} PRIVATE .)
     target_include_directories(${target} SYSTEM PRIVATE "${TELRU_UTHASH_INCLUDE_DIR}")
     target_compile_definitions(${target} PRIVATE _DEFAULT_SOURCE)
     if(NOT WIN32)

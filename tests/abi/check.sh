@@ -10,7 +10,7 @@ baseline=$source_dir/tests/abi/libtelru.abi
 describe() {
     rm -rf copy && mkdir copy
     (cd "$source_dir" && cp -R CMakeLists.txt cmake include src "$scratch/copy")
-    sed -i -e "${1-}" copy/include/telru/* copy/src/*
+    sed -i -e "${1-}" copy/include/telru/* copy/src/telru.map copy/src/*/*.[ch]
     quietly cmake -S copy -B copy/b -DCMAKE_BUILD_TYPE=Debug -DCMAKE_C_COMPILER=gcc \
         -DTELRU_BUILD_STATIC=OFF -DTELRU_BUILD_TESTS=OFF -DTELRU_INSTALL=OFF
     quietly cmake --build copy/b -j 2

@@ -1,6 +1,6 @@
 /* The hash's distribution, and the comparison that it guards. */
 #include "dice.h"
-#include "key.h"
+#include "parts/key.h"
 #include "support.h"
 
 enum { KEYS = 1 << 15, BUCKETS = 1 << 16, SEEDS = 8, LONGEST = 200 };

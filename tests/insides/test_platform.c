@@ -1,7 +1,7 @@
 /* What the library asks of a POSIX system, and how it copes when the system refuses. The linker
  * sends the library's calls to the wrappers below. */
+#include "core/cache.h"
 #include "ledger.h"
-#include "state.h"
 #include "support.h"
 
 #include <errno.h>

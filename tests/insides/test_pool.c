@@ -1,5 +1,5 @@
 /* Slabs, which a large cache with no allocator of its own takes its entries from. */
-#include "state.h"
+#include "core/cache.h"
 #include "support.h"
 
 enum { MANY = 150000 };

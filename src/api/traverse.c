@@ -1,0 +1,79 @@
+/* Traversals that run to their end within one call: walk, the folds and to_array. */
+#include "core/shard.h"
+
+typedef int (*visitor)(const telru_item *item, void *arg);
+
+static telru_status traverse(const telru_cache *cache, telru_order order, visitor visit, void *arg)
+{
+    cache_call call;
+    const telru_status status = call_begin(&call, cache, CALL_READS, false);
+    bool stopped = status != TELRU_OK;
+    while (!stopped && telru_next_shard(&call)) {
+        callback_begin(&call);
+        const entry *e = shard_step(&call, &call.shard->order, order);
+        for (; e && !stopped; e = shard_step(&call, &e->node.link, order)) {
+            const telru_item item = entry_item(e);
+            stopped = visit(&item, arg) != 0;
+        }
+        callback_end(&call);
+    }
+    call_end(&call);
+    return call.busy ? TELRU_BUSY : status;
+}
+
+telru_status telru_walk(const telru_cache *cache, visitor visit, void *arg)
+{
+    return visit ? traverse(cache, TELRU_MRU_FIRST, visit, arg) : TELRU_INVALID;
+}
+
+typedef struct {
+    void *(*step)(const telru_item *item, void *state);
+    void *state;
+} folding;
+
+static int fold_item(const telru_item *item, void *arg)
+{
+    folding *const fold = arg;
+    fold->state = fold->step(item, fold->state);
+    return 0;
+}
+
+static void *fold_in_order(const telru_cache *cache, telru_order order, folding fold)
+{
+    if (fold.step)
+        (void)traverse(cache, order, fold_item, &fold);
+    return fold.state;
+}
+
+void *telru_fold(const telru_cache *cache, void *(*step)(const telru_item *item, void *state),
+                 void *state)
+{
+    return fold_in_order(cache, TELRU_MRU_FIRST, (folding){step, state});
+}
+
+void *telru_foldr(const telru_cache *cache, void *(*step)(const telru_item *item, void *state),
+                  void *state)
+{
+    return fold_in_order(cache, TELRU_LRU_FIRST, (folding){step, state});
+}
+
+typedef struct {
+    telru_item *items;
+    size_t room;
+    size_t written;
+} listing;
+
+static int list_item(const telru_item *item, void *arg)
+{
+    listing *const list = arg;
+    list->items[list->written++] = *item;
+    return list->written == list->room;
+}
+
+size_t telru_to_array(const telru_cache *cache, telru_item *items, size_t room)
+{
+    listing list = {items, room, 0};
+    if (items && room != 0)
+        (void)traverse(cache, TELRU_MRU_FIRST, list_item, &list);
+    return list.written;
+}

@@ -1,0 +1,137 @@
+/*
+ * Hashing, comparing and copying keys.
+ *
+ * Lengths that vary from call to call defeat the branch predictor. So any key of 16 to 64 bytes is
+ * read as the same four 16-byte windows, which overlap as much as they must.
+ */
+#ifndef TELRU_KEY_H
+#define TELRU_KEY_H
+
+#include "os/compiler.h"
+
+#include <stdbool.h>
+#include <stdint.h>
+#include <string.h>
+
+enum { SEED_WORDS = 4, WINDOW = 16, WINDOWS = 4, WINDOWED_MAX = WINDOW * WINDOWS };
+
+/* Secret and random, so that nobody can choose keys that collide. */
+typedef struct {
+    uint64_t words[SEED_WORDS];
+} hash_seed;
+
+static inline uint64_t read64(const unsigned char *bytes)
+{
+    uint64_t word;
+    memcpy(&word, bytes, sizeof word);
+    return word;
+}
+
+static inline uint64_t read32(const unsigned char *bytes)
+{
+    uint32_t word;
+    memcpy(&word, bytes, sizeof word);
+    return word;
+}
+
+static inline bool is_windowed(size_t len)
+{
+    return len >= WINDOW && len <= WINDOWED_MAX;
+}
+
+/* The windows start at 0, `inner`, len - WINDOW - `inner` and len - WINDOW. */
+static inline size_t inner_window(size_t len)
+{
+    return len - WINDOW < WINDOW ? len - WINDOW : WINDOW;
+}
+
+/* The two halves of the 128-bit product, combined. */
+static inline uint64_t fold_multiply(uint64_t a, uint64_t b)
+{
+#ifdef __SIZEOF_INT128__
+    __extension__ const unsigned __int128 product = (unsigned __int128)a * b;
+    return (uint64_t)product ^ (uint64_t)(product >> 64U);
+#else
+    const uint64_t low = (a & UINT32_MAX) * (b & UINT32_MAX);
+    const uint64_t left = (a >> 32U) * (b & UINT32_MAX) + (low >> 32U);
+    const uint64_t right = (a & UINT32_MAX) * (b >> 32U) + (left & UINT32_MAX);
+    return (a * b) ^ ((a >> 32U) * (b >> 32U) + (left >> 32U) + (right >> 32U));
+#endif
+}
+
+static inline uint64_t mix_window(const unsigned char *window, uint64_t secret, uint64_t state)
+{
+    return fold_multiply(read64(window) ^ secret, read64(window + 8) ^ state);
+}
+
+static ALWAYS_INLINE uint64_t mix_short(const hash_seed *seed, const unsigned char *key, size_t len)
+{
+    uint64_t first = 0;
+    uint64_t last = 0;
+    if (len >= 8) {
+        first = read64(key);
+        last = read64(key + len - 8);
+    } else if (len >= 4) {
+        first = read32(key);
+        last = read32(key + len - 4);
+    } else if (len > 0) {
+        first = (uint64_t)key[0] << 8U | key[len / 2];
+        last = key[len - 1];
+    }
+    return fold_multiply(first ^ seed->words[0], last ^ seed->words[1]);
+}
+
+static ALWAYS_INLINE uint64_t mix_long(const hash_seed *seed, const unsigned char *key, size_t len)
+{
+    uint64_t front = seed->words[1];
+    uint64_t back = seed->words[3];
+    for (; len > WINDOWED_MAX; key += WINDOW + WINDOW, len -= WINDOW + WINDOW) {
+        front = mix_window(key, seed->words[0], front);
+        back = mix_window(key + WINDOW, seed->words[2], back);
+    }
+    const size_t inner = inner_window(len);
+    const unsigned char *const last = key + len - WINDOW;
+    front = mix_window(key + inner, seed->words[0], mix_window(key, seed->words[0], front));
+    back = mix_window(last, seed->words[2], mix_window(last - inner, seed->words[2], back));
+    return front + back;
+}
+
+/* Every bit of the result is usable: the index takes low ones, and shards take high ones. */
+static ALWAYS_INLINE uint32_t key_hash(const hash_seed *seed, const void *key, size_t len)
+{
+    const uint64_t mixed = len < WINDOW ? mix_short(seed, key, len) : mix_long(seed, key, len);
+    return (uint32_t)((mixed + len) * UINT64_C(0x9e3779b97f4a7c15) >> 32U);
+}
+
+static inline uint64_t window_difference(const unsigned char *a, const unsigned char *b, size_t at)
+{
+    return (read64(a + at) ^ read64(b + at)) | (read64(a + at + 8) ^ read64(b + at + 8));
+}
+
+static ALWAYS_INLINE bool key_equal(const void *a, const void *b, size_t len)
+{
+    if (!is_windowed(len))
+        return memcmp(a, b, len) == 0;
+    const size_t inner = inner_window(len);
+    return (window_difference(a, b, 0) | window_difference(a, b, inner) |
+            window_difference(a, b, len - WINDOW - inner) |
+            window_difference(a, b, len - WINDOW)) == 0;
+}
+
+/* Adds the zero byte. */
+static ALWAYS_INLINE void key_copy(unsigned char *to, const unsigned char *from, size_t len)
+{
+    if (is_windowed(len)) {
+        const size_t inner = inner_window(len);
+        const size_t last = len - WINDOW;
+        memcpy(to, from, WINDOW);
+        memcpy(to + inner, from + inner, WINDOW);
+        memcpy(to + last - inner, from + last - inner, WINDOW);
+        memcpy(to + last, from + last, WINDOW);
+    } else {
+        memcpy(to, from, len);
+    }
+    to[len] = 0;
+}
+
+#endif
