@@ -3,23 +3,35 @@ set(sources
     api/collection.c
     api/create.c
     api/get.c
+    api/handle.c
     api/iterate.c
-    api/limits.c
+    api/library.c
     api/load.c
     api/put.c
     api/remove.c
-    api/status.c
+    api/resize.c
+    api/restore.c
+    api/save.c
+    api/stats.c
     api/traverse.c
+    api/update.c
+    core/adaptive.c
     core/call.c
+    core/shard.c
+    core/store.c
+    os/file.c
+    os/lock.c
     parts/allocator.c
     parts/expiry.c
+    parts/ghosts.c
     parts/index.c
     parts/pool.c
-    parts/slab.c)
+    parts/slab.c
+    parts/snapshot.c)
 if(WIN32)
-    list(APPEND sources os/system_windows.c)
+    list(APPEND sources os/file_windows.c os/system_windows.c)
 else()
-    list(APPEND sources os/system_posix.c)
+    list(APPEND sources os/file_posix.c os/system_posix.c)
 endif()
 
 function(telru_add_library kind)
@@ -35,7 +47,7 @@ function(telru_add_library kind)
     target_include_directories(${target} PUBLIC "$<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/include>")
     target_include_directories(${target} PRIVATE .)
     target_include_directories(${target} SYSTEM PRIVATE "${TELRU_UTHASH_INCLUDE_DIR}")
-    target_compile_definitions(${target} PRIVATE _DEFAULT_SOURCE)
+    target_compile_definitions(${target} PRIVATE _DEFAULT_SOURCE _FILE_OFFSET_BITS=64)
     if(NOT WIN32)
         target_link_libraries(${target} PRIVATE Threads::Threads)
     endif()

@@ -3,41 +3,49 @@
  * @brief A least-recently-used cache.
  *
  * A cache maps keys to values and holds a limited number of them. When it needs room it drops the
- * entry that was used longest ago. Start with telru_create(), telru_put() and telru_ref(). Calls
- * take constant time on average unless their comment says otherwise. Five rules hold throughout.
+ * entry that was used longest ago, or the one that the adaptive policy picks. Start with
+ * telru_create(), then telru_put_copy() and telru_get_copy() to store bytes, or telru_put() and
+ * telru_ref() to store pointers. Calls take constant time on average unless their comment says
+ * otherwise. Five rules hold throughout.
  *
  * 1. Keys are copied, values are not. A key is any bytes, none included (NULL, 0). A stored key is
  * aligned for a pointer or uint64_t and is followed by a zero byte. A value is any pointer, NULL
- * included.
+ * included. Exception: with copy_values a value is bytes, stored like a key. Any argument may be
+ * borrowed from the cache.
  *
  * 2. A put that returns TELRU_OK gives the value to the cache; any other result leaves it with the
  * caller. The deleter runs exactly once for each value so given, unless it is taken back. Putting
  * the pointer that a key already holds is a refresh: the stored key stays and no callback runs for
- * that entry.
+ * that entry. Exceptions: with new_reference that put is a gift too; with copy_values nothing is
+ * given, and the deleter is only a notice.
  *
- * 3. A failed call changes nothing. The one exception: where a call removes several entries and
- * before_remove refuses one, those before it stay removed.
+ * 3. A failed call changes nothing. Exceptions: where a call removes several entries and
+ * before_remove refuses one, or with keep_held another thread acquires one, those before it stay
+ * removed; a put with or_remove removes its key; a restore that runs out of memory keeps what it
+ * has added.
  *
  * 4. The library never exits, aborts or prints, and has no mutable global state. A NULL cache or a
  * malformed argument gives TELRU_INVALID (or 0, false, NULL, the fallback). A key longer than
  * TELRU_MAX_KEY_LEN gives TELRU_TOO_LARGE and is not read. Out parameters for values may be NULL.
  *
  * 5. No callback can deadlock or corrupt the cache. The deleter and loaders run outside any lock
- * and may call anything but telru_destroy(). before_remove, walk and fold callbacks may read; a
- * call from them that would change the cache gets TELRU_BUSY, and lookups do not promote. In a
- * cache of several shards their reads may get TELRU_BUSY (or 0, false, NULL) too. hash, equal,
- * clock and the allocator must not call the cache. Every callback must return: no longjmp, no
- * exception, no thread cancellation.
+ * and may call anything but telru_destroy(). before_remove and the callbacks of walk, fold, update
+ * and remove_if may read; a call from them that would change the cache gets TELRU_BUSY, and lookups
+ * do not promote. In a cache of several shards their reads may get TELRU_BUSY (or 0, false, NULL)
+ * too. hash, equal, clock and the allocator must not call the cache. Every callback must return: no
+ * longjmp, no exception, no thread cancellation. Outside callbacks, no call is a cancellation
+ * point.
  *
  * Unless it is made thread_safe, a cache takes no lock and serves one thread at a time, reads
  * included.
  *
  * An entry with a lifetime is expired from its deadline on. No read, removal or traversal sees it
  * then, but it counts in size and weight until it is purged, replaced or dropped for room. Adding
- * or removing an entry that has a lifetime takes logarithmic time.
+ * or removing an entry that has a lifetime takes logarithmic time at worst. The default clock may
+ * run up to one kernel tick behind, so a lifetime of a second or more may be off by that much.
  *
  * Link with the flags that "pkg-config --cflags --libs telru" prints, or with the CMake target
- * lru::lru from find_package(lru CONFIG).
+ * telru::telru from find_package(telru CONFIG).
  */
 #ifndef TELRU_TELRU_H
 #define TELRU_TELRU_H
@@ -57,6 +65,9 @@
 
 /** The longest key, in bytes: 1 GiB. */
 #define TELRU_MAX_KEY_LEN 1073741824U
+
+/** The longest value that a cache copies, in bytes: 1 GiB. */
+#define TELRU_MAX_VALUE_LEN 1073741824U
 
 /** The most entries that a cache holds, 2^30. A greater capacity acts as this one. */
 #define TELRU_MAX_ENTRIES 1073741824U
@@ -84,18 +95,20 @@ typedef enum telru_status {
     TELRU_EXISTS = 2,      /**< The key is present and if_absent was set. */
     TELRU_DISABLED = 3,    /**< The capacity is zero. */
     TELRU_REFUSED = 4,     /**< before_remove kept an entry. */
-    TELRU_TOO_LARGE = 5,   /**< The key or the weight is over its limit. */
-    TELRU_BUSY = 6,        /**< Not from this callback, or not while the entry is held. */
+    TELRU_TOO_LARGE = 5,   /**< The key, the value or the weight is over its limit. */
+    TELRU_BUSY = 6,        /**< Not from this callback, or not while entries are held. */
     TELRU_STALE = 7,       /**< The iterator or node is out of date. */
     TELRU_LOAD_FAILED = 8, /**< The loader returned nonzero. */
     TELRU_NO_MEMORY = 9,   /**< An allocation failed. */
-    TELRU_INVALID = 10     /**< An argument is malformed. */
+    TELRU_INVALID = 10,    /**< An argument is malformed. */
+    TELRU_IO_ERROR = 11,   /**< A file could not be read or written; errno tells why. */
+    TELRU_BAD_FILE = 12    /**< The file is cut, damaged, or of a newer format. */
 } telru_status;
 
 /** Why an entry leaves. */
 typedef enum telru_reason {
     TELRU_EVICTED = 0,  /**< To make room, or by telru_evict(). */
-    TELRU_REMOVED = 1,  /**< By telru_remove() or telru_iter_remove(). */
+    TELRU_REMOVED = 1,  /**< On request, as by telru_remove(). */
     TELRU_REPLACED = 2, /**< By a put of another value under its key. */
     TELRU_FLUSHED = 3,  /**< By telru_flush(). */
     TELRU_EXPIRED = 4,  /**< Its lifetime was over. */
@@ -108,13 +121,33 @@ typedef enum telru_order {
     TELRU_LRU_FIRST = 1  /**< From the least recently used. */
 } telru_order;
 
+/**
+ * How a cache picks the entry to evict.
+ *
+ * The adaptive policy resists scans and loops. Under it "promotes" means "counts as a use", and a
+ * hit leaves iterators running. A traversal meets each entry once, and TELRU_LRU_FIRST is the exact
+ * reverse of TELRU_MRU_FIRST, but the order is not otherwise promised. In a thread-safe cache its
+ * lookups run in parallel, so equal may run on several threads at once, as hash and clock do.
+ */
+typedef enum telru_policy {
+    TELRU_POLICY_LRU = 0,     /**< The least recently used, exactly. */
+    TELRU_POLICY_ADAPTIVE = 1 /**< One that is unlikely to be used again. */
+} telru_policy;
+
+/** What telru_update() does after its step. */
+typedef enum telru_action {
+    TELRU_LEAVE = 0, /**< Nothing. */
+    TELRU_STORE = 1, /**< Puts the value. */
+    TELRU_DROP = 2   /**< Removes the key. */
+} telru_action;
+
 /** A cache. */
 typedef struct telru_cache telru_cache;
 
 /** A hold on an entry, which keeps its value alive. */
 typedef struct telru_handle telru_handle;
 
-/** A key and its value. Those that the cache hands out live until their entry leaves. */
+/** A key and its value. Both are borrowed from the cache, and live until their entry leaves. */
 typedef struct telru_item {
     const void *key; /**< The key's bytes. */
     size_t key_len;  /**< Their number. */
@@ -159,6 +192,22 @@ typedef struct telru_options {
     uint64_t (*clock)(void *context);
     /** 0 or 1 for one exact order. More needs thread_safe: see telru_shard_count(). */
     size_t shards;
+    /** The most that one entry may weigh; 0 for max_weight divided by telru_shard_count(). */
+    uint64_t max_entry_weight;
+    /** An entry also expires this long after its last put or promoting lookup; 0 for never. */
+    uint64_t idle_ms;
+    /** A get-or-load reloads an entry this close to its deadline: see telru_get_or_load_err(). */
+    uint64_t refresh_ahead_ms;
+    /** How the entry to evict is picked. */
+    telru_policy policy;
+    /** Stores copies of bytes, not pointers: see telru_put_copy(). */
+    bool copy_values;
+    /** Adds the memory that an entry takes to its weight, so max_weight counts real bytes. */
+    bool count_bytes;
+    /** Never evicts an entry that has a handle: see telru_acquire(). */
+    bool keep_held;
+    /** Must be zero. */
+    uint8_t reserved[1];
 } telru_options;
 
 /** Settings for one put. Start from TELRU_PUT_OPTIONS_INIT. */
@@ -173,6 +222,18 @@ typedef struct telru_put_options {
     uint64_t weight;
     /** The lifetime in milliseconds; 0 for the cache's default, or TELRU_FOREVER. */
     uint64_t ttl_ms;
+    /** The size of a value to copy, from a loader or an update. A put ignores it. */
+    size_t value_size;
+    /** A present key keeps its deadline; ttl_ms applies only to a new one. */
+    bool keep_deadline;
+    /** Failing for weight, size, memory, held entries or capacity 0, does telru_remove(). */
+    bool or_remove;
+    /** Gives the value even if the key already holds this pointer, for counted references. */
+    bool new_reference;
+    /** A loader's value reaches its callers only. Invalid in a put. */
+    bool no_store;
+    /** Must be zero. */
+    uint8_t reserved[12 - sizeof(size_t)];
 } telru_put_options;
 
 /** Counts since the cache was created. Start from TELRU_STATS_INIT. */
@@ -190,10 +251,11 @@ typedef struct telru_stats {
 /** The default options. */
 #define TELRU_OPTIONS_INIT                                                                         \
     {sizeof(telru_options), NULL, NULL, NULL, NULL, NULL, {NULL, NULL, NULL}, false, false,        \
-     0, 0, NULL, 0}
+     0, 0, NULL, 0, 0, 0, 0, TELRU_POLICY_LRU, false, false, false, {0}}
 
 /** The settings of a plain put. */
-#define TELRU_PUT_OPTIONS_INIT {sizeof(telru_put_options), false, false, 1, 0}
+#define TELRU_PUT_OPTIONS_INIT                                                                     \
+    {sizeof(telru_put_options), false, false, 1, 0, 0, false, false, false, false, {0}}
 
 /** Statistics that are ready to be filled. */
 #define TELRU_STATS_INIT {sizeof(telru_stats), 0, 0, 0, 0, 0, 0}
@@ -205,18 +267,7 @@ typedef struct telru_iter {
     uint64_t private_numbers[6]; /**< Private. */
 } telru_iter;
 
-/**
- * @brief Describes a status in English.
- * @param status Any number.
- * @return A string that lives forever; never NULL.
- */
-TELRU_API const char *telru_strerror(telru_status status);
-
-/**
- * @brief Names the release of the library in use.
- * @return A string such as "1.0.0" that lives forever.
- */
-TELRU_API const char *telru_version(void);
+/* ---- Making a cache ---- */
 
 /**
  * @brief Makes an empty cache.
@@ -244,10 +295,72 @@ TELRU_API telru_status telru_create(telru_cache **out, size_t capacity,
 TELRU_API void telru_destroy(telru_cache *cache);
 
 /**
+ * @brief Describes a status in English.
+ * @param status Any number.
+ * @return A string that lives forever; never NULL.
+ */
+TELRU_API const char *telru_strerror(telru_status status);
+
+/**
+ * @brief Names the release of the library in use.
+ * @return A string such as "1.2.3" that lives forever.
+ */
+TELRU_API const char *telru_version(void);
+
+/* ---- Copied values ---- */
+
+/**
+ * @brief Stores a copy of some bytes, in a cache made with copy_values.
+ *
+ * The copy is aligned like a key and followed by a zero byte. Lookups, handles and traversals lend
+ * a pointer to it, and a held copy never changes or moves. In such a cache the calls that give or
+ * take back a pointer get TELRU_INVALID, and so does telru_free_value() as the deleter.
+ *
+ * @param cache The cache.
+ * @param key The key.
+ * @param key_len Its length in bytes.
+ * @param data The bytes, which stay the caller's. They may be in the cache, or none (NULL, 0).
+ * @param size Their number. More than TELRU_MAX_VALUE_LEN is TELRU_TOO_LARGE, and is not read.
+ * @param how The settings, or NULL for those of telru_put().
+ * @return As telru_put_with(); TELRU_INVALID without copy_values.
+ */
+TELRU_API telru_status telru_put_copy(telru_cache *cache, const void *key, size_t key_len,
+                                      const void *data, size_t size, const telru_put_options *how);
+
+/**
+ * @brief Finds and promotes a copied value, and copies it out.
+ *
+ * That is one atomic step, so threads need no handle.
+ *
+ * @param cache The cache.
+ * @param key The key.
+ * @param key_len Its length in bytes.
+ * @param buffer Receives the bytes, without the zero byte that follows them.
+ * @param room The size of buffer.
+ * @param size Receives the value's size if the key is present; may be NULL.
+ * @return As telru_ref(); TELRU_INVALID without copy_values. If room is too small, TELRU_TOO_LARGE:
+ * only size is written, and it counts as neither a hit nor a miss.
+ */
+TELRU_API telru_status telru_get_copy(telru_cache *cache, const void *key, size_t key_len,
+                                      void *buffer, size_t room, size_t *size);
+
+/**
+ * @brief Reads the size of a copied value.
+ * @param value A value that a copying cache has lent, or NULL.
+ * @return Its size in bytes; 0 for NULL.
+ */
+TELRU_API size_t telru_value_size(const void *value);
+
+/* ---- Storing pointers ---- */
+
+/**
  * @brief Stores a value as the most recently used.
  *
  * A present key has its key and value replaced. Otherwise a full cache evicts an entry. The cache
  * owns the value if, and only if, the result is TELRU_OK.
+ *
+ * Never put a value again to extend its life: if its entry has left meanwhile, that gives it a
+ * second time, and it is released twice. Use telru_touch() or idle_ms.
  *
  * @param cache The cache.
  * @param key The key, which is copied.
@@ -257,6 +370,42 @@ TELRU_API void telru_destroy(telru_cache *cache);
  * TELRU_INVALID.
  */
 TELRU_API telru_status telru_put(telru_cache *cache, const void *key, size_t key_len, void *value);
+
+/**
+ * @brief Stores a value with a weight, a lifetime or a condition.
+ *
+ * Entries are dropped until both limits hold: expired ones first, then the least recently used. A
+ * put, and so a refresh too, sets the weight anew and restarts the lifetime.
+ *
+ * @param cache The cache.
+ * @param key The key, which is copied.
+ * @param key_len Its length in bytes.
+ * @param value Any pointer.
+ * @param how The settings, or NULL for those of telru_put().
+ * @return As telru_put(), or TELRU_EXISTS. An entry heavier than max_entry_weight or the budget
+ * gets TELRU_TOO_LARGE and evicts nothing.
+ */
+TELRU_API telru_status telru_put_with(telru_cache *cache, const void *key, size_t key_len,
+                                      void *value, const telru_put_options *how);
+
+/**
+ * @brief Stores a value under a C string.
+ * @param cache The cache.
+ * @param key The same key as (key, strlen(key)).
+ * @param value Any pointer.
+ * @return As telru_put().
+ */
+TELRU_API telru_status telru_put_str(telru_cache *cache, const char *key, void *value);
+
+/**
+ * @brief A ready deleter that calls free() on the value.
+ * @param item The item that left.
+ * @param reason Ignored.
+ * @param context Ignored.
+ */
+TELRU_API void telru_free_value(const telru_item *item, telru_reason reason, void *context);
+
+/* ---- Looking up ---- */
 
 /**
  * @brief Finds a value and makes it the most recently used.
@@ -273,6 +422,18 @@ TELRU_API telru_status telru_put(telru_cache *cache, const void *key, size_t key
 TELRU_API telru_status telru_ref(telru_cache *cache, const void *key, size_t key_len, void **value);
 
 /**
+ * @brief Finds and promotes a value, or returns NULL.
+ *
+ * The value is borrowed. Threads that share values owned by the cache must use telru_acquire().
+ *
+ * @param cache The cache.
+ * @param key The key.
+ * @param key_len Its length in bytes.
+ * @return The value or NULL. telru_ref() tells a stored NULL from a miss.
+ */
+TELRU_API void *telru_get(telru_cache *cache, const void *key, size_t key_len);
+
+/**
  * @brief Finds and promotes a value, or returns a fallback.
  *
  * The value is borrowed. Threads that share values owned by the cache must use telru_acquire().
@@ -286,16 +447,15 @@ TELRU_API telru_status telru_ref(telru_cache *cache, const void *key, size_t key
 TELRU_API void *telru_ref_or(telru_cache *cache, const void *key, size_t key_len, void *fallback);
 
 /**
- * @brief Finds and promotes a value, or returns NULL.
+ * @brief Finds and promotes the value under a C string.
  *
  * The value is borrowed. Threads that share values owned by the cache must use telru_acquire().
  *
  * @param cache The cache.
- * @param key The key.
- * @param key_len Its length in bytes.
- * @return The value or NULL. telru_ref() tells a stored NULL from a miss.
+ * @param key The same key as (key, strlen(key)).
+ * @return As telru_get().
  */
-TELRU_API void *telru_get(telru_cache *cache, const void *key, size_t key_len);
+TELRU_API void *telru_get_str(telru_cache *cache, const char *key);
 
 /**
  * @brief Finds a value without promoting it.
@@ -320,6 +480,31 @@ TELRU_API telru_status telru_peek(const telru_cache *cache, const void *key, siz
  */
 TELRU_API bool telru_contains(const telru_cache *cache, const void *key, size_t key_len);
 
+/* ---- Changing and removing ---- */
+
+/**
+ * @brief Reads an entry and changes it, atomically.
+ *
+ * The step runs once, under the lock, and may only read the cache. It gets the live entry or NULL.
+ * value arrives as the present value or NULL. how arrives as a plain put's, but with keep_deadline
+ * set and the present weight and value_size.
+ *
+ * In a copying cache the step points value at bytes that stay its own, and sets value_size. They
+ * must live until this call returns: in arg, say, never in the step's locals. It must not write
+ * through the pointer that it was lent.
+ *
+ * @param cache The cache.
+ * @param key The key.
+ * @param key_len Its length in bytes.
+ * @param step Says what to do.
+ * @param arg Passed to step.
+ * @return The result of the put or the remove; TELRU_OK for TELRU_LEAVE, which does not promote.
+ */
+TELRU_API telru_status telru_update(telru_cache *cache, const void *key, size_t key_len,
+                                    telru_action (*step)(const telru_item *present, void **value,
+                                                         telru_put_options *how, void *arg),
+                                    void *arg);
+
 /**
  * @brief Removes an entry and releases its value.
  *
@@ -331,6 +516,14 @@ TELRU_API bool telru_contains(const telru_cache *cache, const void *key, size_t 
  * @return TELRU_OK, TELRU_MISSING, TELRU_REFUSED, TELRU_TOO_LARGE, TELRU_BUSY or TELRU_INVALID.
  */
 TELRU_API telru_status telru_remove(telru_cache *cache, const void *key, size_t key_len);
+
+/**
+ * @brief Removes the entry under a C string.
+ * @param cache The cache.
+ * @param key The same key as (key, strlen(key)).
+ * @return As telru_remove().
+ */
+TELRU_API telru_status telru_remove_str(telru_cache *cache, const char *key);
 
 /**
  * @brief Removes an entry and gives its value back to the caller.
@@ -348,15 +541,20 @@ TELRU_API telru_status telru_take(telru_cache *cache, const void *key, size_t ke
                                   void **value);
 
 /**
- * @brief Drops the least recently used entry.
+ * @brief Removes every live entry that matches.
  *
- * An expired entry goes first, if there is one. With several shards, the fullest one loses an
- * entry.
+ * It goes shard by shard, in linear time, and overrules every running load.
  *
  * @param cache The cache.
- * @return TELRU_OK, TELRU_MISSING if it is empty, TELRU_REFUSED, TELRU_BUSY or TELRU_INVALID.
+ * @param match Runs under the lock, and may only read the cache.
+ * @param arg Passed to match.
+ * @param removed Receives the number removed; may be NULL.
+ * @return TELRU_OK, TELRU_BUSY, TELRU_INVALID, or TELRU_REFUSED if it passed over an entry that
+ * before_remove kept.
  */
-TELRU_API telru_status telru_evict(telru_cache *cache);
+TELRU_API telru_status telru_remove_if(telru_cache *cache,
+                                       bool (*match)(const telru_item *item, void *arg), void *arg,
+                                       size_t *removed);
 
 /**
  * @brief Removes every entry, most recently used first, and gives the memory back.
@@ -369,17 +567,155 @@ TELRU_API telru_status telru_evict(telru_cache *cache);
  */
 TELRU_API telru_status telru_flush(telru_cache *cache);
 
+/* ---- Lifetimes ---- */
+
 /**
- * @brief Changes the capacity, evicting what no longer fits.
+ * @brief Promotes a live entry and restarts its lifetime.
+ * @param cache The cache.
+ * @param key The key.
+ * @param key_len Its length in bytes.
+ * @param ttl_ms The lifetime in milliseconds; 0 for the cache's default, or TELRU_FOREVER.
+ * @return TELRU_OK, TELRU_MISSING, TELRU_TOO_LARGE, TELRU_BUSY, TELRU_INVALID, or TELRU_NO_MEMORY
+ * for an entry that had no lifetime.
+ */
+TELRU_API telru_status telru_touch(telru_cache *cache, const void *key, size_t key_len,
+                                   uint64_t ttl_ms);
+
+/**
+ * @brief Tells how long an entry has to live, without promoting it.
+ * @param cache The cache.
+ * @param key The key.
+ * @param key_len Its length in bytes.
+ * @param ms Receives the time to the sooner of the deadline and the idle limit, or TELRU_FOREVER,
+ * on success only; may be NULL.
+ * @return As telru_peek().
+ */
+TELRU_API telru_status telru_time_left(const telru_cache *cache, const void *key, size_t key_len,
+                                       uint64_t *ms);
+
+/**
+ * @brief Removes every expired entry.
  *
- * Takes time in proportion to what it evicts. A large shrink gives memory back.
+ * Nothing calls it for you: no background thread runs. It passes over an entry that before_remove
+ * refuses. Takes time in proportion to what has expired.
  *
  * @param cache The cache.
- * @param capacity As for telru_create().
- * @return TELRU_OK, or with the old capacity kept: TELRU_REFUSED, TELRU_BUSY, TELRU_INVALID, or
- * TELRU_NO_MEMORY where shards had to merge.
+ * @return The number removed.
  */
-TELRU_API telru_status telru_resize(telru_cache *cache, size_t capacity);
+TELRU_API size_t telru_purge_expired(telru_cache *cache);
+
+/* ---- Handles and loading ---- */
+
+/**
+ * @brief Finds and promotes an entry, and holds it.
+ *
+ * A held entry leaves the cache like any other, but its deleter waits for the last
+ * telru_release(). One entry can be held 2^23 times at once.
+ *
+ * With keep_held it is never evicted, though it can be removed, replaced or flushed, or expire and
+ * be dropped. A put that held entries leave no room for gets TELRU_BUSY. The entry's place in the
+ * order is then not promised, and acquire and release may end iterators.
+ *
+ * @param cache The cache.
+ * @param key The key.
+ * @param key_len Its length in bytes.
+ * @param out Receives the handle, or NULL on failure. Required.
+ * @return TELRU_OK, TELRU_MISSING, TELRU_TOO_LARGE, TELRU_BUSY or TELRU_INVALID.
+ */
+TELRU_API telru_status telru_acquire(telru_cache *cache, const void *key, size_t key_len,
+                                     telru_handle **out);
+
+/**
+ * @brief Reads a held value. It takes no lock.
+ * @param handle The handle, or NULL.
+ * @return The value, which lives until the handle is released; NULL for a NULL handle.
+ */
+TELRU_API void *telru_handle_value(const telru_handle *handle);
+
+/**
+ * @brief Lets go of a handle.
+ *
+ * If the entry has left and this was its last holder, the deleter runs now. From a callback that
+ * runs under the lock, it runs when that call ends. In a thread-safe cache any thread may
+ * release a handle.
+ *
+ * @param cache The cache that the handle came from.
+ * @param handle The handle, or NULL.
+ */
+TELRU_API void telru_release(telru_cache *cache, telru_handle *handle);
+
+/**
+ * @brief Holds an entry, loading it on a miss.
+ *
+ * Concurrent misses of one key run one loader, and share its result or its failure. Other keys
+ * are not held up, and the loader may load them.
+ *
+ * A put, remove, take or flush during the load wins: the loaded value is not stored, and later
+ * callers do not join that load. A value that is not stored, for that or any other reason, still
+ * reaches the caller. Its deleter runs at the last release, with the reason of the call that won,
+ * or else TELRU_EVICTED.
+ *
+ * In a copying cache the loader sets value_size in how, and points value at bytes that stay its
+ * own. They must live until this call returns: in arg, say, never in the loader's locals.
+ *
+ * @param cache The cache.
+ * @param key The key.
+ * @param key_len Its length in bytes.
+ * @param load Runs on the caller's thread, outside any lock. It sets value, may set the weight and
+ * lifetime in how, and returns 0, which gives the value to the cache. Nonzero is a failure, which
+ * is not cached.
+ * @param arg Passed to load.
+ * @param out Receives the handle, or NULL on failure. Required.
+ * @return TELRU_OK, TELRU_LOAD_FAILED, TELRU_TOO_LARGE for the key, TELRU_NO_MEMORY before the
+ * loader has run, TELRU_INVALID, or TELRU_BUSY, which includes a load that would wait for itself,
+ * in one thread or across threads. If a copy cannot be made, every caller gets TELRU_NO_MEMORY or
+ * TELRU_TOO_LARGE.
+ */
+TELRU_API telru_status telru_get_or_load(telru_cache *cache, const void *key, size_t key_len,
+                                         int (*load)(const void *key, size_t key_len, void **value,
+                                                     telru_put_options *how, void *arg),
+                                         void *arg, telru_handle **out);
+
+/**
+ * @brief Holds an entry, loading it on a miss, and tells why a load failed.
+ *
+ * With refresh_ahead_ms, this call and telru_get_or_load() also run the loader when they hit an
+ * entry that has at most that long to its deadline, unless the key is loading. Other callers get
+ * the present value at once meanwhile. This one gets the new value, which replaces the old unless
+ * it is no_store or overruled. If the loader fails it gets the present value, with TELRU_OK and the
+ * error, or TELRU_LOAD_FAILED if there is none any more. Beware: an entry whose whole lifetime is
+ * within refresh_ahead_ms reloads on every hit.
+ *
+ * @param cache The cache.
+ * @param key The key.
+ * @param key_len Its length in bytes.
+ * @param load As for telru_get_or_load().
+ * @param arg Passed to load.
+ * @param out Receives the handle, or NULL on failure. Required.
+ * @param error Receives the result of the loader that this call ran or waited for, or else 0; may
+ * be NULL.
+ * @return As telru_get_or_load().
+ */
+TELRU_API telru_status telru_get_or_load_err(telru_cache *cache, const void *key, size_t key_len,
+                                             int (*load)(const void *key, size_t key_len,
+                                                         void **value, telru_put_options *how,
+                                                         void *arg),
+                                             void *arg, telru_handle **out, int *error);
+
+#ifndef TELRU_DOXYGEN
+/* A loader built with this header may set fields of `how` that release 1.0 has no room for. Going
+ * through a newer function makes such a program refuse to start on that library. */
+static inline telru_status
+telru_get_or_load_inline(telru_cache *cache, const void *key, size_t key_len,
+                         int (*load)(const void *, size_t, void **, telru_put_options *, void *),
+                         void *arg, telru_handle **out)
+{
+    return telru_get_or_load_err(cache, key, key_len, load, arg, out, NULL);
+}
+#define telru_get_or_load telru_get_or_load_inline
+#endif
+
+/* ---- Limits and figures ---- */
 
 /**
  * @brief Counts the entries.
@@ -389,13 +725,6 @@ TELRU_API telru_status telru_resize(telru_cache *cache, size_t capacity);
 TELRU_API size_t telru_size(const telru_cache *cache);
 
 /**
- * @brief Reads the capacity.
- * @param cache The cache.
- * @return The number given to telru_create() or telru_resize().
- */
-TELRU_API size_t telru_capacity(const telru_cache *cache);
-
-/**
  * @brief Tests for an empty cache.
  * @param cache The cache.
  * @return Whether its size is 0; false for a NULL cache.
@@ -403,40 +732,88 @@ TELRU_API size_t telru_capacity(const telru_cache *cache);
 TELRU_API bool telru_is_empty(const telru_cache *cache);
 
 /**
- * @brief Stores a value under a C string.
- * @param cache The cache.
- * @param key The same key as (key, strlen(key)).
- * @param value Any pointer.
- * @return As telru_put().
- */
-TELRU_API telru_status telru_put_str(telru_cache *cache, const char *key, void *value);
-
-/**
- * @brief Finds and promotes the value under a C string.
+ * @brief Adds up the entries' weights.
  *
- * The value is borrowed. Threads that share values owned by the cache must use telru_acquire().
+ * The sum never overflows: a cache with no max_weight acts as if it were UINT64_MAX.
  *
  * @param cache The cache.
- * @param key The same key as (key, strlen(key)).
- * @return As telru_get().
+ * @return The sum, which includes expired entries until they are purged.
  */
-TELRU_API void *telru_get_str(telru_cache *cache, const char *key);
+TELRU_API uint64_t telru_weight(const telru_cache *cache);
 
 /**
- * @brief Removes the entry under a C string.
+ * @brief Reads the capacity.
  * @param cache The cache.
- * @param key The same key as (key, strlen(key)).
- * @return As telru_remove().
+ * @return The number given to telru_create() or telru_resize().
  */
-TELRU_API telru_status telru_remove_str(telru_cache *cache, const char *key);
+TELRU_API size_t telru_capacity(const telru_cache *cache);
 
 /**
- * @brief A ready deleter that calls free() on the value.
- * @param item The item that left.
- * @param reason Ignored.
- * @param context Ignored.
+ * @brief Changes the capacity, evicting what no longer fits.
+ *
+ * Takes time in proportion to what it evicts. A large shrink gives memory back.
+ *
+ * @param cache The cache.
+ * @param capacity As for telru_create().
+ * @return TELRU_OK, or with the old capacity kept: TELRU_REFUSED, TELRU_INVALID, TELRU_NO_MEMORY
+ * where shards had to merge, or TELRU_BUSY, which includes held entries that would not fit.
  */
-TELRU_API void telru_free_value(const telru_item *item, telru_reason reason, void *context);
+TELRU_API telru_status telru_resize(telru_cache *cache, size_t capacity);
+
+/**
+ * @brief Changes the weight limit, evicting what no longer fits.
+ * @param cache The cache.
+ * @param max_weight The limit, or 0 for none.
+ * @return As telru_resize().
+ */
+TELRU_API telru_status telru_set_max_weight(telru_cache *cache, uint64_t max_weight);
+
+/**
+ * @brief Drops the least recently used entry, or the one that the policy picks.
+ *
+ * An expired entry goes first, if there is one. With several shards, the fullest one loses an
+ * entry.
+ *
+ * @param cache The cache.
+ * @return TELRU_OK, TELRU_MISSING if it is empty, TELRU_REFUSED, TELRU_INVALID, or TELRU_BUSY,
+ * which includes a cache whose every entry keep_held keeps.
+ */
+TELRU_API telru_status telru_evict(telru_cache *cache);
+
+/**
+ * @brief Sizes the table now, so that no later put has to grow it.
+ *
+ * The table then keeps that size, through a flush too, until a lower reservation or capacity. Takes
+ * time in proportion to count.
+ *
+ * @param cache The cache.
+ * @param count The entries to prepare for. More than the capacity means the capacity.
+ * @return TELRU_OK, TELRU_NO_MEMORY, TELRU_BUSY or TELRU_INVALID.
+ */
+TELRU_API telru_status telru_reserve(telru_cache *cache, size_t count);
+
+/**
+ * @brief Counts the shards.
+ *
+ * Each shard has its own lock and its own order, and they share the limits. A put evicts only if
+ * the whole cache lacks room, or a little early beside other threads' calls. The count asked for is
+ * rounded down to a power of two, at most TELRU_MAX_SHARDS, and halved until each limit is at least
+ * 32 times the count. Lowering a limit can lower the count; nothing raises it.
+ *
+ * @param cache The cache.
+ * @return The count.
+ */
+TELRU_API size_t telru_shard_count(const telru_cache *cache);
+
+/**
+ * @brief Reads the statistics.
+ * @param cache The cache.
+ * @param stats Set to TELRU_STATS_INIT beforehand. Fields that this release lacks become 0.
+ * @return TELRU_OK, TELRU_BUSY or TELRU_INVALID.
+ */
+TELRU_API telru_status telru_get_stats(const telru_cache *cache, telru_stats *stats);
+
+/* ---- Traversals ---- */
 
 /**
  * @brief Visits the entries, most recently used first.
@@ -473,6 +850,9 @@ TELRU_API void *telru_foldr(const telru_cache *cache,
 
 /**
  * @brief Lists the entries, most recently used first, in linear time.
+ *
+ * Another thread can free a listed key or value at any moment. Use telru_walk() there.
+ *
  * @param cache The cache.
  * @param items Receives borrowed keys and values, which live until their entries leave.
  * @param room The length of items.
@@ -494,6 +874,10 @@ TELRU_API void telru_iter_init(telru_iter *iter, telru_cache *cache, telru_order
 
 /**
  * @brief Steps to the next item, without promoting it.
+ *
+ * Another thread can free the key or the value at any moment. Use telru_walk() or
+ * telru_remove_if() there.
+ *
  * @param iter The iterator.
  * @param item Receives the borrowed key and value; may be NULL.
  * @return false once the iteration has ended; telru_iter_status() says why.
@@ -503,7 +887,7 @@ TELRU_API bool telru_iter_next(telru_iter *iter, telru_item *item);
 /**
  * @brief Steps to the next key.
  * @param iter The iterator.
- * @param key Receives the borrowed key; may be NULL.
+ * @param key Receives the key, which lives only until its entry leaves; may be NULL.
  * @param key_len Receives its length; may be NULL.
  * @return As telru_iter_next().
  */
@@ -533,140 +917,13 @@ TELRU_API telru_status telru_iter_remove(telru_iter *iter);
  */
 TELRU_API telru_status telru_iter_status(const telru_iter *iter);
 
-/**
- * @brief Stores a value with a weight, a lifetime or a condition.
- *
- * Entries are dropped until both limits hold: expired ones first, then the least recently used. A
- * put, and so a refresh too, sets the weight anew and restarts the lifetime.
- *
- * @param cache The cache.
- * @param key The key, which is copied.
- * @param key_len Its length in bytes.
- * @param value Any pointer.
- * @param how The settings, or NULL for those of telru_put().
- * @return As telru_put(), or TELRU_EXISTS. An entry heavier than its shard's budget gets
- * TELRU_TOO_LARGE and evicts nothing.
- */
-TELRU_API telru_status telru_put_with(telru_cache *cache, const void *key, size_t key_len,
-                                      void *value, const telru_put_options *how);
-
-/**
- * @brief Adds up the entries' weights.
- *
- * The sum never overflows: a cache with no max_weight acts as if it were UINT64_MAX.
- *
- * @param cache The cache.
- * @return The sum, which includes expired entries until they are purged.
- */
-TELRU_API uint64_t telru_weight(const telru_cache *cache);
-
-/**
- * @brief Changes the weight limit, evicting what no longer fits.
- * @param cache The cache.
- * @param max_weight The limit, or 0 for none.
- * @return As telru_resize().
- */
-TELRU_API telru_status telru_set_max_weight(telru_cache *cache, uint64_t max_weight);
-
-/**
- * @brief Removes every expired entry.
- *
- * Nothing calls it for you: no background thread runs. It passes over an entry that before_remove
- * refuses. Takes time in proportion to what has expired.
- *
- * @param cache The cache.
- * @return The number removed.
- */
-TELRU_API size_t telru_purge_expired(telru_cache *cache);
-
-/**
- * @brief Finds and promotes an entry, and holds it.
- *
- * A held entry leaves the cache like any other, but its deleter waits for the last
- * telru_release(). One entry can be held 2^23 times at once.
- *
- * @param cache The cache.
- * @param key The key.
- * @param key_len Its length in bytes.
- * @param out Receives the handle, or NULL on failure. Required.
- * @return TELRU_OK, TELRU_MISSING, TELRU_TOO_LARGE, TELRU_BUSY or TELRU_INVALID.
- */
-TELRU_API telru_status telru_acquire(telru_cache *cache, const void *key, size_t key_len,
-                                     telru_handle **out);
-
-/**
- * @brief Reads a held value. It takes no lock.
- * @param handle The handle, or NULL.
- * @return The value, which lives until the handle is released; NULL for a NULL handle.
- */
-TELRU_API void *telru_handle_value(const telru_handle *handle);
-
-/**
- * @brief Lets go of a handle.
- *
- * If the entry has left and this was its last holder, the deleter runs now. From before_remove, a
- * walk or a fold, it runs when that callback's call ends. In a thread-safe cache any thread may
- * release a handle.
- *
- * @param cache The cache that the handle came from.
- * @param handle The handle, or NULL.
- */
-TELRU_API void telru_release(telru_cache *cache, telru_handle *handle);
-
-/**
- * @brief Holds an entry, loading it on a miss.
- *
- * Concurrent misses of one key run one loader, and share its result or its failure. Other keys
- * are not held up, and the loader may load them.
- *
- * A put, remove, take or flush during the load wins: the loaded value is not stored, and later
- * callers do not join that load. A value that is not stored, for that or any other reason, still
- * reaches the caller. Its deleter runs at the last release, with the reason of the call that won,
- * or else TELRU_EVICTED.
- *
- * @param cache The cache.
- * @param key The key.
- * @param key_len Its length in bytes.
- * @param load Runs on the caller's thread, outside any lock. It sets value, may set the weight and
- * lifetime in how, and returns 0, which gives the value to the cache. Nonzero is a failure, which
- * is not cached.
- * @param arg Passed to load.
- * @param out Receives the handle, or NULL on failure. Required.
- * @return TELRU_OK, TELRU_LOAD_FAILED, TELRU_TOO_LARGE for the key, TELRU_NO_MEMORY before the
- * loader has run, TELRU_INVALID, or TELRU_BUSY, which includes a load that would wait for itself,
- * in one thread or across threads.
- */
-TELRU_API telru_status telru_get_or_load(telru_cache *cache, const void *key, size_t key_len,
-                                         int (*load)(const void *key, size_t key_len, void **value,
-                                                     telru_put_options *how, void *arg),
-                                         void *arg, telru_handle **out);
-
-/**
- * @brief Reads the statistics.
- * @param cache The cache.
- * @param stats Set to TELRU_STATS_INIT beforehand. Fields that this release lacks become 0.
- * @return TELRU_OK, TELRU_BUSY or TELRU_INVALID.
- */
-TELRU_API telru_status telru_get_stats(const telru_cache *cache, telru_stats *stats);
-
-/**
- * @brief Counts the shards.
- *
- * Each shard has its own lock, its own order and an equal part of each limit, so the heaviest entry
- * that always fits weighs max_weight divided by this count. The count asked for is rounded down to
- * a power of two, at most TELRU_MAX_SHARDS, and halved until each part is at least 32. Lowering a
- * limit can lower the count; nothing raises it.
- *
- * @param cache The cache.
- * @return The count.
- */
-TELRU_API size_t telru_shard_count(const telru_cache *cache);
+/* ---- Batches ---- */
 
 /**
  * @brief Looks up several keys, exactly as telru_ref() on each in order would.
  *
- * It is faster than those calls on a large cache that has no lock, custom hash, before_remove,
- * weights or lifetimes. The values are borrowed. Threads that share values owned by the cache must
+ * It is faster than those calls on a large cache. A custom hash runs for several keys before the
+ * first is looked up. The values are borrowed. Threads that share values owned by the cache must
  * use telru_acquire().
  *
  * @param cache The cache.
@@ -691,17 +948,37 @@ TELRU_API size_t telru_ref_many(telru_cache *cache, telru_item *items, size_t co
 TELRU_API telru_status telru_put_many(telru_cache *cache, const telru_item *items, size_t count,
                                       size_t *stored);
 
+/* ---- Warm starts ---- */
+
 /**
- * @brief Sizes the table now, so that no later put pauses to grow it.
+ * @brief Writes a copying cache's live entries to a file.
  *
- * The table then keeps that size, through a flush too, until a lower reservation or capacity. Takes
- * time in proportion to count.
+ * The file is the same on every platform, and only its owner can read it. It replaces path
+ * atomically and durably: after a crash or a full disk the old file is whole. No lock is held
+ * during file I/O. Takes linear time, and memory for a list of the entries; with keep_held, for
+ * copies of them.
  *
  * @param cache The cache.
- * @param count The entries to prepare for. More than the capacity means the capacity.
- * @return TELRU_OK, TELRU_NO_MEMORY, TELRU_BUSY or TELRU_INVALID.
+ * @param path The file, in a directory that the program can write to.
+ * @return TELRU_OK, TELRU_IO_ERROR, TELRU_NO_MEMORY, TELRU_BUSY, or TELRU_INVALID, which includes a
+ * cache without copy_values.
  */
-TELRU_API telru_status telru_reserve(telru_cache *cache, size_t count);
+TELRU_API telru_status telru_save(const telru_cache *cache, const char *path);
+
+/**
+ * @brief Adds the entries of a saved file to a copying cache.
+ *
+ * It checks the whole file first. Then it adds the newest entries that fit, in their order, as
+ * older than those present. It evicts nothing, and skips keys that are present or loading. Time
+ * since the save, by the wall clock, counts against deadlines and never extends them. Idle time
+ * starts anew. Takes linear time.
+ *
+ * @param cache The cache.
+ * @param path The file.
+ * @return As telru_save(), or with nothing changed: TELRU_MISSING if there is no such file, or
+ * TELRU_BAD_FILE. If memory runs out, the entries added so far stay.
+ */
+TELRU_API telru_status telru_restore(telru_cache *cache, const char *path);
 
 #ifdef __cplusplus
 }

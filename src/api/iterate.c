@@ -42,7 +42,7 @@ static uint64_t count_changes(const telru_cache *cache)
 /* Enters the cache if the cursor's pointer is still good. */
 static telru_status resume(cache_call *call, cursor *at, call_intent intent)
 {
-    const telru_status status = telru_open_all(call, at->cache, intent);
+    const telru_status status = open_all(call, at->cache, intent);
     call->shard = at->shard;
     if (status != TELRU_OK || count_changes(at->cache) == at->changes)
         return status;
@@ -56,10 +56,10 @@ void telru_iter_init(telru_iter *iter, telru_cache *cache, telru_order order)
     cursor at = {.cache = cache, .order = order, .status = TELRU_INVALID};
     cache_call call;
     if (order == TELRU_MRU_FIRST || order == TELRU_LRU_FIRST)
-        at.status = telru_open_all(&call, cache, CALL_READS);
+        at.status = open_all(&call, cache, CALL_READS);
     if (at.status == TELRU_OK) {
         at.shard = cache->shards;
-        at.place = &at.shard->order;
+        at.place = order_start(at.shard, order);
         at.changes = count_changes(cache);
         call_unlock(&call);
     }
@@ -69,10 +69,10 @@ void telru_iter_init(telru_iter *iter, telru_cache *cache, telru_order order)
 static entry *advance(cache_call *call, cursor *at)
 {
     const cache_shard *const last = &at->cache->shards[shard_count(at->cache) - 1];
-    entry *e = shard_step(call, at->place, at->order);
+    entry *e = telru_shard_step(call, at->place, at->order);
     while (!e && at->shard != last) {
         call->shard = ++at->shard;
-        e = shard_step(call, &at->shard->order, at->order);
+        e = telru_shard_step(call, order_start(at->shard, at->order), at->order);
     }
     return e;
 }
@@ -130,14 +130,16 @@ telru_status telru_iter_remove(telru_iter *iter)
     list_link *const before =
         list_step(at.place, at.order == TELRU_MRU_FIRST ? TELRU_LRU_FIRST : TELRU_MRU_FIRST);
     entry *const e = entry_of_link(at.place);
-    status = is_expired(&call, e) ? TELRU_MISSING : shard_remove(&call, e, TELRU_REMOVED);
+    const hashed_key key = entry_key(e);
+    status = is_expired(&call, e) ? TELRU_MISSING : telru_shard_remove(&call, e, TELRU_REMOVED);
     if (status == TELRU_OK) {
+        invalidate_load(shard_find_load(&call, &key), TELRU_REMOVED);
         at.place = before;
         at.changes = count_changes(at.cache);
         at.has_item = false;
         keep_cursor(iter, &at); /* before the deleter runs, which may use this iterator */
     }
-    call_end(&call);
+    telru_call_end(&call);
     return status;
 }
 

@@ -1,54 +1,31 @@
 /*
- * Handles, and loading, which hands them out.
+ * Get-or-load.
  *
  * The first thread to miss a key leads its load: it lists the load in the key's shard, and runs the
  * loader unlocked. Later ones find it there and wait. The waiters of the whole cache are on one
- * list, so a thread can see that its wait would close a cycle.
+ * list, so a thread can see that its wait would close a cycle. A refresh ahead is a load led by a
+ * thread that hit.
  */
 #include "core/store.h"
 
+#undef telru_get_or_load /* programs built with release 1.0 call the function of that name */
+
 typedef int (*loader)(const void *key, size_t key_len, void **value, telru_put_options *how,
                       void *arg);
+
+typedef struct {
+    telru_status status;
+    int error;   /* what the loader returned */
+    entry *held; /* for whoever gets this result; NULL on failure */
+} load_result;
 
 /* It lives on the waiting thread's stack. */
 typedef struct load_waiter {
     struct load_waiter *next;
     uintptr_t thread;
     const running_load *load; /* NULL once it has ended */
-    entry *result;            /* already held for this waiter; NULL for a failure */
+    load_result result;
 } load_waiter;
-
-static ALWAYS_INLINE telru_status hold(cache_call *call, const hashed_key *key, entry **out)
-{
-    entry *const e = shard_find_live(call, key);
-    /* The count's upper half is left to a load's waiters, which cannot be turned away. */
-    if (e && UNLIKELY(entry_other_holders(e) >= MOST_HANDLES))
-        return TELRU_BUSY;
-    shard_use(call, e);
-    if (!e)
-        return TELRU_MISSING;
-    entry_add_holders(e, 1);
-    *out = e;
-    return TELRU_OK;
-}
-
-void *telru_handle_value(const telru_handle *handle)
-{
-    return handle ? handle->node.value : NULL;
-}
-
-void telru_release(telru_cache *cache, telru_handle *handle)
-{
-    if (!cache || !handle || !entry_drop_holder(handle))
-        return;
-    cache_call call;
-    (void)call_begin(&call, cache, CALL_READS, false);
-    entry_set_next(handle, call.outer ? call.outer->deferred : NULL);
-    if (call.outer)
-        call.outer->deferred = handle;
-    else
-        telru_release_departed(cache, handle);
-}
 
 /* Follows who waits for whom, from the load's leader. No cycle is ever let in, so this ends. */
 static bool waits_for(const telru_cache *cache, const running_load *load, uintptr_t thread)
@@ -64,34 +41,32 @@ static bool waits_for(const telru_cache *cache, const running_load *load, uintpt
     return true;
 }
 
-/* Exits the shard. */
-static telru_status join_load(cache_call *call, running_load *load, entry **out)
+/* Unlocks the shard. */
+static load_result join_load(cache_call *call, running_load *load)
 {
     telru_cache *const cache = call->cache;
+    load_waiter self = {NULL, telru_thread_id(), load, {TELRU_BUSY, 0, NULL}};
     if (!cache->options.thread_safe) { /* then the load is this thread's own */
         call_unlock(call);
-        return TELRU_BUSY;
+        return self.result;
     }
-    telru_lock(&cache->waiters_lock);
-    load_waiter self = {cache->waiters, telru_thread_id(), load, NULL};
+    telru_monitor_lock(&cache->monitor);
     const bool cycle = waits_for(cache, load, self.thread);
     if (!cycle) {
+        self.next = cache->waiters;
         cache->waiters = &self; /* the leader takes it off */
         load->waiters++;
     }
     call_unlock(call);
     while (!cycle && self.load)
-        telru_condition_wait(&cache->load_ended, &cache->waiters_lock);
-    telru_unlock(&cache->waiters_lock);
-    *out = self.result;
-    if (cycle)
-        return TELRU_BUSY;
-    return self.result ? TELRU_OK : TELRU_LOAD_FAILED;
+        telru_monitor_wait(&cache->monitor, 0);
+    telru_monitor_unlock(&cache->monitor);
+    return self.result;
 }
 
-static void wake_waiters(telru_cache *cache, const running_load *load, entry *result)
+static void wake_waiters(telru_cache *cache, const running_load *load, load_result result)
 {
-    telru_lock(&cache->waiters_lock);
+    telru_monitor_lock(&cache->monitor);
     for (load_waiter **link = &cache->waiters; *link;) {
         load_waiter *const waiter = *link;
         if (waiter->load == load) {
@@ -102,104 +77,182 @@ static void wake_waiters(telru_cache *cache, const running_load *load, entry *re
             link = &waiter->next;
         }
     }
-    telru_condition_all(&cache->load_ended);
-    telru_unlock(&cache->waiters_lock);
+    telru_monitor_broadcast(&cache->monitor);
+    telru_monitor_unlock(&cache->monitor);
 }
 
-/* Stores the loaded value if it may, and returns its entry, held for the leader and each waiter. */
-static entry *settle_value(cache_call *call, const running_load *load, const hashed_key *key,
-                           const telru_put_options *how)
+static void unlist_load(cache_shard *shard, const running_load *load)
 {
-    void *const value = load->e->node.value;
-    if (!load->invalidated)
-        (void)shard_put(call, key, value, how);
-    /* Whoever stored this pointer under the key, it has been given once and is released once. */
-    entry *const stored = shard_find(call, key);
-    if (stored && stored->node.value == value) {
-        entry_add_holders(stored, load->waiters + 1);
-        return stored;
-    }
-    load->e->reason = load->reason;
-    entry_add_holders(load->e, load->waiters);
-    return load->e;
+    running_load **link = &shard->running_loads;
+    while (*link && *link != load)
+        link = &(*link)->next;
+    if (*link)
+        *link = load->next;
 }
 
-static entry *end_load(telru_cache *cache, running_load *load, bool failed,
-                       const telru_put_options *how)
+/* The key's entry, if the loader gave its value again. Whoever stored that pointer, it has been
+ * given once and is released once. */
+static entry *find_same_value(const cache_call *call, const hashed_key *key, const put_request *put)
 {
-    const hashed_key key = node_key(&load->e->node);
-    cache_call call = {.cache = cache, .intent = CALL_CHANGES};
-    (void)call_enter_for(&call, key.hash);
-    for (running_load **link = &call.shard->loads; *link; link = &(*link)->next) {
-        if (*link == load) {
-            *link = load->next;
-            break;
-        }
+    entry *const e = shard_find(call, key);
+    return e && holds_same_value(call, e, put) ? e : NULL;
+}
+
+/* Stores the value, if it may. Returns the cache's entry for it, with a handle; or NULL. The load
+ * stays listed meanwhile, since this may leave the shard to wait. */
+static entry *store_loaded(cache_call *call, running_load *load, const hashed_key *key,
+                           put_request *put, bool is_wanted)
+{
+    /* Held first, or a put that fails with or_remove would release the value. */
+    entry *const same = find_same_value(call, key, put);
+    if (same)
+        shard_hold(call, same, 1);
+    while (is_wanted && !load->invalidated && !(same && entry_has_left(same))) {
+        is_wanted = telru_shard_put(call, key, put) == TELRU_STALE;
+        if (is_wanted)
+            telru_wait_for_wide_lock(call, key->hash);
+        else
+            load->reason = TELRU_EVICTED; /* its own removal is no rival's */
     }
-    call.shard->stats.loads++;
-    call.shard->stats.load_failures += failed;
-    entry *const result = failed ? NULL : settle_value(&call, load, &key, how);
-    if (result != load->e)
-        call_discard(&call, load->e);
-    call_unlock(&call);
-    if (load->waiters != 0)
-        wake_waiters(cache, load, result);
-    call_end(&call);
+    if (same)
+        return same;
+    entry *const e = put->stored ? put->stored : find_same_value(call, key, put);
+    if (e)
+        shard_hold(call, e, 1);
+    return e;
+}
+
+/* Returns the value's entry, held for the leader and each waiter. If the value is not stored, an
+ * entry outside the cache carries it: the load's own, or one with room for the copy. */
+static load_result settle_value(cache_call *call, running_load *load, const hashed_key *key,
+                                const void *value, const roomy_put_options *roomy)
+{
+    put_request put = {value, roomy->how.value_size, &roomy->how, NULL};
+    entry *e = store_loaded(call, load, key, &put, roomy_is_storable(roomy));
+    if (!e && is_copying(call)) {
+        const telru_status status = check_copy(value, put.size);
+        e = status == TELRU_OK ? shard_new_entry(call, key, value, put.size) : NULL;
+        if (!e)
+            return (load_result){status == TELRU_OK ? TELRU_NO_MEMORY : status, 0, NULL};
+        entry_mark_left(e, load->reason);
+    } else if (!e) {
+        e = load->e;
+        e->node.value = unconst(value);
+        entry_mark_left(e, load->reason);
+    }
+    (void)entry_add_holders(e, load->waiters);
+    return (load_result){TELRU_OK, 0, e};
+}
+
+/* A refresh that fails falls back on the present value. */
+static load_result fall_back(cache_call *call, const hashed_key *key, load_result failure)
+{
+    entry *const e = shard_find_live(call, key);
+    if (!e)
+        return failure;
+    shard_hold(call, e, 1);
+    return (load_result){TELRU_OK, failure.error, e};
+}
+
+/* Unlocks the shard. The load's entry is made first, so that no loaded pointer is lost for want of
+ * memory. */
+static load_result lead_load(cache_call *call, const hashed_key *key, loader load, void *arg,
+                             bool is_refresh)
+{
+    telru_cache *const cache = call->cache;
+    running_load self = {.next = call->shard->running_loads,
+                         .e = shard_new_entry(call, key, NULL, 0),
+                         .thread = telru_thread_id(),
+                         .reason = TELRU_EVICTED};
+    load_result result = {TELRU_NO_MEMORY, 0, NULL};
+    if (self.e)
+        call->shard->running_loads = &self;
+    else if (is_refresh)
+        result = fall_back(call, key, result);
+    telru_note_upkeep(cache);
+    call_unlock(call);
+    if (!self.e)
+        return result;
+
+    const hashed_key stored_key = entry_key(self.e);
+    void *value = NULL;
+    roomy_put_options roomy;
+    init_roomy_options(&roomy);
+    const int error = load(stored_key.bytes, stored_key.len, &value, &roomy.how, arg);
+
+    (void)call_begin(call, cache, CALL_CHANGES, FULL_PATH);
+    (void)call_enter_for(call, stored_key.hash);
+    call->shard->loads++;
+    call->shard->load_failures += error != 0;
+    const load_result shared = error != 0 ? (load_result){TELRU_LOAD_FAILED, error, NULL}
+                                          : settle_value(call, &self, &stored_key, value, &roomy);
+    unlist_load(call->shard, &self);
+    telru_note_upkeep(cache);
+    result = error != 0 && is_refresh ? fall_back(call, &stored_key, shared) : shared;
+    if (result.held != self.e)
+        call_discard(call, self.e);
+    if (self.waiters != 0) {
+        call_unlock(call);
+        wake_waiters(cache, &self, shared);
+    }
+    telru_call_end(call);
     return result;
 }
 
-/* Exits the shard. The load's entry is made first, so that no loaded value is lost for want of
- * memory: it carries the value to the caller if the cache cannot store it. */
-static telru_status lead_load(cache_call *call, const hashed_key *key, loader load, void *arg,
-                              entry **out)
+static bool wants_refresh(cache_call *call, const entry *e, const hashed_key *key)
 {
-    running_load self = {.next = call->shard->loads,
-                         .e = shard_new_entry(call, key, NULL),
-                         .thread = telru_thread_id(),
-                         .reason = TELRU_EVICTED};
-    if (self.e)
-        call->shard->loads = &self;
-    call->intent = CALL_CHANGES;
-    call_unlock(call);
-    if (!self.e)
-        return TELRU_NO_MEMORY;
-    telru_put_options how = TELRU_PUT_OPTIONS_INIT;
-    const bool failed = load(self.e->key, key->len, &self.e->node.value, &how, arg) != 0;
-    *out = end_load(call->cache, &self, failed, &how);
-    return failed ? TELRU_LOAD_FAILED : TELRU_OK;
+    const uint64_t window = call->cache->options.refresh_ahead_ms;
+    if (window == 0 || call->outer)
+        return false;
+    const uint64_t limit = expiry_of(&call->shard->expiry, e).limit;
+    return limit != TELRU_FOREVER && time_until(call, limit) <= window &&
+           !*shard_find_load(call, key);
 }
 
-/* With no loader, a miss is the answer. */
-static telru_status hold_or_load(telru_cache *cache, const void *key, size_t key_len, loader load,
-                                 void *arg, entry **out)
+/* Unlocks the shard. */
+static load_result hold_or_load(cache_call *call, const hashed_key *key, loader load, void *arg)
 {
-    if (!out)
-        return TELRU_INVALID;
-    *out = NULL;
+    entry *e = shard_find_to_use(call, key);
+    bool refreshes = e && wants_refresh(call, e, key);
+    if (call->slot && (!e || refreshes)) {
+        call_stop_sharing(call, key->hash);
+        e = shard_find_live(call, key);
+        refreshes = e && wants_refresh(call, e, key);
+    }
+    if (refreshes) {
+        shard_use(call, e);
+        return lead_load(call, key, load, arg, true);
+    }
+    load_result result = {TELRU_OK, 0, NULL};
+    result.status = shard_acquire(call, e, &result.held);
+    if (e || call->outer) {
+        call_unlock(call);
+        return e ? result : (load_result){TELRU_BUSY, 0, NULL};
+    }
+    running_load *const running = *shard_find_load(call, key);
+    return running ? join_load(call, running) : lead_load(call, key, load, arg, false);
+}
+
+telru_status telru_get_or_load_err(telru_cache *cache, const void *key, size_t key_len, loader load,
+                                   void *arg, telru_handle **out, int *error)
+{
     cache_call call;
     hashed_key hashed;
-    telru_status status = call_open(&call, &hashed, cache, key, key_len, CALL_READS, false);
-    if (status != TELRU_OK)
-        return status;
-    status = hold(&call, &hashed, out);
-    const bool loads = status == TELRU_MISSING && load;
-    if (!loads || call.outer) {
-        call_unlock(&call);
-        return loads ? TELRU_BUSY : status;
-    }
-    running_load *const running = *shard_find_load(&call, &hashed);
-    return running ? join_load(&call, running, out) : lead_load(&call, &hashed, load, arg, out);
-}
-
-telru_status telru_acquire(telru_cache *cache, const void *key, size_t key_len, telru_handle **out)
-{
-    return hold_or_load(cache, key, key_len, NULL, NULL, out);
+    load_result result = {TELRU_INVALID, 0, NULL};
+    if (load && out)
+        result.status = call_open(&call, &hashed, cache, key, key_len,
+                                  holding_intent(cache, FULL_PATH), FULL_PATH);
+    if (result.status == TELRU_OK)
+        result = hold_or_load(&call, &hashed, load, arg);
+    if (out)
+        *out = result.held;
+    if (error)
+        *error = result.error;
+    return result.status;
 }
 
 telru_status telru_get_or_load(telru_cache *cache, const void *key, size_t key_len, loader load,
                                void *arg, telru_handle **out)
 {
-    if (out)
-        *out = NULL;
-    return load ? hold_or_load(cache, key, key_len, load, arg, out) : TELRU_INVALID;
+    return telru_get_or_load_err(cache, key, key_len, load, arg, out, NULL);
 }

@@ -1,12 +1,31 @@
-/* The calls that remove entries on request: by key, all of them, or the expired. */
+/* The calls that remove entries on request: by key, by a test, all of them, or the expired. */
 #include "core/shard.h"
 
-typedef enum { RELEASE, HAND_BACK } removal_kind;
-
-static telru_status hand_back(const cache_call *call, entry *e, void **value)
+telru_status telru_remove(telru_cache *cache, const void *key, size_t key_len)
 {
-    if (entry_other_holders(e) != 0)
+    cache_call call;
+    hashed_key hashed;
+    telru_status status = telru_call_open(&call, &hashed, cache, key, key_len, CALL_CHANGES);
+    if (status != TELRU_OK)
+        return status;
+    status = telru_shard_remove_key(&call, &hashed);
+    telru_call_end(&call);
+    return status;
+}
+
+telru_status telru_remove_str(telru_cache *cache, const char *key)
+{
+    return key ? telru_remove(cache, key, strlen(key)) : TELRU_INVALID;
+}
+
+static telru_status hand_back(cache_call *call, const hashed_key *key, void **value)
+{
+    entry *const e = shard_find_live(call, key);
+    if (e && entry_other_holders(e) != 0)
         return TELRU_BUSY;
+    invalidate_load(shard_find_load(call, key), TELRU_REMOVED);
+    if (!e)
+        return TELRU_MISSING;
     if (value)
         *value = e->node.value;
     shard_unlink(call, e);
@@ -14,46 +33,81 @@ static telru_status hand_back(const cache_call *call, entry *e, void **value)
     return TELRU_OK;
 }
 
-static telru_status remove_key(telru_cache *cache, const void *key, size_t key_len, void **value,
-                               removal_kind kind)
+telru_status telru_take(telru_cache *cache, const void *key, size_t key_len, void **value)
 {
+    if (cache && cache->options.copy_values)
+        return TELRU_INVALID;
     cache_call call;
     hashed_key hashed;
-    telru_status status = call_open(&call, &hashed, cache, key, key_len, CALL_CHANGES, false);
+    telru_status status = telru_call_open(&call, &hashed, cache, key, key_len, CALL_CHANGES);
     if (status != TELRU_OK)
         return status;
-    /* A key that is being loaded has no live entry, so nothing below can fail after this. */
-    shard_invalidate(&call, &hashed, TELRU_REMOVED);
-    entry *const e = shard_find_live(&call, &hashed);
-    if (!e)
-        status = TELRU_MISSING;
-    else if (kind == HAND_BACK)
-        status = hand_back(&call, e, value);
-    else
-        status = shard_remove(&call, e, TELRU_REMOVED);
-    call_end(&call);
+    status = hand_back(&call, &hashed, value);
+    telru_call_end(&call);
     return status;
 }
 
-telru_status telru_remove(telru_cache *cache, const void *key, size_t key_len)
+static void invalidate_all_loads(cache_shard *shard, telru_reason reason)
 {
-    return remove_key(cache, key, key_len, NULL, RELEASE);
+    while (shard->running_loads)
+        invalidate_load(&shard->running_loads, reason);
 }
 
-telru_status telru_take(telru_cache *cache, const void *key, size_t key_len, void **value)
+typedef bool (*item_test)(const telru_item *item, void *arg);
+
+/* Adds to `removed`. Returns whether before_remove let every match go. */
+static bool remove_matches(cache_call *call, item_test match, void *arg, size_t *removed)
 {
-    return remove_key(cache, key, key_len, value, HAND_BACK);
+    bool all_went = true;
+    entry *next =
+        telru_shard_step(call, order_start(call->shard, TELRU_MRU_FIRST), TELRU_MRU_FIRST);
+    while (next) {
+        entry *const e = next;
+        const telru_item item = entry_item(e);
+        callback_begin(call);
+        const bool matches = match(&item, arg);
+        callback_end(call);
+        next = telru_shard_step(call, &e->node.link, TELRU_MRU_FIRST);
+        if (matches && telru_shard_remove(call, e, TELRU_REMOVED) == TELRU_OK)
+            ++*removed;
+        else if (matches)
+            all_went = false;
+    }
+    return all_went;
+}
+
+telru_status telru_remove_if(telru_cache *cache, item_test match, void *arg, size_t *removed)
+{
+    cache_call call;
+    size_t count = 0;
+    telru_status status = match ? call_begin(&call, cache, CALL_CHANGES, FULL_PATH) : TELRU_INVALID;
+    const bool began = status == TELRU_OK;
+    while (began && telru_next_shard(&call)) {
+        invalidate_all_loads(call.shard, TELRU_REMOVED);
+        if (!remove_matches(&call, match, arg, &count))
+            status = TELRU_REFUSED;
+        telru_tend_tables(cache, call.shard, true);
+    }
+    if (removed)
+        *removed = count;
+    if (began)
+        telru_call_end(&call);
+    return status;
 }
 
 /* Frees what an emptied cache keeps for reuse. Blocks come back only once the deleter has run, so
  * this is a call of its own. */
 static void free_leftovers(telru_cache *cache)
 {
-    cache_call call = {.cache = cache};
+    const telru_allocator *const allocator = &cache->options.allocator;
+    cache_call call = {.cache = cache, .path = FULL_PATH, .intent = CALL_READS};
     while (telru_next_shard(&call)) {
-        pool_drop_spare(&cache->pool, &call.shard->spare);
-        if (call.shard->terms.count == 0 && call.shard->reserved == 0)
-            telru_terms_destroy(&call.shard->terms, &cache->options.allocator);
+        cache_shard *const shard = call.shard;
+        telru_drop_spare_blocks(cache, shard);
+        telru_ghosts_destroy(&shard->ghosts, allocator);
+        shard->young_share = FIRST_YOUNG_SHARE;
+        if (shard->reserved == 0)
+            telru_expiry_shrink(&shard->expiry, allocator, shard->expiry.count);
         telru_pool_trim(&cache->pool); /* in a shard, since a lone shard's lock is the pool's */
     }
 }
@@ -61,16 +115,16 @@ static void free_leftovers(telru_cache *cache)
 telru_status telru_flush(telru_cache *cache)
 {
     cache_call call;
-    telru_status status = call_begin(&call, cache, CALL_CHANGES, false);
+    telru_status status = call_begin(&call, cache, CALL_CHANGES, FULL_PATH);
     if (status != TELRU_OK)
         return status;
     while (telru_next_shard(&call)) {
-        while (call.shard->loads)
-            invalidate_load(&call.shard->loads, TELRU_FLUSHED);
+        invalidate_all_loads(call.shard, TELRU_FLUSHED);
         if (status == TELRU_OK)
-            status = shard_empty(&call, TELRU_FLUSHED);
+            status = telru_shard_empty(&call, TELRU_FLUSHED);
+        telru_tend_tables(cache, call.shard, true);
     }
-    call_end(&call);
+    telru_call_end(&call);
     if (status == TELRU_OK)
         free_leftovers(cache);
     return status;
@@ -79,18 +133,20 @@ telru_status telru_flush(telru_cache *cache)
 size_t telru_purge_expired(telru_cache *cache)
 {
     cache_call call;
-    if (call_begin(&call, cache, CALL_CHANGES, false) != TELRU_OK)
+    if (call_begin(&call, cache, CALL_CHANGES, FULL_PATH) != TELRU_OK)
         return 0;
     size_t purged = 0;
     while (telru_next_shard(&call)) {
-        for (entry *e = shard_expired(&call); e; e = shard_expired(&call)) {
-            if (shard_remove(&call, e, TELRU_EXPIRED) == TELRU_OK)
+        const size_t before = purged;
+        for (entry *e; (e = first_expired(&call)) != NULL;) {
+            if (telru_shard_remove(&call, e, TELRU_EXPIRED) == TELRU_OK)
                 purged++;
             else
-                telru_terms_park_soonest(&call.shard->terms);
+                telru_expiry_park(&call.shard->expiry, e);
         }
-        telru_terms_unpark(&call.shard->terms);
+        telru_expiry_unpark_all(&call.shard->expiry);
+        telru_tend_tables(cache, call.shard, purged - before >= call.shard->used.count);
     }
-    call_end(&call);
+    telru_call_end(&call);
     return purged;
 }

@@ -6,19 +6,22 @@ typedef int (*visitor)(const telru_item *item, void *arg);
 static telru_status traverse(const telru_cache *cache, telru_order order, visitor visit, void *arg)
 {
     cache_call call;
-    const telru_status status = call_begin(&call, cache, CALL_READS, false);
-    bool stopped = status != TELRU_OK;
+    const telru_status status = call_begin(&call, cache, CALL_READS, FULL_PATH);
+    if (status != TELRU_OK)
+        return status;
+    bool stopped = false;
     while (!stopped && telru_next_shard(&call)) {
         callback_begin(&call);
-        const entry *e = shard_step(&call, &call.shard->order, order);
-        for (; e && !stopped; e = shard_step(&call, &e->node.link, order)) {
+        const entry *e = telru_shard_step(&call, order_start(call.shard, order), order);
+        for (; e && !stopped; e = telru_shard_step(&call, &e->node.link, order)) {
             const telru_item item = entry_item(e);
             stopped = visit(&item, arg) != 0;
         }
         callback_end(&call);
     }
-    call_end(&call);
-    return call.busy ? TELRU_BUSY : status;
+    telru_end_tour(&call);
+    telru_call_end(&call);
+    return call.busy ? TELRU_BUSY : TELRU_OK;
 }
 
 telru_status telru_walk(const telru_cache *cache, visitor visit, void *arg)
@@ -38,7 +41,7 @@ static int fold_item(const telru_item *item, void *arg)
     return 0;
 }
 
-static void *fold_in_order(const telru_cache *cache, telru_order order, folding fold)
+static void *fold_cache(const telru_cache *cache, telru_order order, folding fold)
 {
     if (fold.step)
         (void)traverse(cache, order, fold_item, &fold);
@@ -48,13 +51,13 @@ static void *fold_in_order(const telru_cache *cache, telru_order order, folding 
 void *telru_fold(const telru_cache *cache, void *(*step)(const telru_item *item, void *state),
                  void *state)
 {
-    return fold_in_order(cache, TELRU_MRU_FIRST, (folding){step, state});
+    return fold_cache(cache, TELRU_MRU_FIRST, (folding){step, state});
 }
 
 void *telru_foldr(const telru_cache *cache, void *(*step)(const telru_item *item, void *state),
                   void *state)
 {
-    return fold_in_order(cache, TELRU_LRU_FIRST, (folding){step, state});
+    return fold_cache(cache, TELRU_LRU_FIRST, (folding){step, state});
 }
 
 typedef struct {

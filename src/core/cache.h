@@ -1,13 +1,40 @@
 /*
  * What a cache is made of.
  *
- * Locks are taken in this order: shards, by rising position; then the waiters' or the pool's.
+ * A shard's entries are each in its index and in exactly one of its queues. The shards share the
+ * limits on count and weight.
+ *
+ * Only the holder of `wide_lock` may wait for a shard's lock while it holds another, and nobody
+ * waits for `wide_lock` inside a shard. The pool's lock and the monitors come last.
  */
-#ifndef TELRU_STATE_H
-#define TELRU_STATE_H
+#ifndef TELRU_CACHE_H
+#define TELRU_CACHE_H
 
 #include "parts/expiry.h"
+#include "parts/ghosts.h"
+#include "parts/index.h"
 #include "parts/pool.h"
+
+/* What a cache uses, which picks the copy of the hot calls that serves it: see call.h. */
+enum {
+    USES_DEADLINES = 0x01,
+    USES_LOCKS =
+        0x02, /* always with deadlines and upkeep, which another thread can start at any moment */
+    USES_SHARDS = 0x04,
+    USES_ADAPTIVE = 0x08,
+    USES_COPIES = 0x10,
+    USES_BYTE_COUNTS = 0x20,
+    USES_UPKEEP = 0x40,  /* for now: a resize of the index, a running load, or a refusal of puts */
+    USES_HOOKS = 0x80,   /* hash, before_remove, idle_ms or keep_held */
+    ONE_CALLBACK = 0x100 /* for each shard that has a callback_thread */
+};
+
+typedef unsigned feature_set;
+
+typedef struct {
+    size_t count;
+    uint64_t weight;
+} amount;
 
 /* A load whose loader is running. It lives on that thread's stack; its key's shard guards it. */
 typedef struct running_load {
@@ -19,51 +46,79 @@ typedef struct running_load {
     telru_reason reason; /* for the value, if it is not stored */
 } running_load;
 
-/* Entries in one exact order of use. In a thread-safe cache, `lock` guards every field. Those that
- * most calls write come first, so that two cache lines are all that pass between processors. */
+/* In a thread-safe cache, `lock` guards every field that is not atomic. Each group is a cache line
+ * or more, so that few of those pass between processors. */
 typedef struct {
-    _Alignas(CACHE_LINE) os_lock lock;
-    list_link order;
+    _Alignas(CACHE_LINE) amount young; /* the entries in the window and the small queue */
+    list_link queues[QUEUES];
+    /* With the main queue, all that a lookup writes. */
+    fast_lock lock;
     uint64_t changes; /* to order or contents; iterators watch it */
-    size_t size;
-    spare_block spare;
-    telru_stats stats;
+    uint64_t hits;
+    uint64_t misses;
+    uint64_t evictions;
 
+    /* What a put writes besides. */
+    amount used;
+    spare_blocks spares;
+    _Atomic(entry *) returned; /* a short chain of blocks, freed without the lock; or NULL */
+    uint64_t expirations;
+    uint32_t young_share; /* the adaptive policy's target: see adaptive.h */
+    uint32_t window_count;
+    uint64_t loads;
+    uint64_t load_failures;
+
+    /* Rarely written. */
     key_index index;
-    size_t capacity;
-    uint64_t max_weight;
-    terms_heap terms;
-    size_t reserved; /* the tables do not shrink below what this many entries need */
-    running_load *loads;
-    entry *deferred; /* whose last handles were released by the running callback */
+    size_t fewest_untended; /* the entry counts at which the tables need no attention */
+    size_t untended_range;
+    reader_slot *slots; /* NULL unless lookups run in parallel */
+    running_load *running_loads;
+    uint64_t last_short_deadline; /* of those that need the precise clock */
+    ghost_table ghosts;
+    expiry_set expiry;
+    size_t reserved;            /* the tables do not shrink below what this many entries need */
+    amount held;                /* with keep_held, the entries that have a handle */
+    _Atomic bool held_is_stale; /* a release could not bring `held` and the queues up to date */
+    entry *deferred;            /* whose last handles were released by the running callback */
     /* The thread that is running a callback with the lock held, or 0. Any thread may read it. */
     _Atomic uintptr_t callback_thread;
 } cache_shard;
 
-struct telru_cache {
-    bool plain; /* see call.h; never written in a thread-safe cache */
-    bool destroying;
-    hash_seed seed;
-    telru_options options; /* `shards` is the length of the array below */
+enum { THREAD_GROUPS = 256 };
 
+struct telru_cache {
+    _Atomic feature_set features;
+    hash_seed seed;
     /* These, and options.max_weight, are written with every shard's lock held. */
+    telru_status put_refusal; /* what every put gets, unless it is TELRU_OK */
+    amount limit;
+    uint64_t heaviest; /* that one entry may be */
     _Atomic size_t capacity;
     _Atomic size_t shard_count; /* in use; a power of two that only falls */
 
-    void *block; /* the allocation that this struct is aligned within */
-    os_lock waiters_lock;
-    os_condition load_ended;
-    struct load_waiter *waiters; /* guarded by waiters_lock */
+    telru_options options;            /* `shards` is the length of the array below */
+    _Atomic uint8_t *preferred_slots; /* the reader slot that each group of threads tries first */
+    void *block;                      /* the allocation that this struct is aligned within */
 
-    _Atomic size_t callbacks; /* the shards that have a callback_thread */
-    os_lock pool_lock;
+    /* With several shards, what their entries and the running calls have claimed: see budget.h. */
+    _Alignas(CACHE_LINE) _Atomic size_t claimed_count;
+    _Atomic uint64_t claimed_weight;
+
+    _Alignas(CACHE_LINE) fast_lock wide_lock;
+    fast_lock pool_lock;
+    os_monitor lock_monitor;
+    os_monitor monitor;          /* guards the next three */
+    struct load_waiter *waiters; /* the threads that wait for a load */
+    size_t tours;                /* calls that are going from shard to shard */
+    size_t mergers;              /* calls that may merge shards, and so keep tours from starting */
     entry_pool pool;
     cache_shard shards[];
 };
 
 static inline size_t shard_count(const telru_cache *cache)
 {
-    return atomic_load_explicit(&cache->shard_count, memory_order_relaxed);
+    return LOAD_RELAXED(&cache->shard_count);
 }
 
 /* The index uses the hash's low bits. Halving the count sends shard i to i % count. */
@@ -72,19 +127,28 @@ static inline size_t shard_for(const telru_cache *cache, uint32_t hash)
     return hash / (UINT32_MAX / TELRU_MAX_SHARDS + 1) & (shard_count(cache) - 1);
 }
 
-static inline uint64_t shard_weight(const cache_shard *shard)
+/* The shard must be locked. */
+static inline telru_stats shard_stats(const cache_shard *shard)
 {
-    return shard->size - shard->terms.count + shard->terms.weight;
+    telru_stats stats = {sizeof stats,       shard->hits,  shard->misses,       shard->evictions,
+                         shard->expirations, shard->loads, shard->load_failures};
+    for (size_t i = 0; shard->slots && i < READER_SLOTS; i++) {
+        stats.hits += shard->slots[i].hits;
+        stats.misses += shard->slots[i].misses;
+    }
+    return stats;
 }
 
-static inline void add_stats(telru_stats *sum, const telru_stats *part)
+static inline void amount_add(amount *sum, size_t count, uint64_t weight)
 {
-    sum->hits += part->hits;
-    sum->misses += part->misses;
-    sum->evictions += part->evictions;
-    sum->expirations += part->expirations;
-    sum->loads += part->loads;
-    sum->load_failures += part->load_failures;
+    sum->count += count;
+    sum->weight += weight;
+}
+
+static inline void amount_subtract(amount *sum, size_t count, uint64_t weight)
+{
+    sum->count -= count;
+    sum->weight -= weight;
 }
 
 #endif

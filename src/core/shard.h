@@ -1,46 +1,52 @@
 /*
- * One shard: the one path by which an entry enters, and the one path by which it leaves.
- *
- * An entry is in the index if and only if it is in the list. Every function here works on the
- * shard that its call has entered.
+ * One shard: finding an entry, the one path by which it is added, and the one by which it leaves.
+ * Every function here works on the shard that its call has entered.
  */
 #ifndef TELRU_SHARD_H
 #define TELRU_SHARD_H
 
-#include "core/call.h"
+#include "core/budget.h"
+#include "core/lifetime.h"
+#include "core/policy.h"
 
-static ALWAYS_INLINE bool is_expired(cache_call *call, const entry *e)
-{
-    if (call->plain)
-        return false;
-    const uint64_t deadline = terms_of(&call->shard->terms, e).deadline;
-    return deadline != TELRU_FOREVER && deadline <= call_now(call);
-}
+/* Evicts from the shard that can best afford it. Every shard must be locked. */
+telru_status telru_evict_from_any(cache_call *call, const entry *spared);
 
-/* The entry that expired first, or NULL. */
-static ALWAYS_INLINE entry *shard_expired(cache_call *call)
-{
-    entry *const e = call->plain ? NULL : terms_soonest(&call->shard->terms);
-    return e && is_expired(call, e) ? e : NULL;
-}
+/* The same for a put, whose call is in one shard. TELRU_STALE if it must wait for the wide lock. */
+telru_status telru_evict_from_others(cache_call *call, const entry *spared);
+
+/* What eviction cannot free in the shard: `spared`, which may be NULL, and what keep_held keeps.
+ * Without `exact` it may count held entries that have expired. */
+amount telru_kept_in_shard(cache_call *call, const entry *spared, bool exact);
+
+/* With keep_held: TELRU_OK if evictions can make this much room, or else TELRU_BUSY; or TELRU_STALE
+ * as above. It evicts nothing. */
+telru_status telru_check_room(cache_call *call, const entry *spared, amount need);
+
+/* Removes an entry, unless before_remove refuses. */
+telru_status telru_shard_remove(cache_call *call, entry *e, telru_reason reason);
+
+/* What telru_remove() does. */
+telru_status telru_shard_remove_key(cache_call *call, const hashed_key *key);
+
+/* Removes every entry, most recently used first, until one is refused. */
+telru_status telru_shard_empty(cache_call *call, telru_reason reason);
+
+/* Frees the blocks that the shard keeps for reuse. */
+void telru_drop_spare_blocks(telru_cache *cache, cache_shard *shard);
 
 /* The next live entry after `link` in the given direction, or NULL. */
-static inline entry *shard_step(cache_call *call, const list_link *link, telru_order order)
+entry *telru_shard_step(cache_call *call, const list_link *link, telru_order order);
+
+static ALWAYS_INLINE const bucket_table *shard_table(const cache_call *call, uint32_t hash)
 {
-    for (;;) {
-        list_link *const next = list_step(link, order);
-        if (next == &call->shard->order)
-            return NULL;
-        if (!is_expired(call, entry_of_link(next)))
-            return entry_of_link(next);
-        link = next;
-    }
+    return index_table(&call->shard->index, hash, !may_use(call, USES_UPKEEP));
 }
 
 /* Finds an entry, expired or not. */
 static ALWAYS_INLINE entry *shard_find(const cache_call *call, const hashed_key *key)
 {
-    return entry_of_node(index_find(&call->shard->index, key, custom_equality(call)));
+    return table_find(shard_table(call, key->hash), key, custom_equality(call));
 }
 
 static ALWAYS_INLINE entry *shard_find_live(cache_call *call, const hashed_key *key)
@@ -49,30 +55,67 @@ static ALWAYS_INLINE entry *shard_find_live(cache_call *call, const hashed_key *
     return e && !is_expired(call, e) ? e : NULL;
 }
 
-static ALWAYS_INLINE void shard_promote(cache_shard *shard, entry *e)
+/* Finds a live entry for shard_use(). A reader cannot move a deadline, so it may stop being one. */
+static ALWAYS_INLINE entry *shard_find_to_use(cache_call *call, const hashed_key *key)
 {
-    if (list_promote(&shard->order, &e->node.link))
-        shard->changes++;
+    policy_expect(call, key->hash);
+    entry *const e = shard_find_live(call, key);
+    if (!e || !call->slot || !use_extends(call, e))
+        return e;
+    call_stop_sharing(call, key->hash);
+    return shard_find_live(call, key);
 }
 
 /* Records a lookup that found `e`, or NULL. */
-static ALWAYS_INLINE void shard_use(const cache_call *call, entry *e)
+static ALWAYS_INLINE void shard_use(cache_call *call, entry *e)
 {
     if (!e) {
-        call->shard->stats.misses++;
+        ++*(call->slot ? &call->slot->misses : &call->shard->misses);
         return;
     }
-    call->shard->stats.hits++;
-    if (!call->outer)
-        shard_promote(call->shard, e);
+    ++*(call->slot ? &call->slot->hits : &call->shard->hits);
+    if (call->outer)
+        return;
+    policy_use(call, e);
+    if (use_extends(call, e))
+        set_times(call, e, times_from_now(call, expiry_of(&call->shard->expiry, e).limit));
+}
+
+/* Adds handles to an entry that is in the shard. With keep_held the call must not be a reader. */
+static ALWAYS_INLINE void shard_hold(const cache_call *call, entry *e, uint32_t handles)
+{
+    if (!keeps_held(call) && !call->slot)
+        entry_add_to_state(e, handles * ONE_HOLDER);
+    else if (entry_add_holders(e, handles) == 0 && keeps_held(call))
+        amount_add(&call->shard->held, 1, e->node.weight);
+}
+
+/* With keep_held a handle changes the shard's totals, so a reader cannot take one. */
+static ALWAYS_INLINE call_intent holding_intent(const telru_cache *cache, feature_set path)
+{
+    return path == FULL_PATH && cache && cache->options.keep_held ? CALL_READS : CALL_LOOKS_UP;
+}
+
+/* Records a lookup that found `e`, or NULL, and gives a handle to it. */
+static ALWAYS_INLINE telru_status shard_acquire(cache_call *call, entry *e, entry **out)
+{
+    /* The count's upper half is left to a load's waiters, which cannot be turned away. */
+    if (e && UNLIKELY(entry_other_holders(e) >= MOST_HANDLES))
+        return TELRU_BUSY;
+    shard_use(call, e);
+    if (!e)
+        return TELRU_MISSING;
+    shard_hold(call, e, 1);
+    *out = e;
+    return TELRU_OK;
 }
 
 /* Where the shard's list points to the load of this key; or to NULL, at its end. */
 static ALWAYS_INLINE running_load **shard_find_load(const cache_call *call, const hashed_key *key)
 {
-    running_load **link = &call->shard->loads;
-    for (; *link; link = &(*link)->next) {
-        const hashed_key loading = node_key(&(*link)->e->node);
+    running_load **link = &call->shard->running_loads;
+    for (; UNLIKELY(*link); link = &(*link)->next) {
+        const hashed_key loading = entry_key((*link)->e);
         if (loading.hash == key->hash &&
             key_matches(key, loading.bytes, loading.len, custom_equality(call)))
             break;
@@ -80,78 +123,92 @@ static ALWAYS_INLINE running_load **shard_find_load(const cache_call *call, cons
     return link;
 }
 
-static inline void invalidate_load(running_load **link, telru_reason reason)
+/* Keeps the load that `link` points to, if any, from storing its value. */
+static ALWAYS_INLINE void invalidate_load(running_load **link, telru_reason reason)
 {
     running_load *const load = *link;
+    if (LIKELY(!load))
+        return;
     load->invalidated = true;
     load->reason = reason;
     *link = load->next;
 }
 
-static ALWAYS_INLINE void shard_invalidate(const cache_call *call, const hashed_key *key,
-                                           telru_reason reason)
+static ALWAYS_INLINE void collect_returned_blocks(const cache_call *call)
 {
-    if (call->plain)
-        return;
-    running_load **const link = shard_find_load(call, key);
-    if (*link)
-        invalidate_load(link, reason);
+    /* Others only ever change it from NULL. */
+    entry *const returned = atomic_load_explicit(&call->shard->returned, memory_order_acquire);
+    if (returned) {
+        STORE_RELAXED(&call->shard->returned, NULL);
+        call_discard_chain(call, returned);
+    }
 }
 
-/* An entry that is in no shard yet, or NULL. The caller is its one holder. */
+/* An entry that is in no shard yet, or NULL. The caller is its one holder. In a copying cache it
+ * has a copy of the `size` bytes at `value`. */
 static ALWAYS_INLINE entry *shard_new_entry(const cache_call *call, const hashed_key *key,
-                                            void *value)
+                                            const void *value, size_t size)
 {
-    const spare_block taken = pool_take(&call->cache->pool, &call->shard->spare, key->len);
-    entry *const e = taken.block;
+    if (may_use(call, USES_LOCKS))
+        collect_returned_blocks(call);
+    entry *const e = pool_take(&call->cache->pool, &call->shard->spares,
+                               room_needed(call, key->len, size), counts_bytes(call));
     if (UNLIKELY(!e))
         return NULL;
-    atomic_init(&e->state, taken.kind);
-    e->terms_slot = 0;
     key_copy(e->key, key->bytes, key->len);
-    node_init(&e->node, e->key, key);
-    e->node.value = value;
+    node_init(&e->node, key->len, key->hash);
+    if (is_copying(call))
+        entry_copy_value(e, key->len, value, size);
+    else
+        e->node.value = unconst(value);
     return e;
 }
 
-/* There must be room for their record. */
-static ALWAYS_INLINE void shard_set_terms(const cache_call *call, entry *e, entry_terms terms)
+/* Where a new entry goes: next older than `after`, which is in `queue`. */
+typedef struct {
+    list_link *after;
+    queue_name queue;
+} entry_place;
+
+static inline entry_place newest_place(cache_shard *shard, queue_name queue)
 {
-    if (call->plain)
-        return;
-    if (e->terms_slot != 0)
-        telru_terms_remove(&call->shard->terms, e);
-    if (!are_ordinary(terms))
-        telru_terms_add(&call->shard->terms, e, terms);
+    return (entry_place){&shard->queues[queue], queue};
 }
 
-/* The way in. The entry becomes the next older than `place`. */
-static ALWAYS_INLINE void shard_link(const cache_call *call, list_link *place, entry *e,
-                                     uint32_t hash, entry_terms terms)
+/* Adds the entry to the index, the order and the expiry. Its room must have been claimed. */
+static ALWAYS_INLINE void shard_link(cache_call *call, entry *e, uint32_t hash, entry_place place,
+                                     expiry_times times)
 {
-    cache_shard *const shard = call->shard;
-    list_insert(place, &e->node.link);
-    shard->changes++;
-    index_add(&shard->index, &e->node, hash);
-    if (UNLIKELY(++shard->size > shard->index.room))
-        (void)telru_index_fit(&shard->index, &call->cache->options.allocator, shard->size);
-    shard_set_terms(call, e, terms);
+    entry_set_position(e, 0, place.queue);
+    set_times(call, e, times);
+    budget_spend(call, e);
+    table_add(shard_table(call, hash), e, hash);
+    policy_add(call, place.after, e);
 }
 
-/* The way out. The cache's hold passes to the caller. */
-static ALWAYS_INLINE void shard_unlink(const cache_call *call, entry *e)
+/* Undoes shard_link(). The cache's hold passes to the caller. */
+static ALWAYS_INLINE void shard_unlink(cache_call *call, entry *e)
 {
-    list_remove(&e->node.link);
-    call->shard->changes++;
-    index_remove(&call->shard->index, &e->node);
-    call->shard->size--;
-    shard_set_terms(call, e, ORDINARY_TERMS);
+    policy_remove(call, e);
+    table_remove(shard_table(call, node_hash(&e->node)), e);
+    budget_refund(call, e);
+    set_times(call, e, NEVER_EXPIRES);
+}
+
+/* Any extra room must have been claimed. */
+static ALWAYS_INLINE void shard_reweigh(cache_call *call, entry *e, uint64_t weight)
+{
+    adaptive_count(call->shard, e, false);
+    budget_refund(call, e);
+    e->node.weight = weight;
+    budget_spend(call, e);
+    adaptive_count(call->shard, e, true);
 }
 
 static ALWAYS_INLINE bool is_refused(cache_call *call, const entry *e, telru_reason reason)
 {
     const telru_options *const options = &call->cache->options;
-    if (call->plain || !options->before_remove || reason == TELRU_DESTROYED)
+    if (!may_use(call, USES_HOOKS) || !options->before_remove || reason == TELRU_DESTROYED)
         return false;
     const telru_item item = entry_item(e);
     callback_begin(call);
@@ -160,61 +217,59 @@ static ALWAYS_INLINE bool is_refused(cache_call *call, const entry *e, telru_rea
     return refusal != 0;
 }
 
-/* Removes an entry, unless before_remove refuses. Its last holder releases its value. */
-static ALWAYS_INLINE telru_status shard_remove(cache_call *call, entry *e, telru_reason reason)
+/* Removes an entry that before_remove has let go. Its last holder releases its value. */
+static ALWAYS_INLINE void shard_drop(cache_call *call, entry *e, telru_reason reason)
 {
-    if (is_refused(call, e, reason))
-        return TELRU_REFUSED;
     shard_unlink(call, e);
-    call->shard->stats.evictions += reason == TELRU_EVICTED;
-    call->shard->stats.expirations += reason == TELRU_EXPIRED;
-    e->reason = reason;
-    if (LIKELY(entry_other_holders(e) == 0) || entry_drop_holder(e))
+    call->shard->evictions += reason == TELRU_EVICTED;
+    call->shard->expirations += reason == TELRU_EXPIRED;
+    entry_mark_left(e, reason);
+    if (LIKELY(entry_other_holders(e) == 0) || entry_drop_holder(e) == 0)
         call_dispose(call, e);
-    return TELRU_OK;
 }
 
-/* Fetches a coming victim's bucket, and the victim after it, which it returns. */
-static ALWAYS_INLINE list_link *prefetch_victim(const cache_shard *shard, list_link *victim)
+static ALWAYS_INLINE bool is_kept(const cache_call *call, const entry *e)
 {
-    if (victim == &shard->order)
-        return victim;
-    index_prefetch_bucket(&shard->index, node_key(&entry_of_link(victim)->node).hash);
-    prefetch_two_lines(victim->newer);
-    return victim->newer;
+    return keeps_held(call) && entry_other_holders(e) != 0;
 }
 
-/* Removes an expired entry, or else the least recently used. There must be one besides `spared`,
- * which may be NULL. */
-static ALWAYS_INLINE telru_status shard_evict(cache_call *call, const entry *spared)
+/* The entry that expired first, other than `spared`; or NULL. */
+static ALWAYS_INLINE entry *shard_expired(cache_call *call, const entry *spared)
 {
-    cache_shard *const shard = call->shard;
-    entry *expired = shard_expired(call);
-    if (expired && expired == spared) {
-        telru_terms_park_soonest(&shard->terms);
-        expired = shard_expired(call);
-        telru_terms_unpark(&shard->terms);
+    entry *expired = first_expired(call);
+    if (UNLIKELY(expired && expired == spared)) {
+        telru_expiry_park(&call->shard->expiry, expired);
+        expired = first_expired(call);
+        telru_expiry_unpark_all(&call->shard->expiry);
     }
-    list_link *oldest = list_oldest(&shard->order);
-    if (spared && oldest == &spared->node.link)
-        oldest = oldest->newer;
-    const telru_status status = expired ? shard_remove(call, expired, TELRU_EXPIRED)
-                                        : shard_remove(call, entry_of_link(oldest), TELRU_EVICTED);
-    (void)prefetch_victim(shard, list_oldest(&shard->order));
-    return status;
+    return expired;
 }
 
-/* Removes every entry, most recently used first, until one is refused. */
-static inline telru_status shard_empty(cache_call *call, telru_reason reason)
+/* Removes an expired entry, or else the policy's victim; never `spared`, which may be NULL. Returns
+ * TELRU_OK, TELRU_REFUSED, or TELRU_MISSING if there is neither. Held entries that it meets move to
+ * a queue of their own, so that no later call meets them again. */
+static ALWAYS_INLINE telru_status shard_evict(cache_call *call, const entry *spared,
+                                              queue_name coming)
 {
-    telru_status status = TELRU_OK;
-    const list_link *const order = &call->shard->order;
-    for (list_link *link = list_newest(order); status == TELRU_OK && link != order;) {
-        entry *const e = entry_of_link(link);
-        link = link->older;
-        status = shard_remove(call, e, reason);
+    entry *const expired = shard_expired(call, spared);
+    const telru_reason reason = expired ? TELRU_EXPIRED : TELRU_EVICTED;
+    for (;;) {
+        entry *const e = expired ? expired : policy_victim(call, spared, coming);
+        if (UNLIKELY(!e))
+            return TELRU_MISSING;
+        if ((expired || !is_kept(call, e)) && is_refused(call, e, reason))
+            return TELRU_REFUSED;
+        if (!expired && is_kept(call, e)) { /* perhaps by before_remove, just now */
+            policy_move(call, e, QUEUE_HELD);
+            continue;
+        }
+        const queue_name queue = is_adaptive(call) ? entry_queue(e) : QUEUE_MAIN;
+        const uint32_t hash = node_hash(&e->node);
+        shard_drop(call, e, reason);
+        if (!expired)
+            policy_evicted(call, queue, hash);
+        return TELRU_OK;
     }
-    return status;
 }
 
 #endif

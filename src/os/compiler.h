@@ -2,6 +2,8 @@
 #ifndef TELRU_COMPILER_H
 #define TELRU_COMPILER_H
 
+#include <stdatomic.h>
+#include <stdbool.h>
 #include <stdint.h>
 
 #if defined(__GNUC__) || defined(__clang__)
@@ -11,6 +13,11 @@
 #define UNLIKELY(condition) __builtin_expect(!!(condition), 0)
 /* gcc drops a call to a function that only prefetches, so such functions are ALWAYS_INLINE. */
 #define PREFETCH(address) __builtin_prefetch(address)
+#ifdef __x86_64__ /* where every processor takes the instruction, though compilers need a flag */
+#define PREFETCH_TO_WRITE(address) __asm__("prefetchw %a0" : : "p"(address))
+#else
+#define PREFETCH_TO_WRITE(address) __builtin_prefetch(address, 1)
+#endif
 #else
 #ifdef _MSC_VER
 #define ALWAYS_INLINE __forceinline
@@ -22,6 +29,7 @@
 #define LIKELY(condition) (condition)
 #define UNLIKELY(condition) (condition)
 #define PREFETCH(address) ((void)(address))
+#define PREFETCH_TO_WRITE(address) ((void)(address))
 #endif
 
 enum { CACHE_LINE = 64 };
@@ -34,6 +42,20 @@ static ALWAYS_INLINE void prefetch_two_lines(const void *address)
         (const void *)((uintptr_t)address + CACHE_LINE)); /* NOLINT(performance-no-int-to-ptr) */
 }
 
+/* Tells the processor that this thread is spinning. */
+static inline void spin_pause(void)
+{
+#if defined(__GNUC__) && (defined(__x86_64__) || defined(__i386__))
+    __builtin_ia32_pause();
+#elif defined(__GNUC__) && defined(__aarch64__)
+    __asm__ __volatile__("isb");
+#endif
+}
+
+/* For an atomic that orders nothing else: a lock does that, or any value will do. */
+#define LOAD_RELAXED(object) atomic_load_explicit(object, memory_order_relaxed)
+#define STORE_RELAXED(object, value) atomic_store_explicit(object, value, memory_order_relaxed)
+
 /* The position of the lowest bit that is set. There must be one. */
 static inline unsigned lowest_bit(uint64_t word)
 {
@@ -45,6 +67,14 @@ static inline unsigned lowest_bit(uint64_t word)
         position++;
     return position;
 #endif
+}
+
+/* `condition ? a : b`, in a form that compilers do not turn into a branch. */
+static inline void *select_pointer(bool condition, void *a, void *b)
+{
+    const uintptr_t mask = 0U - (uintptr_t)condition;
+    /* NOLINTNEXTLINE(performance-no-int-to-ptr) */
+    return (void *)((uintptr_t)b ^ (((uintptr_t)a ^ (uintptr_t)b) & mask));
 }
 
 /* A read takes locks and leaves marks, but changes nothing that a user can see. */

@@ -1,21 +1,33 @@
-/* An entry: its place in the index and in the order, its value and its key, in one block. */
+/*
+ * An entry: its place in the index and in the order, its weight and its key, in one block.
+ *
+ * The key is followed by a zero byte. In a copying cache the value's size, its bytes and another
+ * zero byte come after that.
+ */
 #ifndef TELRU_ENTRY_H
 #define TELRU_ENTRY_H
 
-#include "parts/index.h"
+#include "parts/key.h"
+#include "parts/node.h"
 
-#include <stdatomic.h>
+/* The parts of an entry's `state`. Its holders are the cache, while it is in a shard, and its
+ * handles. A holder is added only inside the shard, and dropped anywhere. */
+enum {
+    KIND_MASK = 0x3f, /* the pool's kind of this block, which never changes */
+    ONE_USE = 0x40,   /* the adaptive policy's counter */
+    USES_MASK = 0xc0,
+    ONE_HOLDER = 0x100, /* for each holder but the first */
+    MOST_HANDLES = 1 << 23
+};
 
-/* An entry's holders are the cache, while it is in a shard, and its handles. A holder is added only
- * under the shard's lock, and dropped without it. */
-enum { ONE_HOLDER = 0x100, MOST_HANDLES = 1 << 23 };
+/* A shard's lists, newest first. Exact LRU has no use for the window and the small queue. */
+typedef enum { QUEUE_HELD, QUEUE_WINDOW, QUEUE_SMALL, QUEUE_MAIN, QUEUES } queue_name;
 
 typedef struct telru_handle {
     index_node node;
-    /* ONE_HOLDER for each holder but the first; below that, the pool's kind of this block. */
     _Atomic uint32_t state;
     union {
-        uint32_t terms_slot; /* while it is in a shard: see terms.h */
+        uint32_t position;   /* while it is in a shard: its timer, times QUEUES, plus its queue */
         telru_reason reason; /* once it has left */
     };
     _Alignas(uint64_t) unsigned char key[];
@@ -42,14 +54,63 @@ static inline entry *entry_next(const entry *e)
     return (entry *)(void *)e->node.link.older;
 }
 
-static inline telru_item entry_item(const entry *e)
+/* Sets the reason that the deleter will be given. */
+static inline void entry_mark_left(entry *e, telru_reason reason)
 {
-    return (telru_item){e->key, node_key(&e->node).len, e->node.value};
+    e->node.link.newer = NULL;
+    e->reason = reason;
 }
 
-static inline unsigned entry_kind(const entry *e)
+static inline bool entry_has_left(const entry *e)
 {
-    return atomic_load_explicit(&e->state, memory_order_relaxed) % ONE_HOLDER;
+    return e->node.link.newer == NULL;
+}
+
+static inline hashed_key entry_key(const entry *e)
+{
+    return (hashed_key){e->key, node_key_len(&e->node), node_hash(&e->node)};
+}
+
+static inline telru_item entry_item(const entry *e)
+{
+    return (telru_item){e->key, node_key_len(&e->node), e->node.value};
+}
+
+static inline queue_name entry_queue(const entry *e)
+{
+    return (queue_name)(e->position % QUEUES);
+}
+
+/* Its number in the shard's expiry, or 0 if it never expires. */
+static inline uint32_t entry_timer(const entry *e)
+{
+    return e->position / QUEUES;
+}
+
+static inline void entry_set_position(entry *e, uint32_t timer, queue_name queue)
+{
+    e->position = timer * QUEUES + (uint32_t)queue;
+}
+
+/* Where a copied value starts, from the start of the key. Its size stands just before it. */
+static inline size_t copy_offset(size_t key_len)
+{
+    return (key_len + 1 + sizeof(uint32_t) + 7) / 8 * 8;
+}
+
+static inline size_t copy_size(const void *value)
+{
+    return (size_t)read32((const unsigned char *)value - sizeof(uint32_t));
+}
+
+static ALWAYS_INLINE void entry_copy_value(entry *e, size_t key_len, const void *data, size_t size)
+{
+    unsigned char *const copy = e->key + copy_offset(key_len);
+    const uint32_t stored_size = (uint32_t)size;
+    memcpy(copy - sizeof stored_size, &stored_size, sizeof stored_size);
+    value_copy(copy, data, size);
+    copy[size] = 0;
+    e->node.value = copy;
 }
 
 static inline uint32_t entry_other_holders(const entry *e)
@@ -57,15 +118,28 @@ static inline uint32_t entry_other_holders(const entry *e)
     return atomic_load_explicit(&e->state, memory_order_acquire) / ONE_HOLDER;
 }
 
-static inline void entry_add_holders(entry *e, uint32_t count)
+/* Returns the number of other holders before. */
+static inline uint32_t entry_add_holders(entry *e, uint32_t count)
 {
-    atomic_fetch_add_explicit(&e->state, count * ONE_HOLDER, memory_order_relaxed);
+    return atomic_fetch_add_explicit(&e->state, count * ONE_HOLDER, memory_order_relaxed) /
+           ONE_HOLDER;
 }
 
-/* Returns whether it was the last. */
-static inline bool entry_drop_holder(entry *e)
+/* Returns the number of holders that remain. */
+static inline uint32_t entry_drop_holder(entry *e)
 {
-    return atomic_fetch_sub_explicit(&e->state, ONE_HOLDER, memory_order_acq_rel) < ONE_HOLDER;
+    return atomic_fetch_sub_explicit(&e->state, ONE_HOLDER, memory_order_acq_rel) / ONE_HOLDER;
+}
+
+/* Needs the shard's lock. Then only the release of a handle can touch the state meanwhile, so an
+ * entry without one is spared the atomic instruction. */
+static ALWAYS_INLINE void entry_add_to_state(entry *e, uint32_t amount)
+{
+    const uint32_t state = atomic_load_explicit(&e->state, memory_order_acquire);
+    if (LIKELY(state < ONE_HOLDER))
+        STORE_RELAXED(&e->state, state + amount);
+    else
+        atomic_fetch_add_explicit(&e->state, amount, memory_order_relaxed);
 }
 
 #endif

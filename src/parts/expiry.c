@@ -1,99 +1,165 @@
 #include "parts/expiry.h"
 
-enum { CHILDREN = 4 };
+enum { MOST_PAGES = TELRU_MAX_ENTRIES / PAGE_TIMERS };
 
-bool telru_terms_fit(terms_heap *heap, const telru_allocator *allocator, size_t room)
+/* The tree and the page pointers are one allocation, of this much for each unit of width. */
+enum { BYTES_A_PAGE = 2 * sizeof(uint64_t) + sizeof(void *) };
+
+static uint64_t sooner(uint64_t a, uint64_t b)
 {
-    if (room < LEAST_TERMS_ROOM)
-        room = LEAST_TERMS_ROOM;
-    terms_record *const records = telru_allocate_array(allocator, room, sizeof *records);
-    if (!records)
+    return a < b ? a : b;
+}
+
+static size_t page_size(const expiry_set *set)
+{
+    return PAGE_TIMERS * (sizeof(expiry_timer) + (set->has_limits ? sizeof(uint64_t) : 0));
+}
+
+/* Timer 0 is never used. */
+static uint32_t pages_for(size_t count)
+{
+    return count == 0 ? 0 : (uint32_t)sooner(count / PAGE_TIMERS + 1, MOST_PAGES);
+}
+
+/* The deadline, as the tree sees it. */
+static uint64_t timer_rank(const expiry_timer *timer)
+{
+    return timer->deadline | (0U - (uint64_t)(timer->link % 2));
+}
+
+void telru_expiry_init(expiry_set *set, bool has_limits)
+{
+    *set = (expiry_set){.soonest = TELRU_FOREVER, .has_limits = has_limits};
+}
+
+void telru_expiry_repair(expiry_set *set, uint32_t page)
+{
+    const expiry_timer *const timers = set->pages[page];
+    uint64_t even = TELRU_FOREVER;
+    uint64_t odd = TELRU_FOREVER;
+    for (size_t i = 0; i < PAGE_TIMERS; i += 2) {
+        even = sooner(even, timer_rank(&timers[i]));
+        odd = sooner(odd, timer_rank(&timers[i + 1]));
+    }
+    uint64_t least = sooner(even, odd);
+    for (size_t node = (size_t)set->width + page; node != 0 && set->tree[node] != least;
+         node /= 2) {
+        set->tree[node] = least;
+        least = sooner(least, set->tree[node ^ 1U]);
+    }
+    if (!set->parked)
+        set->soonest = set->tree[1];
+}
+
+/* Gives the tree the width that suits `pages`, which is at least page_count. */
+static bool fit_tree(expiry_set *set, const telru_allocator *allocator, uint32_t pages)
+{
+    size_t width = pages != 0;
+    while (width < pages)
+        width *= 2;
+    uint64_t *const tree = width != 0 ? telru_allocate_array(allocator, width, BYTES_A_PAGE) : NULL;
+    if (width != 0 && !tree)
         return false;
-    if (heap->count != 0)
-        memcpy(records, heap->records, heap->count * sizeof *records);
-    telru_terms_destroy(heap, allocator);
-    heap->records = records;
-    heap->room = room;
+    expiry_timer **const pointers = tree ? (expiry_timer **)(void *)(tree + 2 * width) : NULL;
+    for (size_t i = 0; i < width; i++) {
+        tree[width + i] = i < set->page_count ? set->tree[set->width + i] : TELRU_FOREVER;
+        pointers[i] = i < set->page_count ? set->pages[i] : NULL;
+    }
+    for (size_t node = width; node-- > 0;)
+        tree[node] = node == 0 ? TELRU_FOREVER : sooner(tree[2 * node], tree[2 * node + 1]);
+    telru_deallocate(allocator, set->tree, (size_t)set->width * BYTES_A_PAGE);
+    set->tree = tree;
+    set->pages = pointers;
+    set->width = (uint32_t)width;
     return true;
 }
 
-void telru_terms_destroy(terms_heap *heap, const telru_allocator *allocator)
+static void list_free_timers(expiry_set *set, uint32_t page)
 {
-    telru_deallocate(allocator, heap->records, heap->room * sizeof *heap->records);
-    heap->records = NULL;
-    heap->room = 0;
-}
-
-static void place(const terms_heap *heap, size_t position, terms_record record)
-{
-    heap->records[position] = record;
-    record.owner->terms_slot = (uint32_t)position + 1;
-}
-
-static uint64_t deadline_at(const terms_heap *heap, size_t position)
-{
-    return heap->records[position].terms.deadline;
-}
-
-/* Puts a record where it belongs, given a gap among the heap's positions. */
-static void settle(const terms_heap *heap, size_t gap, terms_record record)
-{
-    while (gap != 0 && deadline_at(heap, (gap - 1) / CHILDREN) > record.terms.deadline) {
-        place(heap, gap, heap->records[(gap - 1) / CHILDREN]);
-        gap = (gap - 1) / CHILDREN;
+    for (uint32_t number = (page + 1) * PAGE_TIMERS; number-- > page * PAGE_TIMERS;) {
+        expiry_timer *const timer = timer_at(set, number);
+        if (number != 0 && timer->deadline == TELRU_FOREVER) {
+            timer->link = (uintptr_t)set->first_free * 2;
+            set->first_free = number;
+        }
     }
-    const size_t end = heap->count - heap->parked;
-    for (size_t first = gap * CHILDREN + 1; first < end; first = gap * CHILDREN + 1) {
-        /* The next level is fetched while this one is compared. */
-        for (size_t child = first; child < first + CHILDREN && child * CHILDREN + 1 < end; child++)
-            prefetch_two_lines(&heap->records[child * CHILDREN + 1]);
-        size_t soonest = first;
-        for (size_t child = first + 1; child < first + CHILDREN && child < end; child++)
-            soonest = deadline_at(heap, child) < deadline_at(heap, soonest) ? child : soonest;
-        if (deadline_at(heap, soonest) >= record.terms.deadline)
-            break;
-        place(heap, gap, heap->records[soonest]);
-        gap = soonest;
+}
+
+bool telru_expiry_reserve(expiry_set *set, const telru_allocator *allocator, size_t count,
+                          bool with_pages)
+{
+    const uint32_t pages = pages_for(count);
+    if (pages > set->width && !fit_tree(set, allocator, pages))
+        return false;
+    while (with_pages && set->page_count < pages) {
+        expiry_timer *const timers = telru_allocate(allocator, page_size(set));
+        if (!timers)
+            return false;
+        for (size_t i = 0; i < PAGE_TIMERS; i++)
+            timers[i] = (expiry_timer){.deadline = TELRU_FOREVER, .link = 0};
+        set->pages[set->page_count] = timers;
+        list_free_timers(set, set->page_count++);
     }
-    place(heap, gap, record);
+    return true;
 }
 
-void telru_terms_add(terms_heap *heap, entry *e, entry_terms terms)
+/* Moves the last page's timers to free ones in other pages, and frees it. */
+static void drop_last_page(expiry_set *set, const telru_allocator *allocator)
 {
-    heap->weight += terms.weight;
-    heap->count++;
-    settle(heap, heap->count - 1, (terms_record){terms, e});
+    const uint32_t page = --set->page_count;
+    expiry_timer *const timers = set->pages[page];
+    for (const expiry_timer *timer = timers; timer != timers + PAGE_TIMERS; timer++) {
+        if (timer->deadline != TELRU_FOREVER) {
+            set->count--;
+            expiry_add(set, timer->owner, expiry_of(set, timer->owner));
+        }
+    }
+    for (size_t i = 0; i < PAGE_TIMERS; i++)
+        timers[i].deadline = TELRU_FOREVER;
+    telru_expiry_repair(set, page);
+    telru_deallocate(allocator, timers, page_size(set));
 }
 
-/* Takes a record out of the heap, and returns the position that this frees behind the heap. */
-static size_t extract(terms_heap *heap, size_t position)
+void telru_expiry_shrink(expiry_set *set, const telru_allocator *allocator, size_t count)
 {
-    const size_t freed = heap->count - ++heap->parked;
-    if (position != freed)
-        settle(heap, position, heap->records[freed]);
-    return freed;
+    const uint32_t pages = pages_for(count);
+    if (pages < set->page_count) {
+        set->first_free = 0;
+        for (uint32_t page = pages; page-- > 0;)
+            list_free_timers(set, page);
+        while (pages < set->page_count)
+            drop_last_page(set, allocator);
+    }
+    if (pages <= set->width / 2)
+        (void)fit_tree(set, allocator, pages);
 }
 
-void telru_terms_remove(terms_heap *heap, entry *e)
+entry *telru_expiry_first(const expiry_set *set)
 {
-    heap->weight -= terms_of(heap, e).weight;
-    const size_t freed = extract(heap, e->terms_slot - 1);
-    heap->parked--;
-    if (freed != --heap->count)
-        place(heap, freed, heap->records[heap->count]);
-    e->terms_slot = 0;
+    const uint64_t first = expiry_first_deadline(set);
+    size_t node = 1;
+    while (node < set->width)
+        node = 2 * node + (set->tree[2 * node] != first);
+    const expiry_timer *timer = set->pages[node - set->width];
+    while (timer_rank(timer) != first)
+        timer++;
+    return timer->owner;
 }
 
-void telru_terms_park_soonest(terms_heap *heap)
+void telru_expiry_park(expiry_set *set, entry *e)
 {
-    const terms_record record = heap->records[0];
-    place(heap, extract(heap, 0), record);
+    timer_at(set, entry_timer(e))->link = (uintptr_t)set->parked + 1;
+    set->parked = e;
+    telru_expiry_repair(set, entry_timer(e) / PAGE_TIMERS);
 }
 
-void telru_terms_unpark(terms_heap *heap)
+void telru_expiry_unpark_all(expiry_set *set)
 {
-    while (heap->parked != 0) {
-        const size_t position = heap->count - heap->parked--;
-        settle(heap, position, heap->records[position]);
+    while (set->parked) {
+        entry *const e = set->parked;
+        expiry_timer *const timer = timer_at(set, entry_timer(e));
+        set->parked = (entry *)(timer->link - 1); /* NOLINT(performance-no-int-to-ptr) */
+        timer->owner = e;
+        telru_expiry_repair(set, entry_timer(e) / PAGE_TIMERS);
     }
 }

@@ -3,13 +3,38 @@
  *
  * A new field goes at the end, means "as before" when it is zero, and leaves no padding behind the
  * fields of the first release: padding may hold anything, and would look like an unknown field.
+ * Spare bytes are a field called `reserved`, which must be zero.
  */
 #ifndef TELRU_GROWABLE_H
 #define TELRU_GROWABLE_H
 
-#include <stdbool.h>
-#include <stddef.h>
+#include <telru/collection.h>
+
 #include <string.h>
+
+/* From the last field of the first release on, each struct's fields must fill it exactly. */
+#define FIELD_SIZE(type, field) sizeof(((type *)0)->field)
+#define FILLS(type, first, size)                                                                   \
+    (offsetof(type, first) + FIELD_SIZE(type, first) + (size) == sizeof(type))
+_Static_assert(FILLS(telru_options, shards,
+                     3 * sizeof(uint64_t) + sizeof(telru_policy) + 3 * sizeof(bool) +
+                         FIELD_SIZE(telru_options, reserved)),
+               "telru_options has padding, or a field that is not counted here");
+_Static_assert(FILLS(telru_put_options, ttl_ms,
+                     sizeof(size_t) + 4 * sizeof(bool) + FIELD_SIZE(telru_put_options, reserved)),
+               "telru_put_options has padding, or a field that is not counted here");
+_Static_assert(FILLS(telru_stats, load_failures, 0),
+               "telru_stats has padding, or a field that is not counted here");
+_Static_assert(FILLS(telru_collection_options, allocator, 0),
+               "telru_collection_options has padding, or a field that is not counted here");
+
+static inline bool is_all_zero(const uint8_t *bytes, size_t size)
+{
+    unsigned bits = 0;
+    for (size_t i = 0; i < size; i++)
+        bits |= bytes[i];
+    return bits == 0;
+}
 
 /* The size that the struct declares, or 0 if no release could have that size. */
 static inline size_t growable_size(const void *theirs)
@@ -20,18 +45,25 @@ static inline size_t growable_size(const void *theirs)
     return size <= LARGEST && size % sizeof size == 0 ? size : 0;
 }
 
+/* Whether the caller's struct can be used as it is. */
+static inline bool growable_is_current(const void *theirs, size_t our_size)
+{
+    return memcmp(theirs, &our_size, sizeof our_size) == 0;
+}
+
 /* Copies the caller's struct over ours, which holds the defaults. Fails if it is malformed or sets
- * a field that this release does not know. NULL means the defaults. */
-static inline bool growable_read(void *ours, size_t our_size, const void *theirs)
+ * a field that this release does not know. NULL means the defaults. A release's fields come all
+ * together, so a struct that is shorter than ours has only those of release 1.0. */
+static inline bool growable_read(void *ours, size_t our_size, size_t size_in_1_0,
+                                 const void *theirs)
 {
     if (!theirs)
         return true;
     const size_t size = growable_size(theirs);
-    for (size_t i = our_size; i < size; i++) {
-        if (((const unsigned char *)theirs)[i] != 0)
-            return false;
-    }
-    memcpy(ours, theirs, size < our_size ? size : our_size);
+    const size_t known = size < our_size ? size_in_1_0 : our_size;
+    if (size > known && !is_all_zero((const uint8_t *)theirs + known, size - known))
+        return false;
+    memcpy(ours, theirs, size < known ? size : known);
     return size != 0;
 }
 

@@ -1,55 +1,107 @@
 #include "parts/index.h"
 
-#define BEYOND_OWNERS_FIELDS(field)                                                                \
-    (offsetof(UT_hash_handle, field) >= offsetof(index_node, link) + sizeof(list_link))
-_Static_assert(BEYOND_OWNERS_FIELDS(hh_prev) && BEYOND_OWNERS_FIELDS(hh_next) &&
-                   BEYOND_OWNERS_FIELDS(key) && BEYOND_OWNERS_FIELDS(keylen) &&
-                   BEYOND_OWNERS_FIELDS(hashv),
+#define IS_CLEAR_OF(field, ours)                                                                   \
+    (offsetof(UT_hash_handle, field) >=                                                            \
+         offsetof(index_node, ours) + sizeof(((index_node *)0)->ours) ||                           \
+     offsetof(UT_hash_handle, field) + sizeof(((UT_hash_handle *)0)->field) <=                     \
+         offsetof(index_node, ours))
+#define IS_UTHASHS(field)                                                                          \
+    (IS_CLEAR_OF(field, value) && IS_CLEAR_OF(field, link) && IS_CLEAR_OF(field, weight))
+/* NOLINTNEXTLINE(bugprone-sizeof-expression): the sizes of the pointers are meant */
+_Static_assert(IS_UTHASHS(hh_prev) && IS_UTHASHS(hh_next) && IS_UTHASHS(keylen) &&
+                   IS_UTHASHS(hashv),
                "this uthash lays out its handle in a way that index_node does not expect");
 _Static_assert(TELRU_MAX_ENTRIES <= UINT_MAX / 2, "uthash's unsigned counters hold the table");
 
-/* Short chains make lookups predictable; a lower load than this breaks the memory budget. */
-static size_t room_in(unsigned buckets)
+enum { GROUPS_A_STEP = 64 };
+
+static size_t room_in(const key_index *index, unsigned buckets)
 {
-    return (size_t)(buckets / 8) * 5;
+    if (buckets == HASH_INITIAL_NUM_BUCKETS)
+        return buckets / 2;
+    return buckets < index->density.sparse_below ? buckets / 4
+                                                 : (size_t)(buckets / 8) * index->density.eighths;
 }
 
-/* A table with no nodes yet, or with no buckets if memory ran out. */
-static key_index make_table(const telru_allocator *allocator, size_t room)
+static void free_table(bucket_table table, const telru_allocator *allocator)
 {
-    unsigned count = HASH_INITIAL_NUM_BUCKETS;
-    while (room_in(count) < room)
-        count *= 2;
-    UT_hash_bucket *const buckets = telru_allocate_array(allocator, count, sizeof *buckets);
-    if (buckets)
-        memset(buckets, 0, count * sizeof *buckets);
-    return (key_index){.buckets = buckets, .last_bucket = count - 1, .room = room_in(count)};
+    telru_deallocate(allocator, table.buckets, table.count * sizeof *table.buckets);
 }
 
-bool telru_index_init(key_index *index, const telru_allocator *allocator)
+static void clear_buckets(key_index *index, size_t first, size_t count)
 {
-    *index = make_table(allocator, 0);
-    return index->buckets != NULL;
+    const UT_hash_bucket empty = {.hh_head =
+                                      index->table.is_small ? &index->ends[AFTER_CHAIN] : NULL};
+    for (size_t i = first; i < first + count; i++)
+        index->table.buckets[i] = empty;
+}
+
+bool telru_index_init(key_index *index, const telru_allocator *allocator, index_density density)
+{
+    *index = (key_index){.density = density};
+    if (!telru_index_resize(index, allocator, 0))
+        return false;
+    index->ends[AFTER_CHAIN].keylen = UINT_MAX; /* which no key matches */
+    clear_buckets(index, 0, index->table.count);
+    return true;
 }
 
 void telru_index_destroy(const key_index *index, const telru_allocator *allocator)
 {
-    telru_deallocate(allocator, index->buckets, bucket_count(index) * sizeof *index->buckets);
+    free_table(index->table, allocator);
+    free_table(index->old, allocator);
 }
 
-bool telru_index_fit(key_index *index, const telru_allocator *allocator, size_t count)
+bool telru_index_resize(key_index *index, const telru_allocator *allocator, size_t count)
 {
-    key_index fitted = make_table(allocator, count);
-    if (!fitted.buckets)
+    bucket_table table = {.count = HASH_INITIAL_NUM_BUCKETS};
+    while (room_in(index, table.count) < count)
+        table.count *= 2;
+    table.is_small = table.count < index->density.small_below;
+    table.buckets = telru_allocate_array(allocator, table.count, sizeof *table.buckets);
+    if (!table.buckets)
         return false;
-    for (unsigned i = 0; i < bucket_count(index); i++) {
-        for (UT_hash_handle *handle = index->buckets[i].hh_head; handle;) {
-            index_node *const node = (index_node *)handle;
-            handle = handle->hh_next;
-            index_add(&fitted, node, node->hh.hashv);
-        }
-    }
-    telru_index_destroy(index, allocator);
-    *index = fitted;
+    index->old = index->table;
+    index->table = table;
+    index->moved = 0;
+    index->room = room_in(index, table.count);
+    index->half_room = table.count > HASH_INITIAL_NUM_BUCKETS ? room_in(index, table.count / 2) : 0;
+    STORE_RELAXED(&index->buckets_hint, (uintptr_t)table.buckets);
+    STORE_RELAXED(&index->count_hint, table.count);
     return true;
+}
+
+static void move_chain(key_index *index, UT_hash_handle *handle)
+{
+    while (handle && handle != &index->ends[AFTER_CHAIN]) {
+        entry *const e = entry_of_node((index_node *)(void *)handle);
+        handle = handle->hh_next;
+        table_add(&index->table, e, node_hash(&e->node));
+    }
+}
+
+void telru_index_advance(key_index *index, const telru_allocator *allocator)
+{
+    const unsigned groups = index_groups(index);
+    const unsigned step = groups < GROUPS_A_STEP ? groups : GROUPS_A_STEP;
+    const UT_hash_bucket *const old = index->old.buckets;
+    for (size_t first = index->moved; first < index->table.count; first += groups)
+        clear_buckets(index, first, step);
+    for (size_t first = index->moved; first < index->old.count; first += groups) {
+        UT_hash_handle *chains[GROUPS_A_STEP];
+        size_t count = 0;
+        for (size_t i = first; i < first + step; i++) {
+            chains[count] = old[i].hh_head;
+            count += old[i].count != 0; /* without a branch, which would often be mispredicted */
+        }
+        for (size_t i = 0; i < count; i++)
+            PREFETCH(&chains[i]->hashv);
+        for (size_t i = 0; i < count; i++)
+            move_chain(index, chains[i]);
+    }
+    index->moved += step;
+    if (index->moved == groups) {
+        free_table(index->old, allocator);
+        index->old = (bucket_table){0};
+    }
 }

@@ -20,6 +20,12 @@ typedef struct {
     uint64_t words[SEED_WORDS];
 } hash_seed;
 
+typedef struct {
+    const void *bytes; /* never NULL */
+    size_t len;
+    uint32_t hash;
+} hashed_key;
+
 static inline uint64_t read64(const unsigned char *bytes)
 {
     uint64_t word;
@@ -118,19 +124,33 @@ static ALWAYS_INLINE bool key_equal(const void *a, const void *b, size_t len)
             window_difference(a, b, len - WINDOW)) == 0;
 }
 
+static ALWAYS_INLINE void copy_windows(unsigned char *to, const unsigned char *from, size_t len,
+                                       size_t window)
+{
+    const size_t last = len - window;
+    const size_t inner = last < window ? last : window;
+    memcpy(to, from, window);
+    memcpy(to + inner, from + inner, window);
+    memcpy(to + last - inner, from + last - inner, window);
+    memcpy(to + last, from + last, window);
+}
+
+/* A small struct has often just been written field by field, and wider reads of it would stall. */
+static ALWAYS_INLINE void value_copy(unsigned char *to, const unsigned char *from, size_t len)
+{
+    if (len >= sizeof(uint64_t) && len <= WINDOWS * sizeof(uint64_t))
+        copy_windows(to, from, len, sizeof(uint64_t));
+    else if (len != 0)
+        memcpy(to, from, len);
+}
+
 /* Adds the zero byte. */
 static ALWAYS_INLINE void key_copy(unsigned char *to, const unsigned char *from, size_t len)
 {
-    if (is_windowed(len)) {
-        const size_t inner = inner_window(len);
-        const size_t last = len - WINDOW;
-        memcpy(to, from, WINDOW);
-        memcpy(to + inner, from + inner, WINDOW);
-        memcpy(to + last - inner, from + last - inner, WINDOW);
-        memcpy(to + last, from + last, WINDOW);
-    } else {
+    if (is_windowed(len))
+        copy_windows(to, from, len, WINDOW);
+    else
         memcpy(to, from, len);
-    }
     to[len] = 0;
 }
 

@@ -57,11 +57,10 @@ static inline void list_remove(const list_link *link)
 /* Returns whether the order changed. */
 static inline bool list_promote(list_link *list, list_link *link)
 {
-    if (list_newest(list) == link)
-        return false;
+    const bool moves = list_newest(list) != link; /* too unpredictable to branch on */
     list_remove(link);
     list_insert(list, link);
-    return true;
+    return moves;
 }
 
 #endif

@@ -42,6 +42,10 @@ void *telru_slab_take(slab *s)
     *word |= bit_of(position);
     if (++s->used > s->most_used)
         s->most_used = s->used;
+    if (s->has_holes && s->used > s->capacity - s->capacity / 4) {
+        s->has_holes = false;
+        telru_pages_rejoin(s);
+    }
     return block_at(s, position);
 }
 
@@ -55,6 +59,7 @@ static void discard_free_pages(slab *s)
         run = position + 1;
     }
     s->most_used = s->used;
+    s->has_holes = true;
 }
 
 void telru_slab_give(slab *s, void *block)

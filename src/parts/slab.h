@@ -22,6 +22,7 @@ typedef struct {
     size_t used;
     size_t most_used;       /* since pages last went back */
     size_t first_open_word; /* no free block comes before this word */
+    bool has_holes;         /* pages have gone back, so it is no huge page until it fills again */
     uint64_t in_use[SLAB_WORDS];
 } slab;
 

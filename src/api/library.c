@@ -1,8 +1,7 @@
-/* Public calls that need nothing of a cache's insides. */
+/* The calls that need no cache: the version, messages and the ready deleter. */
 #include <telru/telru.h>
 
 #include <stdlib.h>
-#include <string.h>
 
 const char *telru_version(void)
 {
@@ -23,7 +22,7 @@ const char *telru_strerror(telru_status status)
     case TELRU_REFUSED:
         return "before_remove refused to let an entry go";
     case TELRU_TOO_LARGE:
-        return "the key or the weight is too large";
+        return "the key, the value or the weight is too large";
     case TELRU_BUSY:
         return "the cache or the entry is busy";
     case TELRU_STALE:
@@ -34,6 +33,10 @@ const char *telru_strerror(telru_status status)
         return "out of memory";
     case TELRU_INVALID:
         return "invalid argument";
+    case TELRU_IO_ERROR:
+        return "the file could not be read or written";
+    case TELRU_BAD_FILE:
+        return "the file is cut, damaged or too new";
     }
     return "unknown status";
 }
@@ -44,19 +47,4 @@ void telru_free_value(const telru_item *item, telru_reason reason, void *context
     (void)context;
     if (item)
         free(item->value);
-}
-
-telru_status telru_put_str(telru_cache *cache, const char *key, void *value)
-{
-    return key ? telru_put(cache, key, strlen(key), value) : TELRU_INVALID;
-}
-
-void *telru_get_str(telru_cache *cache, const char *key)
-{
-    return key ? telru_get(cache, key, strlen(key)) : NULL;
-}
-
-telru_status telru_remove_str(telru_cache *cache, const char *key)
-{
-    return key ? telru_remove(cache, key, strlen(key)) : TELRU_INVALID;
 }

@@ -1,0 +1,226 @@
+/*
+ * The calls that size a cache: new limits, evict and reserve.
+ *
+ * When a limit falls too low for the shards, they merge: those at `first`, `first + stride` and so
+ * on become the one at `first`.
+ */
+#include "core/limits.h"
+#include "core/shard.h"
+
+static amount total_used(const telru_cache *cache)
+{
+    amount total = {0, 0};
+    for (size_t i = 0; i < shard_count(cache); i++)
+        amount_add(&total, cache->shards[i].used.count, cache->shards[i].used.weight);
+    return total;
+}
+
+static bool is_within(amount used, amount limit)
+{
+    return used.count <= limit.count && used.weight <= limit.weight;
+}
+
+telru_status telru_evict(telru_cache *cache)
+{
+    cache_call call;
+    telru_status status = open_all(&call, cache, CALL_CHANGES);
+    if (status != TELRU_OK)
+        return status;
+    status = telru_evict_from_any(&call, NULL);
+    if (status == TELRU_MISSING && total_used(cache).count != 0)
+        status = TELRU_BUSY;
+    telru_call_end(&call);
+    return status;
+}
+
+static telru_status evict_to_fit(cache_call *call, amount limit)
+{
+    telru_cache *const cache = call->cache;
+    amount kept = {0, 0};
+    for (size_t i = 0; keeps_held(call) && i < shard_count(cache); i++) {
+        call->shard = &cache->shards[i];
+        const amount part = telru_kept_in_shard(call, NULL, true);
+        amount_add(&kept, part.count, part.weight);
+    }
+    telru_status status = is_within(kept, limit) ? TELRU_OK : TELRU_BUSY;
+    while (status == TELRU_OK && !is_within(total_used(cache), limit))
+        status = telru_evict_from_any(call, NULL);
+    return status == TELRU_MISSING ? TELRU_BUSY : status;
+}
+
+static void move_entry(cache_call *call, entry *e, cache_shard *from, cache_shard *into,
+                       list_link *after)
+{
+    const expiry_times times = expiry_of(&from->expiry, e);
+    const queue_name queue = entry_queue(e);
+    call->shard = from;
+    shard_unlink(call, e);
+    call->shard = into;
+    shard_link(call, e, node_hash(&e->node), (entry_place){after, queue}, times);
+}
+
+static size_t queue_length(const list_link *queue)
+{
+    size_t length = 0;
+    for (const list_link *link = list_newest(queue); link != queue; link = link->older)
+        length++;
+    return length;
+}
+
+/* Deals one queue's entries evenly among the other's, so that each shard's newest stay newest. */
+static void merge_queue(cache_call *call, cache_shard *from, cache_shard *into, queue_name queue)
+{
+    const uint64_t coming = queue_length(&from->queues[queue]);
+    const uint64_t staying = queue_length(&into->queues[queue]);
+    list_link *after = &into->queues[queue];
+    for (uint64_t moved = 0, passed = 0; moved < coming; moved++) {
+        for (; passed < staying && passed * coming <= moved * staying; passed++)
+            after = after->older;
+        entry *const e = entry_of_link(list_newest(&from->queues[queue]));
+        move_entry(call, e, from, into, after);
+        after = &e->node.link;
+    }
+}
+
+static void merge_shard(cache_call *call, cache_shard *from, cache_shard *into)
+{
+    for (int queue = 0; queue < QUEUES; queue++)
+        merge_queue(call, from, into, (queue_name)queue);
+    while (from->running_loads) {
+        running_load *const load = from->running_loads;
+        from->running_loads = load->next;
+        load->next = into->running_loads;
+        into->running_loads = load;
+    }
+    const telru_stats stats = shard_stats(from);
+    into->hits += stats.hits;
+    into->misses += stats.misses;
+    into->evictions += stats.evictions;
+    into->expirations += stats.expirations;
+    into->loads += stats.loads;
+    into->load_failures += stats.load_failures;
+    into->changes += from->changes + 1;
+    into->reserved += from->reserved;
+    if (into->last_short_deadline < from->last_short_deadline)
+        into->last_short_deadline = from->last_short_deadline;
+    from->reserved = 0;
+    telru_drop_spare_blocks(call->cache, from);
+    telru_expiry_shrink(&from->expiry, &call->cache->options.allocator, 0);
+    telru_ghosts_destroy(&from->ghosts, &call->cache->options.allocator);
+}
+
+/* Gives each shard that will remain the timers of all that will merge into it. */
+static bool reserve_for_merge(telru_cache *cache, cache_limits limits)
+{
+    for (size_t first = 0; limits.shards < shard_count(cache) && first < limits.shards; first++) {
+        size_t timers = 0;
+        for (size_t i = first; i < shard_count(cache); i += limits.shards)
+            timers += cache->shards[i].expiry.count;
+        if (!telru_expiry_reserve(&cache->shards[first].expiry, &cache->options.allocator,
+                                  timers < limits.capacity ? timers : limits.capacity, true))
+            return false;
+    }
+    return true;
+}
+
+/* Keys spread unevenly, so each of several shards prepares for more than its part. */
+static size_t part_to_reserve(const telru_cache *cache, size_t count)
+{
+    const size_t whole = count < cache->limit.count ? count : cache->limit.count;
+    const size_t part = whole / shard_count(cache);
+    return shard_count(cache) > 1 && whole != 0 ? part + part / 8 + 64 : part;
+}
+
+static telru_status change_limits(cache_call *call, cache_limits limits)
+{
+    telru_cache *const cache = call->cache;
+    const size_t shards_before = shard_count(cache);
+    const size_t count_before = total_used(cache).count;
+    if (!reserve_for_merge(cache, limits))
+        return TELRU_NO_MEMORY;
+    const telru_status status = evict_to_fit(call, limit_amount(limits));
+    if (status != TELRU_OK)
+        return status;
+    for (size_t i = limits.shards; i < shards_before; i++)
+        merge_shard(call, &cache->shards[i], &cache->shards[i & (limits.shards - 1)]);
+    call_return_credit(call);
+    apply_limits(cache, limits);
+    for (size_t i = 0; i < shards_before; i++) {
+        cache_shard *const shard = &cache->shards[i];
+        const size_t most = part_to_reserve(cache, SIZE_MAX);
+        const bool is_large_change = shard->reserved > most || limits.shards != shards_before ||
+                                     total_used(cache).count < count_before / 2;
+        if (shard->reserved > most)
+            shard->reserved = most;
+        telru_tend_tables(cache, shard, is_large_change);
+    }
+    return TELRU_OK;
+}
+
+/* A limit that is NULL stays as it is. */
+static telru_status set_limits(telru_cache *cache, const size_t *capacity,
+                               const uint64_t *max_weight)
+{
+    cache_call call;
+    telru_status status = call_begin(&call, cache, CALL_CHANGES, FULL_PATH);
+    if (status != TELRU_OK)
+        return status;
+    if (is_sharded(&call))
+        telru_suspend_tours(cache);
+    (void)telru_lock_all(&call);
+    const cache_limits limits = {capacity ? *capacity : cache->capacity,
+                                 max_weight ? *max_weight : cache->options.max_weight,
+                                 shard_count(cache)};
+    status = change_limits(&call, fit_shards(limits));
+    call_unlock(&call);
+    if (is_sharded(&call))
+        telru_resume_tours(cache);
+    telru_call_end(&call);
+    return status;
+}
+
+telru_status telru_resize(telru_cache *cache, size_t capacity)
+{
+    if (!cache || (capacity == 0 && !cache->options.allow_zero_capacity))
+        return TELRU_INVALID;
+    return set_limits(cache, &capacity, NULL);
+}
+
+telru_status telru_set_max_weight(telru_cache *cache, uint64_t max_weight)
+{
+    return set_limits(cache, NULL, &max_weight);
+}
+
+/* The timers' pages come now only if the entries are likely to need them. They come one at a time
+ * otherwise, which makes no pause. */
+static bool grow_tables(telru_cache *cache, cache_shard *shard, size_t count)
+{
+    const telru_options *const options = &cache->options;
+    const bool is_timed =
+        options->default_ttl_ms != 0 || options->idle_ms != 0 || shard->expiry.count != 0;
+    while (index_is_resizing(&shard->index))
+        telru_index_advance(&shard->index, &options->allocator);
+    return (count <= shard->index.room ||
+            telru_index_resize(&shard->index, &options->allocator, count)) &&
+           telru_expiry_reserve(&shard->expiry, &options->allocator, count + (count != 0),
+                                is_timed);
+}
+
+telru_status telru_reserve(telru_cache *cache, size_t count)
+{
+    cache_call call;
+    const telru_status status = open_all(&call, cache, CALL_CHANGES);
+    if (status != TELRU_OK)
+        return status;
+    const size_t part = part_to_reserve(cache, count);
+    cache_shard *const end = &cache->shards[shard_count(cache)];
+    bool grown = true;
+    for (cache_shard *shard = cache->shards; grown && shard != end; shard++)
+        grown = grow_tables(cache, shard, part);
+    for (cache_shard *shard = cache->shards; shard != end; shard++) {
+        shard->reserved = grown ? part : shard->reserved;
+        telru_tend_tables(cache, shard, true);
+    }
+    telru_call_end(&call);
+    return grown ? TELRU_OK : TELRU_NO_MEMORY;
+}

@@ -1,0 +1,137 @@
+/*
+ * Saving a cache.
+ *
+ * Each shard's live entries are listed and held under its lock, and written once it is unlocked. A
+ * held copy never changes, so nothing else needs copying.
+ */
+#include "core/shard.h"
+#include "os/file.h"
+#include "parts/snapshot.h"
+
+#include <errno.h>
+
+typedef struct {
+    entry *e;
+    uint64_t weight;
+    uint64_t time_left;
+} listed_entry;
+
+typedef struct {
+    listed_entry *entries; /* newest first */
+    size_t room;
+    size_t count;
+    size_t written;
+} shard_listing;
+
+/* With keep_held a handle would keep the entry from eviction, so the save takes a copy instead. */
+static entry *hold_for_save(const cache_call *call, entry *e)
+{
+    if (!keeps_held(call)) {
+        shard_hold(call, e, 1);
+        return e;
+    }
+    const hashed_key key = entry_key(e);
+    return shard_new_entry(call, &key, e->node.value, copy_size(e->node.value));
+}
+
+static bool list_shard(cache_call *call, shard_listing *listing)
+{
+    cache_shard *const shard = call->shard;
+    if (shard->used.count == 0)
+        return true;
+    listing->entries = telru_allocate_array(&call->cache->options.allocator, shard->used.count,
+                                            sizeof(listed_entry));
+    if (!listing->entries)
+        return false;
+    listing->room = shard->used.count;
+    if (shard->expiry.count != 0) /* the coarse clock would lengthen what is left */
+        (void)call_now(call, TIME_PRECISE);
+    for (entry *e = telru_shard_step(call, order_start(shard, TELRU_MRU_FIRST), TELRU_MRU_FIRST); e;
+         e = telru_shard_step(call, &e->node.link, TELRU_MRU_FIRST)) {
+        entry *const held = hold_for_save(call, e);
+        if (!held)
+            return false;
+        listing->entries[listing->count++] = (listed_entry){
+            held, given_weight(call, e), time_until(call, expiry_of(&shard->expiry, e).limit)};
+    }
+    return true;
+}
+
+/* The listing that is least far along, so that every shard's newest come early in the file. */
+static shard_listing *next_listing(shard_listing *listings, size_t shards)
+{
+    shard_listing *next = NULL;
+    for (shard_listing *l = listings; l != listings + shards; l++) {
+        if (l->written < l->count &&
+            (!next || (uint64_t)l->written * next->count < (uint64_t)next->written * l->count))
+            next = l;
+    }
+    return next;
+}
+
+static bool write_listings(const char *path, shard_listing *listings, size_t shards,
+                           uint64_t saved_at)
+{
+    enum { AHEAD = 8 };
+    replacement_file file;
+    snapshot_stream out;
+    if (!telru_replacement_begin(&file, path))
+        return false;
+    uint64_t count = 0;
+    for (size_t i = 0; i < shards; i++)
+        count += listings[i].count;
+    telru_snapshot_begin(&out, file.descriptor, saved_at, count);
+    for (shard_listing *l;
+         out.status == TELRU_OK && (l = next_listing(listings, shards)) != NULL;) {
+        if (l->written + AHEAD < l->count)
+            prefetch_two_lines(l->entries[l->written + AHEAD].e);
+        const listed_entry *const listed = &l->entries[l->written++];
+        const telru_item item = entry_item(listed->e);
+        const saved_record record = {item.key_len, copy_size(item.value), listed->weight,
+                                     listed->time_left};
+        telru_snapshot_write(&out, &record, item.key, item.value);
+    }
+    return telru_replacement_end(&file, path, telru_snapshot_end(&out) == TELRU_OK);
+}
+
+/* The allocator and the pool are used only inside a shard, and any shard will do. */
+static void release_listing(telru_cache *cache, const shard_listing *listing)
+{
+    for (size_t i = 0; !cache->options.keep_held && i < listing->count; i++)
+        telru_release(cache, listing->entries[i].e);
+    cache_call call = {.cache = cache, .path = FULL_PATH, .intent = CALL_READS};
+    (void)call_enter(&call, 0);
+    for (size_t i = 0; cache->options.keep_held && i < listing->count; i++)
+        call_discard(&call, listing->entries[i].e);
+    telru_deallocate(&cache->options.allocator, listing->entries,
+                     listing->room * sizeof(listed_entry));
+    telru_call_end(&call);
+}
+
+telru_status telru_save(const telru_cache *cache, const char *path)
+{
+    cache_call call;
+    if (!cache || !cache->options.copy_values || !path)
+        return TELRU_INVALID;
+    /* A callback holds a lock, so it may not save. */
+    if (call_begin(&call, cache, CALL_CHANGES, FULL_PATH) != TELRU_OK)
+        return TELRU_BUSY;
+    call.intent = CALL_READS;
+    const uint64_t saved_at = telru_wall_clock_ms();
+    shard_listing listings[TELRU_MAX_SHARDS] = {{0}};
+    size_t shards = 0;
+    telru_status status = TELRU_OK;
+    while (status == TELRU_OK && telru_next_shard(&call))
+        status = list_shard(&call, &listings[shards++]) ? TELRU_OK : TELRU_NO_MEMORY;
+    telru_end_tour(&call);
+
+    const int cancellation = telru_suspend_cancellation();
+    if (status == TELRU_OK && !write_listings(path, listings, shards, saved_at))
+        status = TELRU_IO_ERROR;
+    const int cause = errno;
+    telru_resume_cancellation(cancellation);
+    for (size_t i = 0; i < shards; i++)
+        release_listing(call.cache, &listings[i]);
+    errno = cause;
+    return status;
+}

@@ -1,0 +1,68 @@
+/* The figures that describe a cache. */
+#include "core/call.h"
+#include "parts/growable.h"
+
+/* Several shards' own counts could add up to more than the limit while entries come and go, so
+ * their shared totals are read instead. */
+static bool read_used(const telru_cache *cache, amount *used)
+{
+    cache_call call;
+    if (call_begin(&call, cache, CALL_LOOKS_UP, FULL_PATH) != TELRU_OK)
+        return false;
+    if (is_sharded(&call)) {
+        *used = (amount){cache->claimed_count, cache->claimed_weight};
+    } else if (call_enter(&call, 0)) {
+        *used = call.shard->used;
+        call_unlock(&call);
+    }
+    return true;
+}
+
+size_t telru_size(const telru_cache *cache)
+{
+    amount used = {0, 0};
+    return read_used(cache, &used) ? used.count : 0;
+}
+
+bool telru_is_empty(const telru_cache *cache)
+{
+    return cache && telru_size(cache) == 0;
+}
+
+uint64_t telru_weight(const telru_cache *cache)
+{
+    amount used = {0, 0};
+    return read_used(cache, &used) ? used.weight : 0;
+}
+
+telru_status telru_get_stats(const telru_cache *cache, telru_stats *stats)
+{
+    cache_call call;
+    if (!stats || growable_size(stats) == 0 ||
+        call_begin(&call, cache, CALL_READS, FULL_PATH) != TELRU_OK)
+        return TELRU_INVALID;
+    telru_stats sum = TELRU_STATS_INIT;
+    while (telru_next_shard(&call)) {
+        const telru_stats part = shard_stats(call.shard);
+        sum.hits += part.hits;
+        sum.misses += part.misses;
+        sum.evictions += part.evictions;
+        sum.expirations += part.expirations;
+        sum.loads += part.loads;
+        sum.load_failures += part.load_failures;
+    }
+    if (call.busy)
+        return TELRU_BUSY;
+    growable_write(stats, &sum, sizeof sum);
+    return TELRU_OK;
+}
+
+size_t telru_capacity(const telru_cache *cache)
+{
+    return cache ? cache->capacity : 0;
+}
+
+size_t telru_shard_count(const telru_cache *cache)
+{
+    return cache ? shard_count(cache) : 0;
+}

@@ -1,0 +1,81 @@
+/* The calls that change a present entry in one step: update and touch. */
+#include "core/store.h"
+
+typedef telru_action (*update_step)(const telru_item *present, void **value, telru_put_options *how,
+                                    void *arg);
+
+/* Once its step has run, an update cannot leave its shard to wait. So one that may need room from
+ * other shards takes the wide lock first. */
+static bool may_need_other_shards(const cache_call *call)
+{
+    const telru_options *const options = &call->cache->options;
+    return shard_count(call->cache) > 1 &&
+           (options->max_weight != 0 || options->keep_held || call->shard->used.count == 0);
+}
+
+static telru_status store_update(cache_call *call, const hashed_key *key, const void *value,
+                                 const roomy_put_options *roomy)
+{
+    if (!roomy_is_storable(roomy))
+        return TELRU_INVALID;
+    const telru_status status =
+        telru_shard_put(call, key, &(put_request){value, roomy->how.value_size, &roomy->how, NULL});
+    /* Without a budget, only weights that add up to more than UINT64_MAX can need the others. */
+    return status == TELRU_STALE ? TELRU_BUSY : status;
+}
+
+telru_status telru_update(telru_cache *cache, const void *key, size_t key_len, update_step step,
+                          void *arg)
+{
+    cache_call call;
+    hashed_key hashed;
+    telru_status status =
+        step ? telru_call_open(&call, &hashed, cache, key, key_len, CALL_CHANGES) : TELRU_INVALID;
+    if (status != TELRU_OK)
+        return status;
+    if (may_need_other_shards(&call))
+        telru_wait_for_wide_lock(&call, hashed.hash);
+    const entry *const e = shard_find_live(&call, &hashed);
+    const telru_item present = e ? entry_item(e) : (telru_item){NULL, 0, NULL};
+    void *value = present.value;
+    roomy_put_options roomy;
+    init_roomy_options(&roomy);
+    roomy.how.keep_deadline = true;
+    if (e) {
+        roomy.how.weight = given_weight(&call, e);
+        roomy.how.value_size = entry_value_size(&call, e);
+    }
+    callback_begin(&call);
+    const telru_action action = step(e ? &present : NULL, &value, &roomy.how, arg);
+    callback_end(&call);
+    if (action == TELRU_STORE)
+        status = store_update(&call, &hashed, value, &roomy);
+    else if (action == TELRU_DROP)
+        status = telru_shard_remove_key(&call, &hashed);
+    else if (action != TELRU_LEAVE)
+        status = TELRU_INVALID;
+    telru_call_end(&call);
+    return status;
+}
+
+telru_status telru_touch(telru_cache *cache, const void *key, size_t key_len, uint64_t ttl_ms)
+{
+    cache_call call;
+    hashed_key hashed;
+    telru_status status = telru_call_open(&call, &hashed, cache, key, key_len, CALL_CHANGES);
+    if (status != TELRU_OK)
+        return status;
+    entry *const e = shard_find_live(&call, &hashed);
+    const expiry_times times =
+        e ? times_from_now(&call, deadline_for_ttl(&call, ttl_ms)) : NEVER_EXPIRES;
+    if (!e) {
+        status = TELRU_MISSING;
+    } else if (!reserve_timer(&call, e, times)) {
+        status = TELRU_NO_MEMORY;
+    } else {
+        set_times(&call, e, times);
+        policy_use(&call, e);
+    }
+    telru_call_end(&call);
+    return status;
+}

@@ -1,0 +1,52 @@
+/* Setting a cache's limits, and the number of shards that suits them. */
+#ifndef TELRU_LIMITS_H
+#define TELRU_LIMITS_H
+
+#include "core/cache.h"
+
+enum { SMALLEST_PART = 32 };
+
+typedef struct {
+    size_t capacity;
+    uint64_t max_weight; /* 0 for no limit */
+    size_t shards;
+} cache_limits;
+
+static inline bool is_too_thin(uint64_t limit, size_t shards)
+{
+    return limit != 0 && limit / shards < SMALLEST_PART;
+}
+
+/* The same limits, on no more shards than suit them. */
+static inline cache_limits fit_shards(cache_limits limits)
+{
+    size_t shards = TELRU_MAX_SHARDS;
+    while (shards > 1 && (shards > limits.shards || is_too_thin(limits.capacity, shards) ||
+                          is_too_thin(limits.max_weight, shards)))
+        shards /= 2;
+    limits.shards = shards;
+    return limits;
+}
+
+static inline amount limit_amount(cache_limits limits)
+{
+    return (amount){limits.capacity < TELRU_MAX_ENTRIES ? limits.capacity : TELRU_MAX_ENTRIES,
+                    limits.max_weight != 0 ? limits.max_weight : UINT64_MAX};
+}
+
+/* Every shard must be locked, and the entries must fit. */
+static inline void apply_limits(telru_cache *cache, cache_limits limits)
+{
+    const uint64_t asked = cache->options.max_entry_weight;
+    cache->capacity = limits.capacity;
+    cache->options.max_weight = limits.max_weight;
+    cache->shard_count = limits.shards;
+    cache->limit = limit_amount(limits);
+    cache->heaviest = asked == 0 ? cache->limit.weight / limits.shards : asked;
+    if (cache->heaviest > cache->limit.weight)
+        cache->heaviest = cache->limit.weight;
+    if (cache->put_refusal != TELRU_BUSY) /* as it is during a destroy */
+        cache->put_refusal = limits.capacity == 0 ? TELRU_DISABLED : TELRU_OK;
+}
+
+#endif

@@ -1,0 +1,28 @@
+#include "parts/ghosts.h"
+
+enum { CLEARED_A_STEP = 128 };
+
+void telru_ghosts_destroy(ghost_table *ghosts, const telru_allocator *allocator)
+{
+    telru_deallocate(allocator, ghosts->buckets, ghosts->count * sizeof *ghosts->buckets);
+    *ghosts = (ghost_table){0};
+}
+
+void telru_ghosts_tend(ghost_table *ghosts, const telru_allocator *allocator, size_t entries)
+{
+    if (entries < ghosts->fewest || entries > ghosts->most) {
+        telru_ghosts_destroy(ghosts, allocator);
+        const size_t count = entries / ENTRIES_A_BUCKET + 1;
+        ghosts->buckets = telru_allocate_array(allocator, count, sizeof *ghosts->buckets);
+        if (!ghosts->buckets)
+            return;
+        ghosts->count = (uint32_t)count;
+        ghosts->fewest = entries > ENTRIES_A_BUCKET ? entries - entries / 3 : 0;
+        ghosts->most = entries + entries / 2 + ENTRIES_A_BUCKET;
+    }
+    const uint32_t rest = ghosts->count - ghosts->cleared;
+    const uint32_t step = rest < CLEARED_A_STEP ? rest : CLEARED_A_STEP;
+    if (step != 0)
+        memset(&ghosts->buckets[ghosts->cleared], 0, step * sizeof *ghosts->buckets);
+    ghosts->cleared += step;
+}
