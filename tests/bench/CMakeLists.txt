@@ -1,7 +1,7 @@
 enable_language(CXX)
 
 add_executable(bench contender_databases.cpp contender_list_map.cpp contender_rust.cpp
-               contender_telru.cpp contender_uthash.cpp latency.cpp main.cpp memory.cpp race.cpp
+               contender_batch.cpp contender_uthash.cpp hit_ratio.cpp latency.cpp main.cpp memory.cpp race.cpp
                report.cpp speed.cpp workload.cpp)
 set_target_properties(bench PROPERTIES CXX_STANDARD 17 CXX_STANDARD_REQUIRED ON)
 target_include_directories(bench SYSTEM PRIVATE "${TELRU_UTHASH_INCLUDE_DIR}")

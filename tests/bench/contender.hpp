@@ -24,8 +24,9 @@ struct Setup {
 using Made = std::unique_ptr<Contender>;
 
 // A peer that was not found at build time gives null.
-Made make_telru(const Setup &setup);
 Made make_telru_batch(const Setup &setup);
+Made make_telru_batch_with_options(const Setup &setup);
+Made make_hyper_clock(const Setup &setup);
 Made make_uthash(const Setup &setup);
 Made make_std(const Setup &setup);
 Made make_absl(const Setup &setup);
@@ -33,6 +34,21 @@ Made make_rust_lru(const Setup &setup);
 Made make_hashlink(const Setup &setup);
 Made make_leveldb(const Setup &setup);
 Made make_rocksdb(const Setup &setup);
+
+// What a telru cache is set up with, and how it is called.
+enum Option : unsigned {
+    DELETER = 1U << 0U,
+    WEIGHTS = 1U << 1U,       // of 1 to 15, under a budget that holds about the capacity
+    ONE_LIFETIME = 1U << 2U,  // an hour
+    LIFETIME_EACH = 1U << 3U, // one to two hours
+    THREAD_SAFE = 1U << 4U,
+    HANDLES = 1U << 5U,
+    ADAPTIVE = 1U << 6U,
+    COPIED = 1U << 7U,  // values of 24 bytes, copied in and out
+    MALLOCED = 1U << 8U // the same, from malloc and with a deleter
+};
+
+constexpr unsigned BATCH_OPTIONS = DELETER | ONE_LIFETIME | THREAD_SAFE;
 
 // Makes the compiler produce a value that nothing else reads.
 inline void keep(const void *value)

@@ -1,4 +1,4 @@
-// The sections on work other than requests: bulk puts, table growth and purges.
+// The sections on work other than requests: bulk puts, table growth, warm starts and purges.
 #include "owned_cache.hpp"
 #include "report.hpp"
 
@@ -8,17 +8,34 @@
 namespace
 {
 
-double longest_put(size_t entries, bool reserve)
+struct Fill {
+    double longest;
+    double whole;
+};
+
+// The whole is timed apart, since reading the clock for each put would pad it.
+Fill time_a_fill(size_t entries, bool reserve)
 {
-    const OwnedCache cache(entries);
-    if (reserve)
-        require(telru_reserve(cache.get(), entries));
-    double longest = 0;
-    for (uint64_t key = 0; key < entries; key++)
-        longest = std::max(longest, nanoseconds([&] {
-                               require(telru_put(cache.get(), &key, sizeof key, nullptr));
-                           }));
-    return longest;
+    Fill fill = {0, 0};
+    for (const bool each : {true, false}) {
+        const OwnedCache cache(entries);
+        if (reserve)
+            require(telru_reserve(cache.get(), entries));
+        telru_put_options how = TELRU_PUT_OPTIONS_INIT;
+        fill.whole = nanoseconds([&] {
+            for (uint64_t key = 0; key < entries; key++) {
+                how.ttl_ms = 3600000 + scramble(key) % 3600000;
+                const auto put = [&] {
+                    require(telru_put_with(cache.get(), &key, sizeof key, nullptr, &how));
+                };
+                if (each)
+                    fill.longest = std::max(fill.longest, nanoseconds(put));
+                else
+                    put();
+            }
+        });
+    }
+    return fill;
 }
 
 // A cache of long-lived entries, among which 1,000 at random expire in each round.
@@ -135,12 +152,49 @@ void report_bulk()
 
 void report_pause()
 {
-    print_header("The longest single put while 10,000,000 entries fill a cache, in milliseconds.",
-                 {"without reserve", "with reserve"});
-    std::vector<double> samples[2];
-    for (size_t turn = 0; turn < 10; turn++)
-        samples[turn % 2].push_back(longest_put(10000000, turn % 2 != 0));
-    print_row({timing_text(samples[0], 1e6), timing_text(samples[1], 1e6)});
+    print_header("8,000,000 entries with lifetimes fill a cache. Times in milliseconds.",
+                 {"", "longest put", "whole fill", "share"});
+    for (const bool reserve : {false, true}) {
+        std::vector<double> longest;
+        std::vector<double> whole;
+        for (size_t turn = 0; turn < 5; turn++) {
+            const Fill fill = time_a_fill(8000000, reserve);
+            longest.push_back(fill.longest);
+            whole.push_back(fill.whole);
+        }
+        print_row({reserve ? "with reserve" : "without reserve", timing_text(longest, 1e6),
+                   timing_text(whole, 1e6),
+                   format("%.2f%%", 100 * summarise(longest).median / summarise(whole).median)});
+    }
+}
+
+void report_warm_start()
+{
+    print_header("Saving and restoring 100-byte values under 8-byte keys, in milliseconds.",
+                 {"", "100,000 entries", "1,000,000 entries", "ratio"});
+    const char *const path = "warm-start.tmp";
+    telru_options options = TELRU_OPTIONS_INIT;
+    options.copy_values = true;
+    std::vector<double> samples[2][2];
+    for (size_t turn = 0; turn < 2 * ROUNDS; turn++) {
+        const size_t entries = turn % 2 ? 1000000 : 100000;
+        const OwnedCache saved(entries, &options);
+        const OwnedCache restored(entries, &options);
+        const std::array<char, 100> value{};
+        for (uint64_t key = 0; key < entries; key++)
+            require(
+                telru_put_copy(saved.get(), &key, sizeof key, value.data(), value.size(), nullptr));
+        samples[0][turn % 2].push_back(
+            nanoseconds([&] { require(telru_save(saved.get(), path)); }));
+        samples[1][turn % 2].push_back(
+            nanoseconds([&] { require(telru_restore(restored.get(), path)); }));
+        if (telru_size(restored.get()) != entries || remove(path) != 0)
+            throw std::runtime_error("the restore lost entries");
+    }
+    for (const auto &pair : samples)
+        print_row({&pair == samples ? "save" : "restore", timing_text(pair[0], 1e6),
+                   timing_text(pair[1], 1e6),
+                   format("%.1f", summarise(pair[1]).median / summarise(pair[0]).median)});
 }
 
 void report_purge()

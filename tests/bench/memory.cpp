@@ -1,5 +1,5 @@
 // The sections on resident memory. Each figure comes from a new process, so none inherits a heap.
-#include "owned_cache.hpp"
+#include "contender_telru.hpp"
 #include "report.hpp"
 
 #include <algorithm>
@@ -95,6 +95,36 @@ double worst_drift(const std::vector<size_t> &lengths, size_t keep)
     return worst;
 }
 
+// Puts eight budgets' worth of each range of sizes, under keys that are also replaced and read.
+double churn(const std::vector<size_t> &largest, bool peak)
+{
+    constexpr uint64_t BUDGET = 256U << 20U;
+    const std::vector<char> bytes(16384, 'v');
+    const double before = resident_bytes();
+    telru_options options = TELRU_OPTIONS_INIT;
+    options.copy_values = options.count_bytes = true;
+    options.max_weight = BUDGET;
+    const OwnedCache cache(TELRU_UNLIMITED, &options);
+    double last = 0;
+    double most = 0;
+    uint64_t draws = 0;
+    for (const size_t size : largest) {
+        const uint64_t entries = BUDGET / (size / 2 + 128);
+        for (int round = 0; round < 8; round++) {
+            for (uint64_t i = 0; i < entries; i++) {
+                uint64_t key = scramble(++draws) % (4 * entries);
+                require(telru_put_copy(cache.get(), &key, sizeof key, bytes.data(),
+                                       scramble(++draws) % (size + 1), nullptr));
+                key = scramble(++draws) % (4 * entries);
+                keep(telru_get(cache.get(), &key, sizeof key));
+            }
+            last = (resident_bytes() - before) / BUDGET;
+            most = std::max(most, last);
+        }
+    }
+    return peak ? most : last;
+}
+
 } // namespace
 
 void report_memory()
@@ -120,6 +150,42 @@ void report_memory()
     }
     printf("\nAn empty cache takes %.0f bytes.\n",
            in_new_process([&] { return bytes_a_cache(field[0], 1000, 0); }));
+}
+
+void report_entry_size()
+{
+    const Entrant field[] = {
+        {"bare", make_telru<0>, false},
+        {"a weight and a lifetime", make_telru<WEIGHTS | LIFETIME_EACH>, false},
+        {"the adaptive policy", make_telru<ADAPTIVE>, false},
+        {"a 24-byte value, copied", make_telru<COPIED>, false},
+        {"a 24-byte value, from malloc", make_telru<MALLOCED>, false}};
+    print_header("Resident bytes an entry, with 8-byte keys.",
+                 {"entry", "1,000", "100,000", "1,000,000"});
+    for (const Entrant &entrant : field) {
+        Row row = {entrant.name};
+        for (const size_t capacity : CAPACITIES)
+            row.push_back(format("%.0f", in_new_process([&] {
+                                             return bytes_a_cache(entrant, capacity, 2 * capacity);
+                                         }) / static_cast<double>(capacity)));
+        print_row(row);
+    }
+}
+
+void report_budget()
+{
+    print_header(
+        "count_bytes, a budget of 256 MiB, and values that churn: resident memory over the budget.",
+        {"value sizes in turn", "at the end", "at most"});
+    const std::vector<size_t> courses[] = {{16384}, {200}, {200, 16384, 2000}};
+    for (const std::vector<size_t> &largest : courses) {
+        Row row = {""};
+        for (const size_t size : largest)
+            row[0] += (row[0].empty() ? "0 to " : "; 0 to ") + count_text(size);
+        for (const bool peak : {false, true})
+            row.push_back(format("%.2f", in_new_process([&] { return churn(largest, peak); })));
+        print_row(row);
+    }
 }
 
 void report_drift()

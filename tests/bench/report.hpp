@@ -23,12 +23,27 @@ struct Bar {
 
 void write_chart(const std::string &path, std::vector<Bar> bars);
 
+// The real traces in TELRU_TRACE_DIR. Those that are missing are reported as skipped.
+struct Trace {
+    std::string name;
+    Ids ids;
+};
+
+const std::vector<Trace> &traces();
+
 // telru's single calls, its batches, then the peers.
 const std::vector<Entrant> &entrants();
 
 void report_speed();
 void report_zipf();
+void report_traces();
+void report_options();
 void report_threads();
+void report_parallel();
+void report_hit_ratio();
+void report_entry_size();
+void report_budget();
+void report_warm_start();
 void report_patterns();
 void report_bulk();
 void report_memory();

@@ -1,4 +1,5 @@
 // The sections that race caches against each other.
+#include "contender_telru.hpp"
 #include "report.hpp"
 
 #include <algorithm>
@@ -9,7 +10,7 @@ const std::vector<Entrant> &entrants()
 {
     // A batch puts a miss later than single calls would, and LevelDB always has 16 shards.
     static const std::vector<Entrant> all = {
-        {"telru", make_telru, true},       {"telru batches", make_telru_batch, false},
+        {"telru", make_telru<0>, true},    {"telru batches", make_telru_batch, false},
         {"uthash", make_uthash, true},     {"std", make_std, true},
         {"absl", make_absl, true},         {"Rust lru", make_rust_lru, true},
         {"hashlink", make_hashlink, true}, {"LevelDB", make_leveldb, false},
@@ -17,10 +18,68 @@ const std::vector<Entrant> &entrants()
     return all;
 }
 
+const std::vector<Trace> &traces()
+{
+    static const std::vector<Trace> all = [] {
+        std::vector<Trace> found;
+        const char *const directory = getenv("TELRU_TRACE_DIR");
+        for (const char *name : {"oltp", "web07", "web12", "cloudphysics", "gli"}) {
+            Ids ids = directory ? trace_ids(format("%s/%s.txt", directory, name)) : Ids();
+            if (ids.empty())
+                std::cerr << "skipped: the trace " << name << " is not in TELRU_TRACE_DIR\n";
+            else
+                found.push_back({name, std::move(ids)});
+        }
+        return found;
+    }();
+    return all;
+}
+
 namespace
 {
 
 using Workload = Ids (*)(size_t capacity, size_t count);
+
+constexpr size_t RUST_LRU = 5; // among the entrants; hashlink follows
+
+std::vector<Lane> lanes_for(const std::vector<Entrant> &field, const Stream &stream)
+{
+    std::vector<Lane> lanes;
+    lanes.reserve(field.size());
+    for (const Entrant &entrant : field)
+        lanes.push_back({entrant, &stream});
+    return lanes;
+}
+
+std::vector<double> medians_of(const std::vector<Timing> &timings)
+{
+    std::vector<double> medians(timings.size());
+    std::transform(timings.begin(), timings.end(), medians.begin(),
+                   [](const Timing &t) { return t.median; });
+    return medians;
+}
+
+// Each entrant's geometric mean over the rows added.
+class Means
+{
+  public:
+    void add(const std::vector<double> &row)
+    {
+        columns_.resize(row.size());
+        for (size_t i = 0; i < row.size(); i++)
+            columns_[i].push_back(row[i]);
+    }
+
+    std::vector<double> get() const
+    {
+        std::vector<double> means(columns_.size());
+        std::transform(columns_.begin(), columns_.end(), means.begin(), geometric_mean);
+        return means;
+    }
+
+  private:
+    std::vector<std::vector<double>> columns_;
+};
 
 // A table whose first `own` entrants are telru's, shown in nanoseconds. The others are ratios.
 class Table
@@ -35,14 +94,10 @@ class Table
         print_header(title, columns);
     }
 
-    std::vector<Timing> add(const std::string &name, const Stream &stream,
+    std::vector<double> add(const std::string &name, const Stream &stream,
                             const Course &course) const
     {
-        std::vector<Lane> lanes;
-        lanes.reserve(field_.size());
-        for (const Entrant &entrant : field_)
-            lanes.push_back({entrant, &stream});
-        std::vector<Timing> timings = race(lanes, course);
+        const std::vector<Timing> timings = race(lanes_for(field_, stream), course);
         Row row = {name, count_text(course.capacity)};
         for (size_t i = 0; i < timings.size(); i++) {
             row.push_back(cell(i, timings[i].median, timings[0].median));
@@ -50,25 +105,20 @@ class Table
                 row.back() += format(" ±%.0f%%", 100 * timings[i].spread);
         }
         print_row(row);
-        return timings;
+        return medians_of(timings);
     }
 
     // Runs each capacity, and returns each entrant's geometric mean.
     std::vector<double> add_all(const std::string &name, Workload workload, bool texts,
                                 size_t threads) const
     {
-        std::vector<std::vector<double>> medians(field_.size());
+        Means means;
         for (const size_t capacity : CAPACITIES) {
             const Course course = steady_course(capacity, threads);
-            const std::vector<Timing> timings =
-                add(name, stream_of(workload(capacity, length_of(course)), texts), course);
-            for (size_t i = 0; i < timings.size(); i++)
-                medians[i].push_back(timings[i].median);
+            means.add(add(name, stream_of(workload(capacity, length_of(course)), texts), course));
         }
-        std::vector<double> means(field_.size());
-        std::transform(medians.begin(), medians.end(), means.begin(), geometric_mean);
-        add_means(name, means, 0);
-        return means;
+        add_means(name, means.get(), 0);
+        return means.get();
     }
 
     void add_means(const std::string &name, const std::vector<double> &means, size_t base) const
@@ -111,30 +161,114 @@ std::vector<double> add_zipf(const Table &table)
     return means;
 }
 
-void add_traces(const Table &table)
+// Each trace counts alike in the mean, however many capacities it is run at.
+void add_traces(const Table &table, bool texts)
 {
-    const char *const directory = getenv("TELRU_TRACE_DIR");
-    for (const char *name : {"oltp", "web07", "web12", "cloudphysics", "gli"}) {
-        const Ids ids = directory ? trace_ids(format("%s/%s.txt", directory, name)) : Ids();
-        if (ids.empty()) {
-            std::cerr << "skipped: the trace " << name << " is not in TELRU_TRACE_DIR\n";
-            continue;
+    Means overall;
+    std::vector<double> leads; // over whichever Rust crate is faster in each row
+    for (const Trace &trace : traces()) {
+        Means means;
+        std::vector<double> lead;
+        for (const size_t capacity : {1000, 100000}) {
+            if (capacity >= trace.ids.size() / 2) // it would hardly evict
+                continue;
+            const std::vector<double> t =
+                table.add(label(trace.name, texts), Table::stream_of(trace.ids, texts),
+                          {capacity, 0, trace.ids.size(), 0});
+            means.add(t);
+            lead.push_back(std::min(t[RUST_LRU], t[RUST_LRU + 1]) / t[0]);
         }
-        for (const bool texts : {false, true}) {
-            for (const size_t capacity : CAPACITIES) {
-                if (capacity < ids.size() / 2) // or it would hardly evict
-                    table.add(label(name, texts), Table::stream_of(ids, texts),
-                              {capacity, 0, ids.size(), 0});
-            }
-        }
+        overall.add(means.get());
+        leads.push_back(geometric_mean(lead));
     }
+    if (leads.empty())
+        return;
+    table.add_means(label("traces", texts), overall.get(), 0);
+    print_row({"the faster crate in each row", "*mean*", ratio_text(geometric_mean(leads), 1)});
 }
 
 } // namespace
 
+void report_traces()
+{
+    const Table table = speed_table();
+    for (const bool texts : {false, true})
+        add_traces(table, texts);
+}
+
+void report_options()
+{
+    constexpr unsigned ALL = DELETER | WEIGHTS | LIFETIME_EACH | THREAD_SAFE | HANDLES;
+    const std::vector<Entrant> field = {
+        {"bare", make_telru<0>, true},
+        {"a deleter", make_telru<DELETER>, true},
+        {"weights", make_telru<WEIGHTS>, false},
+        {"one lifetime", make_telru<ONE_LIFETIME>, true},
+        {"a lifetime each", make_telru<LIFETIME_EACH>, true},
+        {"thread_safe", make_telru<THREAD_SAFE>, true},
+        {"all of these, with handles", make_telru<ALL>, false},
+        {"the adaptive policy", make_telru<ADAPTIVE>, false},
+        {"24-byte values, copied", make_telru<COPIED>, true},
+        {"24-byte values, from malloc", make_telru<MALLOCED>, true},
+        {"batches", make_telru_batch, false},
+        {"a deleter, one lifetime and thread_safe", make_telru<BATCH_OPTIONS>, true},
+        {"the same in batches", make_telru_batch_with_options, false}};
+    std::vector<Row> rows;
+    for (const Entrant &entrant : field)
+        rows.push_back({entrant.name});
+    Row columns = {"cache"};
+    const auto add_column = [&](const std::string &name, const std::vector<double> &t) {
+        columns.push_back(name);
+        for (size_t i = 0; i < t.size(); i++)
+            rows[i].push_back(i == 0 ? format("%.1f ns", t[0]) : format("%.2f", t[i] / t[0]));
+    };
+    Means means;
+    for (const size_t capacity : {1000, 20000, 400000}) {
+        const Course course = steady_course(capacity, 0);
+        const Stream stream = Table::stream_of(zipf_ids(capacity, length_of(course)), false);
+        const std::vector<double> t = medians_of(race(lanes_for(field, stream), course));
+        means.add(t);
+        add_column(count_text(capacity), t);
+    }
+    add_column("mean", means.get());
+    print_header("Options on one thread: time over a bare cache's. Zipf, 8-byte keys.", columns);
+    for (const Row &row : rows)
+        print_row(row);
+}
+
+void report_parallel()
+{
+    constexpr size_t CAPACITY = 100000;
+    const Table table("The adaptive policy on 16 shards. 8-byte keys; elapsed time a request.",
+                      {{"telru", make_telru<ADAPTIVE>, false},
+                       {"telru with handles", make_telru<ADAPTIVE | HANDLES>, false},
+                       {"telru LRU", make_telru<0>, false},
+                       {"HyperClockCache", make_hyper_clock, false}},
+                      3);
+    for (const size_t threads : {1, 2, 32}) {
+        Course course = steady_course(CAPACITY, threads);
+        course.turn *= 4; // so that starting the threads counts for little
+        Means means;
+        // The number of keys sets the hit ratio, which the label gives for exact LRU.
+        for (const size_t keys : {CAPACITY / 2, CAPACITY * 16 / 10, CAPACITY * 18}) {
+            const Stream stream = Table::stream_of(zipf_over(keys, length_of(course)), false);
+            const double ratio =
+                static_cast<double>(make_telru<0>({CAPACITY, false, false})
+                                        ->run(stream.slice(0, length_of(course)))) /
+                static_cast<double>(length_of(course));
+            means.add(table.add(format("%zu threads, %.0f%% hits", threads, 100 * ratio), stream,
+                                course));
+        }
+        table.add_means(format("%zu threads", threads), means.get(), 0);
+        table.add_means("the same, over handles", means.get(), 1);
+    }
+}
+
 void report_zipf()
 {
-    add_zipf(speed_table());
+    const Table table = speed_table();
+    add_zipf(table);
+    table.add_all(label("Zipf", true), zipf_ids, true, 0);
 }
 
 void report_speed()
@@ -154,14 +288,13 @@ void report_speed()
         table.add_all(
             label("misses", texts), [](size_t, size_t count) { return fresh_ids(count); }, texts,
             0);
-    add_traces(table);
 }
 
 void report_threads()
 {
     const Table table(
         "Threads on 16 shards, with handles. Zipf, 8-byte keys; elapsed time a request.",
-        {{"telru", make_telru, false},
+        {{"telru", make_telru<HANDLES>, false},
          {"LevelDB", make_leveldb, false},
          {"RocksDB", make_rocksdb, false}},
         1);

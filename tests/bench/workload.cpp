@@ -16,7 +16,12 @@ uint64_t scramble(uint64_t id)
 
 Ids zipf_ids(size_t capacity, size_t count)
 {
-    std::vector<double> cumulative(capacity * 10);
+    return zipf_over(capacity * 10, count);
+}
+
+Ids zipf_over(size_t keys, size_t count)
+{
+    std::vector<double> cumulative(keys);
     double total = 0;
     for (size_t rank = 0; rank < cumulative.size(); rank++)
         cumulative[rank] = total += std::pow(static_cast<double>(rank + 1), -0.9);

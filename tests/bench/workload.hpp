@@ -24,6 +24,7 @@ struct Requests {
 using Ids = std::vector<uint64_t>;
 
 Ids zipf_ids(size_t capacity, size_t count);     // exponent 0.9, over ten times the capacity
+Ids zipf_over(size_t keys, size_t count);        // the same, over that many keys
 Ids resident_ids(size_t capacity, size_t count); // each once, then uniform among them
 Ids fresh_ids(size_t count);                     // no id twice
 Ids trace_ids(const std::string &path);          // empty if it cannot be read
