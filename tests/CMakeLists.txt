@@ -27,6 +27,12 @@ foreach(topic arguments batches callbacks collection expiry handles iterators ke
 endforeach()
 telru_add_test(threads meetings lru::lru)
 telru_add_test(threads stress lru::lru)
+if(TARGET lru::shared AND CMAKE_SYSTEM_NAME STREQUAL Linux AND NOT CMAKE_CROSSCOMPILING)
+    telru_register(released package sh "${CMAKE_CURRENT_SOURCE_DIR}/abi/released.sh"
+                   $<TARGET_FILE:telru_shared>)
+else()
+    telru_skip(released "it needs the shared library in a native Linux build")
+endif()
 
 # Tests of the library's insides need its hidden symbols, which the shared library does not offer.
 if(TARGET lru::static)

@@ -1,0 +1,28 @@
+#!/bin/sh
+# usage: released.sh SHARED_LIBRARY
+# Each earlier release's unit and thread tests, built with its own headers, pass on this library.
+library=$1
+. "$(dirname "$0")/../support/common.sh"
+requires git cc
+
+releases='1.0.0:92e85eff22cd2703aa97c6fc7b1ceb1e6dafa848'
+for release in $releases; do
+    git -C "$source_dir" archive --prefix=old/ -o "$scratch/old.tar" "${release#*:}" include tests \
+        2>errors || skip "release ${release%:*} is not in the git history"
+    rm -rf old && tar -xf old.tar
+    sed -i '/assert_string_equal(telru_version(), TELRU_VERSION);/d' old/tests/unit/*.c
+    flags='-std=gnu11 -pthread -Iold/include -Iold/tests/support'
+    # shellcheck disable=SC2086
+    quietly cc $flags -c old/tests/support/*.c
+    for source in old/tests/unit/*.c old/tests/threads/*.c; do
+        # shellcheck disable=SC2086
+        quietly cc $flags "$source" ./*.o "$library" -Wl,-rpath,"$(dirname "$library")" -lcmocka -o test
+        status=0
+        ./test >log 2>&1 || status=$?
+        case $status in
+        0) echo "${release%:*} $source: $(grep PASSED log)" ;;
+        77) echo "${release%:*} $source: $(cat log)" ;;
+        *) fail "${release%:*} $source: $(grep -v -e RUN -e ' OK ' log)" ;;
+        esac
+    done
+done
