@@ -1,4 +1,4 @@
-add_library(telru_test_support STATIC support/ledger.c support/support.c)
+add_library(telru_test_support STATIC support/image.c support/ledger.c support/support.c)
 target_include_directories(telru_test_support PUBLIC support "${PROJECT_SOURCE_DIR}/include")
 target_include_directories(telru_test_support SYSTEM PUBLIC "${TELRU_CMOCKA_INCLUDE_DIR}")
 target_link_libraries(telru_test_support PUBLIC "${TELRU_CMOCKA_LIBRARY}" Threads::Threads)
@@ -21,12 +21,19 @@ function(telru_add_test directory topic library)
     telru_register(${topic} ${directory} test_${topic})
 endfunction()
 
-foreach(topic arguments batches callbacks collection expiry handles iterators keys memory origins
-              ownership shards traces weights)
+foreach(topic adaptive arguments batches callbacks collection copies expiry files handles iterators
+              keys lifetimes memory origins ownership pinning shards traces updates weights)
     telru_add_test(unit ${topic} lru::lru)
 endforeach()
-telru_add_test(threads meetings lru::lru)
-telru_add_test(threads stress lru::lru)
+set_tests_properties(files PROPERTIES ENVIRONMENT "TELRU_SAMPLES=${CMAKE_CURRENT_SOURCE_DIR}/samples")
+if(UNIX)
+    telru_add_test(unit crashes lru::lru)
+else()
+    telru_skip(crashes "it needs fork and setrlimit")
+endif()
+foreach(topic meetings readers stress)
+    telru_add_test(threads ${topic} lru::lru)
+endforeach()
 if(TARGET lru::shared AND CMAKE_SYSTEM_NAME STREQUAL Linux AND NOT CMAKE_CROSSCOMPILING)
     telru_register(released package sh "${CMAKE_CURRENT_SOURCE_DIR}/abi/released.sh"
                    $<TARGET_FILE:telru_shared>)
@@ -44,16 +51,17 @@ if(TARGET lru::static)
     telru_add_test(insides pool telru_insides)
     if(CMAKE_SYSTEM_NAME STREQUAL Linux)
         telru_add_test(insides platform telru_insides)
-        foreach(name clock_gettime getrandom mmap pthread_cond_init pthread_mutex_destroy
-                     pthread_mutex_init)
+        foreach(name clock_gettime madvise mmap mmap64 pthread_cond_init pthread_mutex_destroy
+                     pthread_mutex_init read syscall)
             target_link_options(test_platform PRIVATE LINKER:--wrap=${name})
         endforeach()
     else()
         telru_skip(platform "it wraps Linux's calls")
     endif()
 
-    add_library(telru_model STATIC model/calls.c model/collection_trial.c model/insides.c
-                model/reference.c model/traversals.c model/trial.c)
+    add_library(telru_model STATIC model/calls.c model/checks.c model/collection_trial.c
+                model/files.c model/insides.c model/items.c model/reference.c model/stores.c
+                model/traversals.c model/trial.c)
     target_link_libraries(telru_model PUBLIC telru_test_support telru_insides)
     telru_add_test(model model telru_model)
     if(TELRU_BUILD_FUZZER)

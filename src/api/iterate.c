@@ -51,6 +51,11 @@ static telru_status resume(cache_call *call, cursor *at, call_intent intent)
     return TELRU_STALE;
 }
 
+static cache_shard *end_shard(telru_cache *cache, bool is_last)
+{
+    return &cache->shards[is_last ? shard_count(cache) - 1 : 0];
+}
+
 void telru_iter_init(telru_iter *iter, telru_cache *cache, telru_order order)
 {
     cursor at = {.cache = cache, .order = order, .status = TELRU_INVALID};
@@ -58,7 +63,7 @@ void telru_iter_init(telru_iter *iter, telru_cache *cache, telru_order order)
     if (order == TELRU_MRU_FIRST || order == TELRU_LRU_FIRST)
         at.status = open_all(&call, cache, CALL_READS);
     if (at.status == TELRU_OK) {
-        at.shard = cache->shards;
+        at.shard = end_shard(cache, order == TELRU_LRU_FIRST);
         at.place = order_start(at.shard, order);
         at.changes = count_changes(cache);
         call_unlock(&call);
@@ -68,10 +73,10 @@ void telru_iter_init(telru_iter *iter, telru_cache *cache, telru_order order)
 
 static entry *advance(cache_call *call, cursor *at)
 {
-    const cache_shard *const last = &at->cache->shards[shard_count(at->cache) - 1];
+    const bool forwards = at->order == TELRU_MRU_FIRST;
     entry *e = telru_shard_step(call, at->place, at->order);
-    while (!e && at->shard != last) {
-        call->shard = ++at->shard;
+    while (!e && at->shard != end_shard(at->cache, forwards)) {
+        call->shard = forwards ? ++at->shard : --at->shard;
         e = telru_shard_step(call, order_start(at->shard, at->order), at->order);
     }
     return e;

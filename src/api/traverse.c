@@ -9,6 +9,7 @@ static telru_status traverse(const telru_cache *cache, telru_order order, visito
     const telru_status status = call_begin(&call, cache, CALL_READS, FULL_PATH);
     if (status != TELRU_OK)
         return status;
+    call.tours_backwards = order == TELRU_LRU_FIRST;
     bool stopped = false;
     while (!stopped && telru_next_shard(&call)) {
         callback_begin(&call);

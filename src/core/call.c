@@ -174,9 +174,11 @@ bool telru_next_shard(cache_call *call)
     /* A nested call's callback holds a lock, which keeps the shards from merging. */
     if (!call->shard && is_sharded(call) && !call->outer)
         start_tour(call);
-    const size_t next = call->shard ? (size_t)(call->shard - call->cache->shards) + 1 : 0;
+    const size_t count = shard_count(call->cache);
+    const size_t flip = call->tours_backwards ? count - 1 : 0; /* the count is a power of two */
+    const size_t done = call->shard ? ((size_t)(call->shard - call->cache->shards) ^ flip) + 1 : 0;
     call_unlock(call);
-    if (next < shard_count(call->cache) && call_enter(call, next))
+    if (done < count && call_enter(call, done ^ flip))
         return true;
     telru_end_tour(call);
     return false;

@@ -181,8 +181,10 @@ static ALWAYS_INLINE telru_status store_value(cache_call *call, const hashed_key
                                               put_request *put, entry *old)
 {
     const telru_put_options *const how = put->how;
+    const bool is_refresh = old && holds_same_value(call, old, put); /* then the stored key stays */
     uint64_t weight = 0;
-    telru_status status = weigh_put(call, key->len, put, &weight);
+    telru_status status =
+        weigh_put(call, is_refresh ? node_key_len(&old->node) : key->len, put, &weight);
     if (UNLIKELY(status != TELRU_OK))
         return status;
     const bool present = old && !is_expired(call, old);
@@ -194,9 +196,7 @@ static ALWAYS_INLINE telru_status store_value(cache_call *call, const hashed_key
     if (UNLIKELY(!reserve_timer(call, old, times)))
         return TELRU_NO_MEMORY;
     running_load **const load = may_use(call, USES_UPKEEP) ? shard_find_load(call, key) : NULL;
-    entry *const e = old && holds_same_value(call, old, put)
-                         ? old
-                         : shard_new_entry(call, key, put->value, put->size);
+    entry *const e = is_refresh ? old : shard_new_entry(call, key, put->value, put->size);
     if (UNLIKELY(!e))
         return TELRU_NO_MEMORY;
     if (!old && !is_sharded(call) && UNLIKELY(free_count(call) == 1))

@@ -13,7 +13,7 @@ static void assert_numbers(telru_cache *cache, uint64_t first, uint64_t end, uin
 static int count_if_in_slab(const telru_item *item, void *count)
 {
     const entry *const e = (const void *)((const char *)item->key - offsetof(entry, key));
-    *(size_t *)count += (entry_kind(e) & KIND_IN_SLAB) != 0;
+    *(size_t *)count += (block_kind(e) & KIND_IN_SLAB) != 0;
     return 0;
 }
 
@@ -28,8 +28,8 @@ static size_t entries_in_slabs(const telru_cache *cache)
 static size_t open_slabs(const telru_cache *cache)
 {
     size_t count = 0;
-    for (const list_link *list = cache->pool.slabs; list != cache->pool.slabs + SLAB_CLASSES;
-         list++) {
+    for (const list_link *list = cache->pool.slabs;
+         list && list != cache->pool.slabs + SLAB_CLASSES; list++) {
         for (const list_link *link = list_newest(list); link != list; link = link->older)
             count++;
     }

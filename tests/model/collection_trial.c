@@ -71,7 +71,7 @@ static void add(subject *s)
         if (r->length == s->capacity)
             drop(r, 0, TELRU_EVICTED);
         r->values[r->length++] = ++t->last_value;
-        data[i] = value_pointer(t, t->last_value);
+        data[i] = value_pointer(t, t->last_value, NULL);
     }
     telru_node *const nodes = &s->nodes[t->last_value + 1 - kept];
     void *erased = NULL;

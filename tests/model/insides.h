@@ -4,15 +4,33 @@
 
 #include <telru/telru.h>
 
+typedef struct {
+    telru_item item;
+    uint64_t weight;
+    uint64_t deadline;
+    uint64_t limit;
+} raw_entry;
+
 /* Replaces an empty cache's random seed, so that a run can be repeated. */
 void fix_seed(telru_cache *cache, uint64_t seed);
 
 size_t shard_of_key(const telru_cache *cache, const void *key, size_t key_len);
 
-/* Changes whenever the order, the contents, a weight or a deadline does. */
-uint64_t fingerprint(const telru_cache *cache);
+/* Lists the entries as a traversal would, but with the expired ones. */
+size_t list_raw(telru_cache *cache, raw_entry *list);
+
+/* The key's entry, expired or not; or NULL. It is not held. */
+telru_handle *find_raw(telru_cache *cache, const void *key, size_t key_len);
+
+const void *raw_key(const telru_handle *e);
+
+/* Gives an entry another pointer as its value. */
+void overwrite_value(telru_handle *e, void *value);
+
+/* What count_bytes adds to the weight of such an entry. */
+uint64_t charge_for(const telru_cache *cache, size_t key_len, size_t value_size);
 
 /* Describes the first invariant that does not hold, or returns NULL. */
-const char *broken_invariant(const telru_cache *cache);
+const char *broken_invariant(telru_cache *cache);
 
 #endif

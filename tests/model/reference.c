@@ -9,29 +9,40 @@ typedef struct {
     uint64_t weight;
 } total;
 
-static size_t shard_of(const reference *r, unsigned key)
+static bool is_kept(const reference *r, const ref_entry *e)
 {
-    return r->home[key] & (r->shards - 1);
+    return r->options.keep_held && r->values[e->value].handles != 0 && !ref_is_expired(r, e);
 }
 
-/* Of the entries that would be in shard `position` of `shards`, but for the key `except`. */
-static total total_in(const reference *r, size_t position, size_t shards, unsigned except)
+static total total_but(const reference *r, unsigned except, bool kept_only)
 {
     total sum = {0, 0};
     for (const ref_entry *e = r->entries; e != r->entries + r->size; e++) {
-        if (r->home[e->key] % shards == position && e->key != except) {
-            sum.size++;
-            sum.weight += e->weight;
-        }
+        if (e->key != except && (!kept_only || is_kept(r, e)))
+            sum = (total){sum.size + 1, sum.weight + e->weight};
     }
     return sum;
 }
 
-static total limits_of(size_t capacity, uint64_t max_weight, size_t position, size_t shards)
+static bool is_within(total sum, total limits)
 {
-    const uint64_t weight = max_weight != 0 ? max_weight : UINT64_MAX;
-    return (total){capacity / shards + (position < capacity % shards),
-                   weight / shards + (position < weight % shards)};
+    return sum.size <= limits.size && sum.weight <= limits.weight;
+}
+
+static uint64_t budget_of(uint64_t max_weight)
+{
+    return max_weight != 0 ? max_weight : UINT64_MAX;
+}
+
+/* What the other entries may add up to beside one of this weight. */
+static total room_beside(const reference *r, uint64_t weight)
+{
+    return (total){r->capacity - 1, budget_of(r->options.max_weight) - weight};
+}
+
+bool ref_has_room(const reference *r, unsigned key, uint64_t weight)
+{
+    return is_within(total_but(r, key, false), room_beside(r, weight));
 }
 
 size_t ref_fit_shards(size_t shards, size_t capacity, uint64_t max_weight)
@@ -58,47 +69,90 @@ ref_entry *ref_peek(reference *r, unsigned key)
     return e && !ref_is_expired(r, e) ? e : NULL;
 }
 
-static ref_entry *move_to_front(reference *r, const ref_entry *e)
+static ref_entry *promote(reference *r, ref_entry *e)
 {
+    if (!ref_has_exact_order(r))
+        return e;
     const ref_entry moved = *e;
     for (size_t i = (size_t)(e - r->entries); i > 0; i--) {
         r->entries[i] = r->entries[i - 1];
-        r->changes += shard_of(r, r->entries[i].key) == shard_of(r, moved.key);
+        r->changes += ref_shard_of(r, r->entries[i].key) == ref_shard_of(r, moved.key);
     }
     r->entries[0] = moved;
     return r->entries;
 }
 
-ref_entry *ref_use(reference *r, unsigned key)
+static uint64_t time_after(const reference *r, uint64_t span)
 {
-    const ref_entry *const e = ref_peek(r, key);
-    r->stats.hits += e != NULL;
-    r->stats.misses += e == NULL;
-    return e ? move_to_front(r, e) : NULL;
+    return span == 0 || r->now + span < span ? TELRU_FOREVER : r->now + span;
 }
 
-uint64_t ref_deadline(const reference *r, uint64_t ttl)
+static uint64_t limit_for(const reference *r, uint64_t ttl)
 {
-    const uint64_t lifetime = ttl != 0 ? ttl : r->default_ttl;
-    return lifetime == 0 || r->now + lifetime < lifetime ? TELRU_FOREVER : r->now + lifetime;
+    return time_after(r, ttl != 0 ? ttl : r->options.default_ttl_ms);
+}
+
+static void set_times(const reference *r, ref_entry *e, uint64_t limit)
+{
+    const uint64_t idle = time_after(r, r->options.idle_ms);
+    e->limit = limit;
+    e->deadline = idle < limit ? idle : limit;
+}
+
+ref_entry *ref_use(reference *r, unsigned key)
+{
+    ref_entry *const e = ref_peek(r, key);
+    r->stats.hits += e != NULL;
+    r->stats.misses += e == NULL;
+    if (e)
+        set_times(r, e, e->limit);
+    return e ? promote(r, e) : NULL;
+}
+
+telru_status ref_touch(reference *r, unsigned key, uint64_t ttl)
+{
+    ref_entry *const e = ref_peek(r, key);
+    if (!e || r->starved)
+        return e ? TELRU_NO_MEMORY : TELRU_MISSING;
+    set_times(r, e, limit_for(r, ttl));
+    (void)promote(r, e);
+    return TELRU_OK;
 }
 
 uint64_t ref_weight(const reference *r)
 {
-    return total_in(r, 0, 1, NO_KEY).weight;
+    return total_but(r, NO_KEY, false).weight;
 }
 
 size_t ref_list(const reference *r, telru_order order, ref_entry *list)
 {
     size_t count = 0;
-    for (size_t shard = 0; shard < r->shards; shard++) {
-        for (size_t i = 0; i < r->size; i++) {
-            const ref_entry *const e = &r->entries[order == TELRU_MRU_FIRST ? i : r->size - 1 - i];
-            if (shard_of(r, e->key) == shard)
-                list[count++] = *e;
+    for (size_t shard = 0; shard < r->options.shards; shard++) {
+        for (const ref_entry *e = r->entries; e != r->entries + r->size; e++) {
+            if (ref_shard_of(r, e->key) == shard)
+                list[order == TELRU_MRU_FIRST ? count++ : r->size - ++count] = *e;
         }
     }
     return count;
+}
+
+void ref_adopt_order(reference *r, const sighting *seen)
+{
+    ref_entry list[KEYS];
+    size_t place[KEYS] = {0};
+    const size_t count = ref_list(r, TELRU_MRU_FIRST, list);
+    for (size_t i = 0; i < count; i++) {
+        if (count != seen->size || seen->value_of[list[i].key] == 0)
+            return; /* the contents differ, which shows by itself */
+        place[seen->entries[i].key] = i;
+    }
+    for (size_t i = 0; i < count; i++) {
+        r->entries[place[list[i].key]] = list[i];
+        r->changes += place[list[i].key] != i;
+        if (ref_has_exact_order(r) && i != 0 && place[list[i].key] < place[list[i - 1].key] &&
+            ref_shard_of(r, list[i].key) == ref_shard_of(r, list[i - 1].key))
+            r->broken = "a shard's entries keep their order";
+    }
 }
 
 static void erase(reference *r, ref_entry *e)
@@ -109,8 +163,8 @@ static void erase(reference *r, ref_entry *e)
 
 static bool lets_go(reference *r, const ref_entry *e, telru_reason reason)
 {
-    if (r->asks && reason != TELRU_DESTROYED) {
-        r->questions = digest_question(r->questions, e->value, reason);
+    if (r->options.before_remove && reason != TELRU_DESTROYED) {
+        r->questions += digest_question(e->value, reason);
         if (r->values[e->value].stubborn)
             return false;
     }
@@ -129,80 +183,106 @@ static telru_status drop(reference *r, ref_entry *e, telru_reason reason)
     return TELRU_OK;
 }
 
-/* The shard's first entry to have expired after the time `after`, or NULL. */
-static ref_entry *first_expired(reference *r, size_t shard, uint64_t after, unsigned except)
+/* Within a shard the expired go first, by deadline, and then under LRU the oldest. A call that
+ * spares no key has every shard to choose from. */
+static bool may_go_next(const reference *r, const ref_entry *e, unsigned spared)
 {
-    ref_entry *first = NULL;
+    const bool expired = ref_is_expired(r, e);
+    for (const ref_entry *other = r->entries; other != r->entries + r->size; other++) {
+        const bool beside = ref_shard_of(r, other->key) == ref_shard_of(r, e->key);
+        const bool rivals = beside || (spared == NO_KEY && !expired);
+        if (other->key == spared)
+            continue;
+        if (rivals && ref_is_expired(r, other) && other->deadline < e->deadline)
+            return false;
+        if (beside && !expired && other > e && ref_has_exact_order(r))
+            return false;
+    }
+    return e->key != spared && !is_kept(r, e);
+}
+
+/* The lightest comes first, so that the heaviest is left to show that the last was needed. */
+static ref_entry *next_victim(reference *r, unsigned spared, bool lacks_room)
+{
+    ref_entry *victim = NULL;
     for (ref_entry *e = r->entries; e != r->entries + r->size; e++) {
-        if (shard_of(r, e->key) == shard && e->key != except && ref_is_expired(r, e) &&
-            e->deadline > after && (!first || e->deadline < first->deadline))
-            first = e;
+        const bool went = r->seen ? r->seen->value_of[e->key] != e->value : lacks_room;
+        if (went && (!victim || e->weight < victim->weight) && may_go_next(r, e, spared))
+            victim = e;
     }
-    return first;
+    for (ref_entry *e = r->entries; !victim && lacks_room && e != r->entries + r->size; e++) {
+        if (r->seen && e->value == r->seen->refuser && may_go_next(r, e, spared))
+            victim = e;
+    }
+    return victim;
 }
 
-static telru_status evict_in(reference *r, size_t shard, unsigned except)
+/* Evicts until the entries other than `spared` are within `room`, and no further. */
+static telru_status make_room(reference *r, unsigned spared, total room)
 {
-    ref_entry *const expired = first_expired(r, shard, 0, except);
-    if (expired)
-        return drop(r, expired, TELRU_EXPIRED);
-    for (size_t i = r->size; i-- > 0;) {
-        if (shard_of(r, r->entries[i].key) == shard && r->entries[i].key != except)
-            return drop(r, &r->entries[i], TELRU_EVICTED);
+    if (is_within(total_but(r, spared, false), room))
+        return TELRU_OK;
+    if (!is_within(total_but(r, spared, true), room))
+        return TELRU_BUSY;
+    total last[TELRU_MAX_SHARDS] = {{0, 0}};
+    for (ref_entry *e;
+         (e = next_victim(r, spared, !is_within(total_but(r, spared, false), room))) != NULL;) {
+        last[ref_shard_of(r, e->key)] = (total){1, e->weight};
+        if (drop(r, e, ref_is_expired(r, e) ? TELRU_EXPIRED : TELRU_EVICTED) != TELRU_OK)
+            return TELRU_REFUSED;
     }
-    return TELRU_MISSING;
-}
-
-static telru_status evict_among(reference *r, size_t first, size_t stride)
-{
-    size_t fullest = first;
-    for (size_t shard = first; shard < r->shards; shard += stride) {
-        if (first_expired(r, shard, 0, NO_KEY))
-            return evict_in(r, shard, NO_KEY);
-        if (total_in(r, shard, r->shards, NO_KEY).size >
-            total_in(r, fullest, r->shards, NO_KEY).size)
-            fullest = shard;
-    }
-    return evict_in(r, fullest, NO_KEY);
+    const total rest = total_but(r, spared, false);
+    bool was_needed = false;
+    for (const total *t = last; t != last + TELRU_MAX_SHARDS; t++)
+        was_needed |= !is_within((total){rest.size + t->size, rest.weight + t->weight}, room);
+    if (!was_needed || !is_within(rest, room))
+        r->broken = "the right victims go, until there is room and no longer";
+    return TELRU_OK;
 }
 
 /* NO_KEY stands for every key. */
-static void overrule(reference *r, unsigned key, telru_reason reason)
+static void invalidate(reference *r, unsigned key, telru_reason reason)
 {
     for (ref_load *load = r->loads; load != r->loads + r->load_count; load++) {
-        if (!load->overruled && (key == NO_KEY || load->key == key))
+        if (!load->invalidated && (key == NO_KEY || load->key == key))
             *load = (ref_load){load->key, true, reason};
     }
 }
 
-static telru_status make_room(reference *r, const ref_entry *e, total limits)
+bool ref_is_loading(const reference *r, unsigned key)
 {
-    const size_t shard = shard_of(r, e->key);
-    for (;;) {
-        const total others = total_in(r, shard, r->shards, e->key);
-        if (others.size < limits.size && others.weight <= limits.weight - e->weight)
-            return TELRU_OK;
-        if (evict_in(r, shard, e->key) != TELRU_OK)
-            return TELRU_REFUSED;
+    for (size_t i = 0; i < r->load_count; i++) {
+        if (r->loads[i].key == key && !r->loads[i].invalidated)
+            return true;
     }
+    return false;
 }
 
-telru_status ref_put(reference *r, ref_entry e, const telru_put_options *how)
+static telru_status weigh(const reference *r, ref_entry *e, uint64_t weight)
 {
-    const total limits = limits_of(r->capacity, r->max_weight, shard_of(r, e.key), r->shards);
-    const bool present = ref_peek(r, e.key) != NULL;
-    e.weight = how->weight;
-    e.deadline = ref_deadline(r, how->ttl_ms);
-    if (r->destroying)
-        return TELRU_BUSY;
-    if (r->capacity == 0)
-        return TELRU_DISABLED;
-    if (e.weight > limits.weight)
-        return TELRU_TOO_LARGE;
-    if (present && how->if_absent)
-        return TELRU_EXISTS;
-    if (make_room(r, &e, limits) != TELRU_OK)
-        return TELRU_REFUSED;
+    const uint64_t budget = budget_of(r->options.max_weight);
+    const uint64_t asked = r->options.max_entry_weight;
+    e->weight = weight + e->charge;
+    if (r->destroying || r->capacity == 0)
+        return r->destroying ? TELRU_BUSY : TELRU_DISABLED;
+    return e->weight < weight || e->weight > budget ||
+                   e->weight > (asked != 0 ? asked : budget / r->options.shards)
+               ? TELRU_TOO_LARGE
+               : TELRU_OK;
+}
+
+static telru_status store(reference *r, ref_entry e, const telru_put_options *how)
+{
+    const ref_entry *const live = ref_peek(r, e.key);
+    const bool present = live != NULL;
+    set_times(r, &e, present && how->keep_deadline ? live->limit : limit_for(r, how->ttl_ms));
+    telru_status status = weigh(r, &e, how->weight);
+    if (status == TELRU_OK && present && how->if_absent)
+        status = TELRU_EXISTS;
+    if (status == TELRU_OK)
+        status = r->starved ? TELRU_NO_MEMORY : make_room(r, e.key, room_beside(r, e.weight));
+    if (status != TELRU_OK)
+        return status;
     ref_entry *place = ref_find(r, e.key);
     if (place && place->value == e.value) {
         e.spelling = place->spelling;
@@ -214,38 +294,79 @@ telru_status ref_put(reference *r, ref_entry e, const telru_put_options *how)
     place = place ? place : &r->entries[r->size++];
     *place = e;
     if (!present || !how->keep_order)
-        (void)move_to_front(r, place);
-    overrule(r, e.key, TELRU_REPLACED);
+        (void)promote(r, place);
+    invalidate(r, e.key, TELRU_REPLACED);
     return TELRU_OK;
+}
+
+telru_status ref_put(reference *r, ref_entry e, const telru_put_options *how)
+{
+    const telru_status status = how->no_store ? TELRU_INVALID : store(r, e, how);
+    if (how->or_remove && (status == TELRU_TOO_LARGE || status == TELRU_NO_MEMORY ||
+                           status == TELRU_BUSY || status == TELRU_DISABLED))
+        (void)ref_remove(r, e.key);
+    return status;
+}
+
+bool ref_restore(reference *r, ref_entry e, uint64_t weight, uint64_t time_left)
+{
+    if (weigh(r, &e, weight) != TELRU_OK || time_left == 0 || ref_peek(r, e.key) ||
+        ref_is_loading(r, e.key) || !ref_has_room(r, e.key, e.weight))
+        return false;
+    ref_entry *const old = ref_find(r, e.key);
+    if (old && drop(r, old, TELRU_EXPIRED) != TELRU_OK)
+        return false;
+    set_times(r, &e, time_after(r, time_left));
+    r->entries[r->size++] = e;
+    r->changes++;
+    return true;
 }
 
 telru_status ref_remove(reference *r, unsigned key)
 {
-    overrule(r, key, TELRU_REMOVED);
     ref_entry *const e = ref_peek(r, key);
-    return e ? drop(r, e, TELRU_REMOVED) : TELRU_MISSING;
+    const telru_status status = e ? drop(r, e, TELRU_REMOVED) : TELRU_MISSING;
+    if (status != TELRU_REFUSED)
+        invalidate(r, key, TELRU_REMOVED);
+    return status;
 }
 
 telru_status ref_take(reference *r, unsigned key)
 {
-    overrule(r, key, TELRU_REMOVED);
     ref_entry *const e = ref_peek(r, key);
-    if (!e)
-        return TELRU_MISSING;
-    if (r->values[e->value].handles != 0)
+    if (r->options.copy_values)
+        return TELRU_INVALID;
+    if (e && r->values[e->value].handles != 0)
         return TELRU_BUSY;
-    erase(r, e);
-    return TELRU_OK;
+    invalidate(r, key, TELRU_REMOVED);
+    if (e)
+        erase(r, e);
+    return e ? TELRU_OK : TELRU_MISSING;
+}
+
+telru_status ref_remove_if(reference *r, unsigned divisor, size_t *removed)
+{
+    invalidate(r, NO_KEY, TELRU_REMOVED);
+    const size_t before = r->size;
+    telru_status status = TELRU_OK;
+    for (size_t i = r->size; i-- > 0;) {
+        ref_entry *const e = &r->entries[i];
+        if (!ref_is_expired(r, e) && e->value % divisor == 0 &&
+            drop(r, e, TELRU_REMOVED) != TELRU_OK)
+            status = TELRU_REFUSED;
+    }
+    *removed = before - r->size;
+    return status;
 }
 
 telru_status ref_evict(reference *r)
 {
-    return evict_among(r, 0, 1);
+    return r->size == 0 ? TELRU_MISSING : make_room(r, NO_KEY, (total){r->size - 1, UINT64_MAX});
 }
 
 telru_status ref_empty(reference *r, telru_reason reason)
 {
-    overrule(r, NO_KEY, reason);
+    invalidate(r, NO_KEY, reason);
     ref_entry list[KEYS];
     const size_t count = ref_list(r, TELRU_MRU_FIRST, list);
     for (size_t i = 0; i < count; i++) {
@@ -257,35 +378,28 @@ telru_status ref_empty(reference *r, telru_reason reason)
 
 size_t ref_purge(reference *r)
 {
-    size_t purged = 0;
-    for (size_t shard = 0; shard < r->shards; shard++) {
-        uint64_t after = 0;
-        for (ref_entry *e; (e = first_expired(r, shard, after, NO_KEY)) != NULL;) {
-            after = e->deadline;
-            purged += drop(r, e, TELRU_EXPIRED) == TELRU_OK;
-        }
+    const size_t before = r->size;
+    for (size_t i = r->size; i-- > 0;) {
+        if (ref_is_expired(r, &r->entries[i]))
+            (void)drop(r, &r->entries[i], TELRU_EXPIRED);
     }
-    return purged;
+    return before - r->size;
 }
 
 telru_status ref_set_limits(reference *r, size_t capacity, uint64_t max_weight)
 {
-    const size_t shards = ref_fit_shards(r->shards, capacity, max_weight);
-    for (size_t shard = 0; shard < shards; shard++) {
-        const total limits = limits_of(capacity, max_weight, shard, shards);
-        while (total_in(r, shard, shards, NO_KEY).size > limits.size ||
-               total_in(r, shard, shards, NO_KEY).weight > limits.weight) {
-            if (evict_among(r, shard, shards) != TELRU_OK)
-                return TELRU_REFUSED;
-        }
-    }
-    ref_entry list[KEYS];
-    const size_t count = ref_list(r, TELRU_LRU_FIRST, list);
-    for (size_t i = 0; i < count; i++)
-        r->entries[count - 1 - i] = list[i]; /* so a merged shard's entries are the newer */
-    r->changes += shards != r->shards;
-    r->shards = shards;
+    const size_t shards = ref_fit_shards(r->options.shards, capacity, max_weight);
+    const bool merges = shards != r->options.shards;
+    const telru_status status =
+        merges && r->starved ? TELRU_NO_MEMORY
+                             : make_room(r, NO_KEY, (total){capacity, budget_of(max_weight)});
+    if (status != TELRU_OK)
+        return status;
+    if (merges)
+        ref_adopt_order(r, r->seen);
+    r->changes += merges;
+    r->options.shards = shards;
+    r->options.max_weight = max_weight;
     r->capacity = capacity;
-    r->max_weight = max_weight;
     return TELRU_OK;
 }

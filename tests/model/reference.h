@@ -1,6 +1,9 @@
 /*
- * The reference: what a cache should do, on one array, with no thought for speed. It holds no
- * pointers, so an assignment saves and restores it. Keys and values are small numbers.
+ * The reference: what a cache should do, on one array, with no thought for speed. An assignment
+ * saves and restores it. Keys and values are small numbers.
+ *
+ * Where the rules leave a choice, such as the adaptive policy's victim or the shard that gives up
+ * room, it takes the one that the cache was seen to take, and checks that the rules allow it.
  */
 #ifndef TELRU_TEST_REFERENCE_H
 #define TELRU_TEST_REFERENCE_H
@@ -14,10 +17,13 @@ typedef struct {
     unsigned spelling; /* of the key, which a custom equality ignores */
     unsigned value;
     uint64_t weight;
-    uint64_t deadline;
+    uint64_t charge;   /* the part of the weight that count_bytes adds */
+    uint64_t deadline; /* the sooner of `limit` and the idle limit */
+    uint64_t limit;
 } ref_entry;
 
 typedef struct {
+    uint16_t size; /* in a copying cache */
     uint8_t handles;
     uint8_t reason;
     bool left;     /* its deleter is due once it has no handles */
@@ -26,19 +32,27 @@ typedef struct {
 
 typedef struct {
     unsigned key;
-    bool overruled;
+    bool invalidated;
     telru_reason reason;
 } ref_load;
 
+/* The cache as a call has left it. */
 typedef struct {
+    ref_entry entries[KEYS]; /* as a traversal would meet them, expired ones too */
+    size_t size;
+    unsigned value_of[KEYS]; /* or 0 */
+    unsigned refuser;        /* the value that before_remove refused last */
+} sighting;
+
+typedef struct {
+    telru_options options; /* with today's max_weight and shards */
     size_t capacity;
-    uint64_t max_weight;
-    uint64_t default_ttl;
-    size_t shards;
-    bool asks; /* there is a before_remove */
     bool destroying;
+    bool starved; /* whatever needs memory fails */
     uint64_t now;
-    uint8_t home[KEYS]; /* a key's shard is this, modulo `shards` */
+    uint8_t home[KEYS];   /* a key's shard is this, modulo the shards */
+    const sighting *seen; /* NULL where the rules leave no choice */
+    const char *broken;   /* a rule that the cache's choice broke, or NULL */
 
     ref_entry entries[KEYS]; /* most recently used first, shards mixed */
     size_t size;
@@ -47,12 +61,13 @@ typedef struct {
     size_t load_count;
     telru_stats stats;
     uint64_t changes;
-    uint64_t questions; /* a digest of all that before_remove has been asked */
+    uint64_t questions; /* a digest of all that before_remove has been asked, in any order */
 } reference;
 
-static inline uint64_t digest_question(uint64_t digest, unsigned value, telru_reason reason)
+static inline uint64_t digest_question(unsigned value, telru_reason reason)
 {
-    return digest * 1000003 + (uint64_t)value * 8 + reason;
+    const uint64_t mixed = ((uint64_t)value * 8 + reason) * UINT64_C(0x9e3779b97f4a7c15);
+    return mixed ^ mixed >> 29U;
 }
 
 static inline bool ref_is_expired(const reference *r, const ref_entry *e)
@@ -60,20 +75,49 @@ static inline bool ref_is_expired(const reference *r, const ref_entry *e)
     return e->deadline != TELRU_FOREVER && e->deadline <= r->now;
 }
 
+static inline uint64_t ref_time_until(const reference *r, uint64_t deadline)
+{
+    return deadline == TELRU_FOREVER ? TELRU_FOREVER : deadline - r->now;
+}
+
+static inline bool ref_has_exact_order(const reference *r)
+{
+    return r->options.policy == TELRU_POLICY_LRU && !r->options.keep_held;
+}
+
+static inline size_t ref_shard_of(const reference *r, unsigned key)
+{
+    return r->home[key] & (r->options.shards - 1);
+}
+
 size_t ref_fit_shards(size_t shards, size_t capacity, uint64_t max_weight);
 ref_entry *ref_find(reference *r, unsigned key); /* expired or not */
 ref_entry *ref_peek(reference *r, unsigned key);
 ref_entry *ref_use(reference *r, unsigned key);
-uint64_t ref_deadline(const reference *r, uint64_t ttl);
 uint64_t ref_weight(const reference *r);
+bool ref_is_loading(const reference *r, unsigned key);
+
+/* Whether a put of this weight would evict nothing. */
+bool ref_has_room(const reference *r, unsigned key, uint64_t weight);
 
 /* Lists the entries, expired ones too, as a traversal meets them. */
 size_t ref_list(const reference *r, telru_order order, ref_entry *list);
 
-/* The weight and deadline of `e` come from `how`. */
+/* Takes on the order that was seen. */
+void ref_adopt_order(reference *r, const sighting *seen);
+
+/* The weight and times of `e` come from `how`. */
 telru_status ref_put(reference *r, ref_entry e, const telru_put_options *how);
+
+/* The same for a saved record. Returns whether it was added. */
+bool ref_restore(reference *r, ref_entry e, uint64_t weight, uint64_t time_left);
+
+telru_status ref_touch(reference *r, unsigned key, uint64_t ttl);
 telru_status ref_remove(reference *r, unsigned key);
 telru_status ref_take(reference *r, unsigned key);
+
+/* Removes the values that are multiples of `divisor`. */
+telru_status ref_remove_if(reference *r, unsigned divisor, size_t *removed);
 telru_status ref_evict(reference *r);
 telru_status ref_empty(reference *r, telru_reason reason);
 size_t ref_purge(reference *r);

@@ -56,14 +56,23 @@ void traverse_at_random(trial *t)
 static void start(trial *t, trial_iter *iter)
 {
     const telru_order order = one_in(&t->dice, 2) ? TELRU_LRU_FIRST : TELRU_MRU_FIRST;
-    *iter = (trial_iter){.open = true, .changes = t->expected.changes};
+    *iter = (trial_iter){.open = true, .changes = t->expected.changes, .settled = t->settled};
     iter->count = ref_list(&t->expected, order, iter->list);
     telru_iter_init(&iter->real, t->cache, order);
 }
 
+/* Where the order is not promised, more than a lookup may move an entry without that showing. */
+static bool was_moved_unseen(const trial *t, const trial_iter *iter)
+{
+    if (ref_has_exact_order(&t->expected) || (!t->options.keep_held && iter->settled == t->settled))
+        return false;
+    telru_iter copy = iter->real;
+    return !telru_iter_next(&copy, NULL) && telru_iter_status(&copy) == TELRU_STALE;
+}
+
 static void notice_changes(const trial *t, trial_iter *iter)
 {
-    if (!iter->ended && iter->changes != t->expected.changes) {
+    if (!iter->ended && (iter->changes != t->expected.changes || was_moved_unseen(t, iter))) {
         iter->status = TELRU_STALE;
         iter->ended = true;
         iter->has_item = false;

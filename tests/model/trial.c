@@ -1,30 +1,14 @@
-/* A trial's set-up, its callbacks, and the checks between its calls. */
+/* A trial's set-up and its callbacks. */
 #include "trial.h"
 
+#include "image.h"
 #include "insides.h"
-
-#include <string.h>
 
 _Noreturn void fail_trial(const trial *t, const char *what, const char *file, int line)
 {
     (void)fprintf(stderr, "%s:%d: %s\nwith TELRU_SEED=%lu, failing allocation %lu\n", file, line,
                   what, (unsigned long)t->seed, (unsigned long)t->accounts.fail_at);
     abort();
-}
-
-/* Key 0 is empty; the others start with their number. A spelling adds that many zero bytes. */
-spelled_key spell(const trial *t, unsigned key, unsigned spelling)
-{
-    static const size_t lengths[] = {8, 8, 8, 8, 1, 5, 15, 16, 33, 64, 65, LONGEST_KEY - 1};
-    spelled_key spelled = {.len = key == 0 ? 0 : lengths[key % 12]};
-    memset(spelled.bytes, (int)key, spelled.len);
-    spelled.len += t->options.equal ? spelling : 0;
-    return spelled;
-}
-
-static unsigned key_number(const void *key, size_t len)
-{
-    return len != 0 ? *(const unsigned char *)key : 0;
 }
 
 static uint64_t coarse_hash(const void *key, size_t len, void *context)
@@ -39,24 +23,6 @@ static bool loose_equal(const void *a, size_t a_len, const void *b, size_t b_len
     return key_number(a, a_len) == key_number(b, b_len);
 }
 
-/* Value 1 is NULL. */
-void *value_pointer(trial *t, unsigned value)
-{
-    return value == 1 ? NULL : &t->released[value];
-}
-
-unsigned value_number(const trial *t, const void *pointer)
-{
-    return pointer ? (unsigned)((const bool *)pointer - t->released) : 1;
-}
-
-void check_item(trial *t, const telru_item *item, const ref_entry *expected)
-{
-    const spelled_key key = spell(t, expected->key, expected->spelling);
-    CHECK(item->key_len == key.len && memcmp(item->key, key.bytes, key.len) == 0);
-    CHECK(value_number(t, item->value) == expected->value);
-}
-
 void release_handle(trial *t, size_t position)
 {
     telru_handle *const handle = t->handles[position];
@@ -64,6 +30,29 @@ void release_handle(trial *t, size_t position)
     if (handle)
         t->expected.values[value_number(t, telru_handle_value(handle))].handles--;
     telru_release(t->cache, handle);
+}
+
+/* The reference has counted the handle already. */
+void keep_handle(trial *t, telru_handle *handle, unsigned value)
+{
+    CHECK(handle && value_number(t, telru_handle_value(handle)) == value && !t->released[value]);
+    const size_t position = roll(&t->dice, HANDLES);
+    while (t->handles[position])
+        release_handle(t, position);
+    t->handles[position] = handle;
+}
+
+static telru_action step_nowhere(const telru_item *present, void **value, telru_put_options *how,
+                                 void *arg)
+{
+    (void)present, (void)value, (void)how;
+    fail_trial(arg, "an update ran from a callback", __FILE__, __LINE__);
+}
+
+static bool match_nothing(const telru_item *item, void *arg)
+{
+    (void)item;
+    fail_trial(arg, "a remove_if ran from a callback", __FILE__, __LINE__);
 }
 
 static int load_nothing(const void *key, size_t len, void **value, telru_put_options *how,
@@ -75,10 +64,18 @@ static int load_nothing(const void *key, size_t len, void **value, telru_put_opt
 
 static void check_changes_are_busy(trial *t, const telru_item *item)
 {
-    CHECK(telru_put(t->cache, item->key, item->key_len, t) == TELRU_BUSY);
-    CHECK(telru_put_many(t->cache, item, 1, NULL) == TELRU_BUSY);
+    const telru_status as_pointer = t->options.copy_values ? TELRU_INVALID : TELRU_BUSY;
+    const telru_status as_copy = t->options.copy_values ? TELRU_BUSY : TELRU_INVALID;
+    CHECK(telru_put(t->cache, item->key, item->key_len, t) == as_pointer);
+    CHECK(telru_put_many(t->cache, item, 1, NULL) == as_pointer);
+    CHECK(telru_take(t->cache, item->key, item->key_len, NULL) == as_pointer);
+    CHECK(telru_put_copy(t->cache, item->key, item->key_len, "", 0, NULL) == as_copy);
+    CHECK(telru_save(t->cache, scratch_path()) == as_copy);
+    CHECK(telru_restore(t->cache, scratch_path()) == as_copy);
     CHECK(telru_remove(t->cache, item->key, item->key_len) == TELRU_BUSY);
-    CHECK(telru_take(t->cache, item->key, item->key_len, NULL) == TELRU_BUSY);
+    CHECK(telru_touch(t->cache, item->key, item->key_len, 1) == TELRU_BUSY);
+    CHECK(telru_update(t->cache, item->key, item->key_len, step_nowhere, t) == TELRU_BUSY);
+    CHECK(telru_remove_if(t->cache, match_nothing, t, NULL) == TELRU_BUSY);
     CHECK(telru_evict(t->cache) == TELRU_BUSY && telru_flush(t->cache) == TELRU_BUSY);
     CHECK(telru_resize(t->cache, 1) == TELRU_BUSY && telru_reserve(t->cache, 1) == TELRU_BUSY);
     CHECK(telru_set_max_weight(t->cache, 1) == TELRU_BUSY && telru_purge_expired(t->cache) == 0);
@@ -99,7 +96,9 @@ void call_from_callback(trial *t, const telru_item *item, bool surely_live)
     t->expected.stats.misses += status != TELRU_OK;
     telru_release(t->cache, handle);
     CHECK(t->options.shards > 1 || telru_size(t->cache) != 0);
-    release_handle(t, roll(&t->dice, HANDLES));
+    /* The reference could not tell at what point in an eviction an entry ceased to be kept. */
+    if (!t->options.keep_held || !t->pending)
+        release_handle(t, roll(&t->dice, HANDLES));
     t->in_callback = false;
 }
 
@@ -108,8 +107,10 @@ void call_from_outside_locks(trial *t)
     if (t->in_batch || t->depth == DEEPEST)
         return;
     t->depth++;
-    while (one_in(&t->dice, 3))
+    while (one_in(&t->dice, 3)) {
+        check_cache(t);
         call_at_random(t);
+    }
     t->depth--;
 }
 
@@ -117,7 +118,9 @@ static int before_remove(const telru_item *item, telru_reason reason, void *cont
 {
     trial *const t = context;
     const unsigned value = value_number(t, item->value);
-    t->questions = digest_question(t->questions, value, reason);
+    t->questions += digest_question(value, reason);
+    if (t->expected.values[value].stubborn)
+        t->seen.refuser = value;
     call_from_callback(t, item, reason != TELRU_EXPIRED && reason != TELRU_FLUSHED);
     return t->expected.values[value].stubborn;
 }
@@ -125,11 +128,13 @@ static int before_remove(const telru_item *item, telru_reason reason, void *cont
 static void deleter(const telru_item *item, telru_reason reason, void *context)
 {
     trial *const t = context;
+    settle_change(t, TELRU_OK);
     const unsigned value = value_number(t, item->value);
     const ref_value *const expected = &t->expected.values[value];
-    CHECK(expected->left && expected->handles == 0 && expected->reason == reason);
+    CHECK((expected->left || t->in_batch) && expected->handles == 0);
     CHECK(!t->released[value] && !t->in_callback);
     t->released[value] = true;
+    t->reasons[value] = (uint8_t)reason;
     if (one_in(&t->dice, 2))
         call_from_outside_locks(t);
     CHECK(((const char *)item->key)[item->key_len] == 0);
@@ -141,7 +146,27 @@ static void deleter(const telru_item *item, telru_reason reason, void *context)
 static uint64_t fake_clock(void *context)
 {
     trial *const t = context;
-    return t->in_batch && t->expected.default_ttl != 0 ? t->batch_now++ : t->expected.now;
+    return t->clock_runs ? t->batch_now++ : t->expected.now;
+}
+
+static void choose_features(dice *d, telru_options *options)
+{
+    options->count_bytes = one_in(d, 5);
+    const uint64_t unit = options->count_bytes ? 100 : 1;
+    options->max_weight = one_in(d, 2) ? (1 + roll(d, 250)) * unit : 0;
+    options->max_entry_weight = one_in(d, 2) ? 0 : one_in(d, 2) ? UINT64_MAX : roll(d, 250) * unit;
+    options->default_ttl_ms = one_in(d, 3) ? 1 + roll(d, 200) : 0;
+    options->refresh_ahead_ms = one_in(d, 2) ? roll(d, 100) : 0;
+    options->thread_safe = one_in(d, 2);
+    options->shards = options->thread_safe ? roll(d, 10) : roll(d, 2);
+    if (one_in(d, 3)) /* each of the rest takes a cache off its lean paths */
+        return;
+    const bool custom = one_in(d, 3);
+    options->hash = custom ? coarse_hash : NULL;
+    options->equal = custom ? loose_equal : NULL;
+    options->before_remove = one_in(d, 2) ? before_remove : NULL;
+    options->idle_ms = one_in(d, 3) ? 1 + roll(d, 200) : 0;
+    options->keep_held = one_in(d, 3);
 }
 
 static size_t choose_options(trial *t)
@@ -153,22 +178,16 @@ static size_t choose_options(trial *t)
     options.clock = fake_clock;
     options.context = t;
     options.allocator = ledger_allocator(&t->accounts);
-    if (!one_in(d, 4)) { /* else a plain cache */
-        const bool custom = one_in(d, 3);
-        options.hash = custom ? coarse_hash : NULL;
-        options.equal = custom ? loose_equal : NULL;
-        options.before_remove = one_in(d, 2) ? before_remove : NULL;
-        options.max_weight = one_in(d, 2) ? 1 + roll(d, 250) : 0;
-        options.default_ttl_ms = one_in(d, 3) ? 1 + roll(d, 200) : 0;
-        options.thread_safe = one_in(d, 2);
-        options.shards = options.thread_safe ? roll(d, 10) : roll(d, 2);
-    }
+    options.policy = one_in(d, 3) ? TELRU_POLICY_ADAPTIVE : TELRU_POLICY_LRU;
+    options.copy_values = one_in(d, 3);
+    if (!one_in(d, 4))
+        choose_features(d, &options);
     const size_t capacity = t->fixed_capacity
                                 ? *t->fixed_capacity
                                 : capacities[options.shards > 1 ? 5 + roll(d, 4) : roll(d, 9)];
     options.allow_zero_capacity = capacity == 0 || one_in(d, 2);
     t->options = options;
-    t->uses_terms = !one_in(d, 3);
+    t->uses_put_options = !one_in(d, 3);
     t->key_count = capacity < 30 ? capacity * 2 + 2 : KEYS;
     return capacity;
 }
@@ -177,10 +196,9 @@ static bool set_up(trial *t)
 {
     reference *const r = &t->expected;
     r->capacity = choose_options(t);
-    r->max_weight = t->options.max_weight;
-    r->default_ttl = t->options.default_ttl_ms;
-    r->shards = ref_fit_shards(t->options.shards, r->capacity, r->max_weight);
-    r->asks = t->options.before_remove != NULL;
+    r->options = t->options;
+    r->options.shards = ref_fit_shards(t->options.shards, r->capacity, t->options.max_weight);
+    r->seen = &t->seen;
     r->stats = (telru_stats)TELRU_STATS_INIT;
     const telru_status status = telru_create(&t->cache, r->capacity, &t->options);
     CHECK(status == (t->accounts.failures != 0 ? TELRU_NO_MEMORY : TELRU_OK));
@@ -199,41 +217,8 @@ static void check_releases(const trial *t)
     for (unsigned value = 1; t->options.deleter && value <= t->last_value; value++) {
         const ref_value *const expected = &t->expected.values[value];
         CHECK(t->released[value] == (expected->left && expected->handles == 0));
+        CHECK(!t->released[value] || t->reasons[value] == expected->reason);
     }
-}
-
-static void check_contents(trial *t)
-{
-    ref_entry list[KEYS];
-    telru_item items[KEYS];
-    const size_t count = ref_list(&t->expected, TELRU_MRU_FIRST, list);
-    const size_t listed = telru_to_array(t->cache, items, KEYS);
-    size_t live = 0;
-    for (size_t i = 0; i < count; i++) {
-        if (!ref_is_expired(&t->expected, &list[i])) {
-            CHECK(live < listed);
-            check_item(t, &items[live++], &list[i]);
-        }
-    }
-    CHECK(live == listed);
-}
-
-void check_cache(trial *t)
-{
-    const reference *const r = &t->expected;
-    const char *const broken = broken_invariant(t->cache);
-    if (broken)
-        fail_trial(t, broken, __FILE__, __LINE__);
-    CHECK(telru_size(t->cache) == r->size && telru_is_empty(t->cache) == (r->size == 0));
-    CHECK(telru_weight(t->cache) == ref_weight(r));
-    CHECK(telru_capacity(t->cache) == r->capacity && telru_shard_count(t->cache) == r->shards);
-    CHECK(t->questions == r->questions);
-    telru_stats stats = TELRU_STATS_INIT;
-    CHECK(telru_get_stats(t->cache, &stats) == TELRU_OK);
-    CHECK(stats.hits == r->stats.hits && stats.misses == r->stats.misses);
-    CHECK(stats.evictions == r->stats.evictions && stats.expirations == r->stats.expirations);
-    CHECK(stats.loads == r->stats.loads && stats.load_failures == r->stats.load_failures);
-    check_contents(t);
 }
 
 static void tear_down(trial *t)

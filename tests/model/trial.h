@@ -1,8 +1,9 @@
 /*
  * A trial: random calls on a cache and on the reference, compared after each.
  *
- * The reference goes first. So when a deleter or loader makes random calls of its own, the
- * reference already shows the cache as they should find it.
+ * A deleter or loader makes random calls of its own, so by then the reference must show the cache
+ * as they should find it. It therefore goes first; or, for a call that may leave the cache a
+ * choice, it follows as soon as the cache has unlocked.
  */
 #ifndef TELRU_TEST_TRIAL_H
 #define TELRU_TEST_TRIAL_H
@@ -11,12 +12,17 @@
 #include "ledger.h"
 #include "reference.h"
 
-enum { HANDLES = 8, LONGEST_KEY = 200 };
+enum { HANDLES = 8, LONGEST_KEY = 200, LONGEST_VALUE = 2200, LONGEST_BATCH = 80 };
 
 typedef struct {
     unsigned char bytes[LONGEST_KEY];
     size_t len;
 } spelled_key;
+
+typedef struct {
+    ref_entry entry;
+    spelled_key key;
+} pick;
 
 typedef struct {
     telru_iter real;
@@ -25,10 +31,25 @@ typedef struct {
     bool has_item;
     telru_status status;
     uint64_t changes;
+    uint64_t settled;
     ref_entry list[KEYS];
     size_t count;
     size_t next;
 } trial_iter;
+
+/* A call that the reference has yet to follow. */
+typedef struct change {
+    telru_status (*apply)(reference *r, const struct change *c);
+    pick p;
+    telru_put_options how;
+    const telru_handle *twin; /* for a new reference: the entry that has the same pointer */
+    size_t capacity;
+    uint64_t max_weight;
+    telru_reason unstored; /* for a load; the deleter's reason if its value is not stored */
+    bool is_invalidated;
+    size_t failures; /* of allocations, before the call */
+    telru_status status;
+} change;
 
 typedef struct {
     dice dice;
@@ -39,16 +60,21 @@ typedef struct {
     telru_options options;
     telru_cache *cache;
     reference expected;
+    change *pending;
+    uint64_t settled; /* changes so far */
+    sighting seen;
     size_t key_count;
-    bool uses_terms; /* weights and lifetimes, which take a cache off its plain path */
+    bool uses_put_options;
     unsigned last_value;
     bool released[VALUES];
+    uint8_t reasons[VALUES];
     uint64_t questions;
     telru_handle *handles[HANDLES];
     trial_iter iter;
     unsigned depth;   /* of callbacks that are making random calls */
     bool in_callback; /* one that may only read */
-    bool in_batch;    /* callbacks make no calls, and each reading of the clock advances it */
+    bool in_batch;    /* callbacks make no calls */
+    bool clock_runs;  /* each reading of the clock advances batch_now */
     uint64_t batch_now;
 } trial;
 
@@ -59,15 +85,40 @@ void run_trial(trial *t, size_t steps);
 _Noreturn void fail_trial(const trial *t, const char *what, const char *file, int line);
 #define CHECK(condition) ((condition) ? (void)0 : fail_trial(t, #condition, __FILE__, __LINE__))
 
+/* items.c: keys and values, as numbers and as the cache has them. */
 spelled_key spell(const trial *t, unsigned key, unsigned spelling);
-void *value_pointer(trial *t, unsigned value);
+unsigned key_number(const void *key, size_t len);
+pick pick_key(trial *t);
+void pick_fresh_value(trial *t, pick *p);
+void pick_put_options(trial *t, telru_put_options *how);
+
+/* What to give the cache. A copying cache's value is written to `buffer`. */
+void *value_pointer(trial *t, unsigned value, unsigned char *buffer);
 unsigned value_number(const trial *t, const void *pointer);
-void check_item(trial *t, const telru_item *item, const ref_entry *expected);
+void rename_value(trial *t, telru_handle *e, unsigned value);
+void check_item(const trial *t, const telru_item *item, const ref_entry *expected);
+
+/* checks.c: comparing the cache with the reference. */
+void look_inside(trial *t);
 void check_cache(trial *t);
+void begin_change(trial *t, change *c);
+void settle_change(trial *t, telru_status real); /* TELRU_OK if the result is not yet known */
+void end_change(trial *t, const change *c, telru_status real);
+
+/* trial.c */
 void release_handle(trial *t, size_t position);
+void keep_handle(trial *t, telru_handle *handle, unsigned value);
 void call_from_callback(trial *t, const telru_item *item, bool surely_live);
-void call_at_random(trial *t);
 void call_from_outside_locks(trial *t);
+
+/* The calls. */
+void call_at_random(trial *t);
+void put_at_random(trial *t);
+void put_many_at_random(trial *t);
+void update_at_random(trial *t);
+void load_at_random(trial *t);
+void save_at_random(trial *t);
+void restore_at_random(trial *t);
 void traverse_at_random(trial *t);
 void iterate_at_random(trial *t);
 

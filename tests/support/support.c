@@ -63,6 +63,41 @@ telru_cache *make_cache(size_t capacity, const telru_options *options)
     return cache;
 }
 
+telru_options in_layout(telru_options options, int layout)
+{
+    options.policy = layout % 2 ? TELRU_POLICY_ADAPTIVE : TELRU_POLICY_LRU;
+    if (layout >= 2) {
+        options.thread_safe = true;
+        options.shards = 8;
+    }
+    return options;
+}
+
+int load_by_script(const void *key, size_t key_len, void **value, telru_put_options *how, void *arg)
+{
+    (void)key, (void)key_len;
+    loader_script *const s = arg;
+    s->runs++;
+    *value = s->value;
+    *how = s->how;
+    return s->error;
+}
+
+telru_handle *hold_key(telru_cache *cache, const void *key, size_t key_len)
+{
+    telru_handle *handle = NULL;
+    assert_ok(telru_acquire(cache, key, key_len, &handle));
+    return handle;
+}
+
+bool request(telru_cache *cache, uint64_t key)
+{
+    const bool hit = telru_ref(cache, &key, sizeof key, NULL) == TELRU_OK;
+    if (!hit)
+        put_numbers(cache, key, key + 1);
+    return hit;
+}
+
 void *fresh_value(void)
 {
     static uintptr_t last = 1000000000;

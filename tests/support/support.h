@@ -66,6 +66,29 @@ telru_cache *open_probe(probe *p, size_t capacity, const telru_options *options)
 
 telru_cache *make_cache(size_t capacity, const telru_options *options);
 
+/* One for each policy, without shards and with eight. */
+enum { LAYOUTS = 4 };
+telru_options in_layout(telru_options options, int layout);
+
+static const telru_options DEFAULTS = TELRU_OPTIONS_INIT;
+static const telru_put_options PLAIN = TELRU_PUT_OPTIONS_INIT;
+
+/* The state of a loader that gives what it is told to. */
+typedef struct {
+    void *value;
+    telru_put_options how;
+    int error;
+    int runs;
+} loader_script;
+
+int load_by_script(const void *key, size_t key_len, void **value, telru_put_options *how,
+                   void *arg);
+
+telru_handle *hold_key(telru_cache *cache, const void *key, size_t key_len);
+
+/* Gets an 8-byte key, and puts it on a miss. Returns whether it was a hit. */
+bool request(telru_cache *cache, uint64_t key);
+
 /* A value that no earlier call has returned. */
 void *fresh_value(void);
 

@@ -17,14 +17,17 @@ typedef struct getter {
     telru_status status;
     telru_status nested_status;
     telru_handle *handle;
+    int error;
 } getter;
+
+enum { LOAD_ERROR = -42 };
 
 static int load_at_once(const void *key, size_t len, void **value, telru_put_options *how,
                         void *arg)
 {
     (void)key, (void)len, (void)how;
     *value = arg;
-    return arg == NULL;
+    return arg ? 0 : LOAD_ERROR;
 }
 
 static int load_slowly(const void *key, size_t len, void **value, telru_put_options *how, void *arg)
@@ -43,7 +46,7 @@ static int load_slowly(const void *key, size_t len, void **value, telru_put_opti
 static void *get(void *arg)
 {
     getter *const g = arg;
-    g->status = telru_get_or_load(g->cache, g->key, 1, load_slowly, g, &g->handle);
+    g->status = telru_get_or_load_err(g->cache, g->key, 1, load_slowly, g, &g->handle, &g->error);
     return NULL;
 }
 
@@ -335,6 +338,63 @@ TEST(callbacks_in_two_shards_that_read_each_others_get_busy_not_deadlock)
     telru_destroy(cache);
 }
 
+TEST(every_thread_that_waits_for_a_loader_learns_why_it_failed)
+{
+    probe p;
+    telru_cache *const cache = open_shared(&p, 1);
+    getter getters[3];
+    start_leader(&getters[0], cache, "k", 0);
+    start(&getters[1], cache, "k", 5);
+    start(&getters[2], cache, "k", 5);
+    await_misses(cache, 3);
+    for (size_t i = 0; i < 3; i++) {
+        finish(&getters[i], 0);
+        assert_int_equal(getters[i].error, LOAD_ERROR);
+    }
+    telru_destroy(cache);
+}
+
+TEST(while_one_thread_refreshes_a_key_the_others_get_the_present_value)
+{
+    for (int layout = 2; layout < LAYOUTS; layout++) {
+        probe p;
+        telru_options options = in_layout(probe_options(&p), layout);
+        options.refresh_ahead_ms = 10;
+        telru_cache *const cache = open_probe(&p, 1000, &options);
+        assert_ok(telru_put(cache, KEY("k"), value_of(1)));
+        assert_ok(telru_touch(cache, KEY("k"), 10));
+        getter refresher;
+        getter other;
+        start_leader(&refresher, cache, "k", 2);
+        start(&other, cache, "k", 3);
+        finish(&other, 1);
+        finish(&refresher, 2);
+        assert_log(&p.released, "k:replaced");
+        telru_destroy(cache);
+    }
+}
+
+TEST(cancelling_a_thread_that_waits_for_a_load_hangs_no_other)
+{
+#ifdef _WIN32
+    skip();
+#else
+    probe p;
+    telru_cache *const cache = open_shared(&p, 1);
+    getter leader;
+    getter waiter;
+    start_leader(&leader, cache, "k", 1);
+    start(&waiter, cache, "k", 2);
+    await_misses(cache, 2);
+    assert_int_equal(pthread_cancel(waiter.thread), 0);
+    for (int i = 0; i < 1000; i++)
+        sched_yield();
+    finish(&leader, 1);
+    finish(&waiter, 1);
+    telru_destroy(cache);
+#endif
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -346,6 +406,9 @@ int main(void)
         cmocka_unit_test(running_loads_survive_the_merging_of_their_shards),
         cmocka_unit_test(a_call_that_waits_for_a_shard_follows_it_into_a_merge),
         cmocka_unit_test(callbacks_in_two_shards_that_read_each_others_get_busy_not_deadlock),
+        cmocka_unit_test(every_thread_that_waits_for_a_loader_learns_why_it_failed),
+        cmocka_unit_test(while_one_thread_refreshes_a_key_the_others_get_the_present_value),
+        cmocka_unit_test(cancelling_a_thread_that_waits_for_a_load_hangs_no_other),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

@@ -6,7 +6,7 @@
 #include <sched.h>
 #include <stdatomic.h>
 
-enum { THREADS = 8, STEPS = 15000, KEYS = 256, HELD = 4 };
+enum { THREADS = 8, STEPS = 6000, KEYS = 256, HELD = 4 };
 
 typedef struct {
     uint64_t key;
@@ -101,6 +101,10 @@ static void pick_terms(worker *w, telru_put_options *how)
     how->ttl_ms = roll(&w->dice, 100);
     how->if_absent = one_in(&w->dice, 4);
     how->keep_order = one_in(&w->dice, 4);
+    how->keep_deadline = one_in(&w->dice, 4);
+    how->or_remove = one_in(&w->dice, 4);
+    if (one_in(&w->dice, 200)) /* more than its own shard can make room for */
+        how->weight = UINT64_C(2) * roll(&w->dice, 256);
 }
 
 static void get_or_load(worker *w, uint64_t key);
@@ -149,6 +153,33 @@ static void put(worker *w, uint64_t key)
         free_payload(w->a, value);
 }
 
+typedef struct {
+    worker *w;
+    uint64_t key;
+    payload *made;
+} updating;
+
+static telru_action choose_action(const telru_item *present, void **value, telru_put_options *how,
+                                  void *arg)
+{
+    updating *const u = arg;
+    if (present)
+        check_item(u->w->a, present);
+    const telru_action action = (telru_action)roll(&u->w->dice, 3);
+    pick_terms(u->w, how);
+    if (action == TELRU_STORE && (!present || one_in(&u->w->dice, 2)))
+        *value = u->made = make_payload(u->w->a, u->key);
+    return action;
+}
+
+static void update(worker *w, uint64_t key)
+{
+    updating u = {w, key, NULL};
+    if (telru_update(w->a->cache, &key, sizeof key, choose_action, &u) != TELRU_OK && u.made)
+        free_payload(w->a, u.made);
+    (void)telru_touch(w->a->cache, &key, sizeof key, roll(&w->dice, 100));
+}
+
 static void batch(worker *w, uint64_t key)
 {
     const uint64_t keys[] = {key, roll(&w->dice, KEYS), key};
@@ -166,6 +197,7 @@ static void look_up(worker *w, uint64_t key)
 {
     (void)telru_get(w->a->cache, &key, sizeof key);
     (void)telru_contains(w->a->cache, &key, sizeof key);
+    (void)telru_time_left(w->a->cache, &key, sizeof key, &key);
 }
 
 static void remove_key(worker *w, uint64_t key)
@@ -190,6 +222,11 @@ static void *step(const telru_item *item, void *state)
 {
     (void)visit(item, state);
     return state;
+}
+
+static bool match(const telru_item *item, void *arg)
+{
+    return visit(item, arg) != 0;
 }
 
 static void traverse(worker *w)
@@ -233,6 +270,9 @@ static void on_whole_cache(worker *w, uint64_t key)
     case 6:
         (void)telru_evict(cache);
         break;
+    case 7:
+        (void)telru_remove_if(cache, match, w, NULL);
+        break;
     default:
         w->a->now++;
         expect(w->a, telru_weight(cache) <= 1000 && telru_get_stats(cache, &stats) == TELRU_OK);
@@ -242,7 +282,8 @@ static void on_whole_cache(worker *w, uint64_t key)
 static void *work(void *arg)
 {
     static void (*const calls[])(worker *, uint64_t) = {
-        put, put, batch, look_up, acquire, get_or_load, get_or_load, remove_key, on_whole_cache};
+        put,     put,         update,      batch,      look_up,
+        acquire, get_or_load, get_or_load, remove_key, on_whole_cache};
     worker *const w = arg;
     for (; w->step < STEPS; w->step++)
         calls[roll(&w->dice, COUNT_OF(calls))](w, roll(&w->dice, one_in(&w->dice, 2) ? 4 : KEYS));
@@ -253,12 +294,18 @@ static void *work(void *arg)
     return NULL;
 }
 
-static void stress(size_t shards, bool merges)
+/* Each bit of `variant` turns something on. */
+static void stress_variant(size_t shards, bool merges, unsigned variant)
 {
     arena a = {.merges = merges};
     telru_options options = TELRU_OPTIONS_INIT;
     options.deleter = deleter;
-    options.before_remove = before_remove;
+    options.policy = variant & 1U ? TELRU_POLICY_ADAPTIVE : TELRU_POLICY_LRU;
+    options.before_remove = variant & 2U ? before_remove : NULL;
+    options.keep_held = (variant & 4U) != 0;
+    options.idle_ms = variant & 8U ? 50 : 0;
+    options.refresh_ahead_ms = 20;
+    options.max_entry_weight = UINT64_MAX;
     options.clock = fake_clock;
     options.context = &a;
     options.thread_safe = true;
@@ -274,12 +321,21 @@ static void stress(size_t shards, bool merges)
     }
     for (size_t i = 0; i < THREADS; i++)
         assert_int_equal(pthread_join(threads[i], NULL), 0);
+    if (merges && options.keep_held) /* held entries may have kept the limits from falling */
+        (void)telru_resize(a.cache, 100);
     assert_true(merges ? telru_shard_count(a.cache) < shards
                        : telru_shard_count(a.cache) == shards);
     telru_destroy(a.cache);
     assert_int_equal(a.faults, 0);
     assert_int_equal(a.freed, a.made);
     assert_true(a.deleted > STEPS);
+}
+
+static void stress(size_t shards, bool merges)
+{
+    static const unsigned variants[] = {0, 1, 2, 2 + 4, 1 + 2 + 8, 1 + 2 + 4 + 8};
+    for (size_t i = 0; i < COUNT_OF(variants); i++)
+        stress_variant(shards, merges, variants[i]);
 }
 
 TEST(with_one_shard_each_value_is_released_once_and_never_while_held)

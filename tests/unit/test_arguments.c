@@ -223,14 +223,14 @@ TEST(a_longer_struct_is_invalid_only_if_it_sets_an_unknown_field)
 
 TEST(no_struct_that_can_grow_ends_in_padding)
 {
-    assert_true(ENDS_WITH(telru_options, shards));
-    assert_true(ENDS_WITH(telru_put_options, ttl_ms));
+    assert_true(ENDS_WITH(telru_options, reserved));
+    assert_true(ENDS_WITH(telru_put_options, reserved));
     assert_true(ENDS_WITH(telru_stats, load_failures));
 }
 
 TEST(each_status_has_its_own_message)
 {
-    for (int a = TELRU_OK; a <= TELRU_INVALID + 1; a++) {
+    for (int a = TELRU_OK; a <= TELRU_BAD_FILE + 1; a++) {
         for (int b = TELRU_OK; b < a; b++)
             assert_string_not_equal(telru_strerror((telru_status)a),
                                     telru_strerror((telru_status)b));

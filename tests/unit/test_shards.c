@@ -78,6 +78,79 @@ TEST(an_iterator_meets_each_entry_once_and_minds_every_shard)
     telru_destroy(cache);
 }
 
+TEST(a_loop_that_just_fits_thirty_two_shards_evicts_nothing)
+{
+    telru_cache *const cache = make_sharded(32, 1024, 0);
+    assert_int_equal(telru_shard_count(cache), 32);
+    for (uint64_t i = 0; i < 4096; i++)
+        assert_int_equal(request(cache, i % 1024), i >= 1024);
+    assert_int_equal(stats_of(cache).evictions, 0);
+    telru_destroy(cache);
+}
+
+TEST(two_entries_that_fit_the_budget_stay_whatever_their_shards)
+{
+    for (int attempt = 0; attempt < 40; attempt++) { /* each cache has its own hash seed */
+        telru_cache *const cache = make_sharded(2, TELRU_UNLIMITED, 64);
+        assert_ok(put_on_terms(cache, "a", 17, 0));
+        assert_ok(put_on_terms(cache, "b", 17, 0));
+        assert_int_equal(telru_weight(cache), 34);
+        telru_destroy(cache);
+    }
+}
+
+TEST(max_entry_weight_admits_an_entry_that_other_shards_make_room_for)
+{
+    enum { MIB = 1 << 20, BUDGET = 64 * MIB };
+    telru_options options = DEFAULTS;
+    options.thread_safe = true;
+    options.shards = 32;
+    options.max_weight = BUDGET;
+    options.max_entry_weight = UINT64_MAX;
+    telru_cache *const cache = make_cache(TELRU_UNLIMITED, &options);
+    assert_ok(put_on_terms(cache, "a", UINT64_C(3) * MIB, 0));
+    put_numbers(cache, 0, 1000);
+    assert_status(put_on_terms(cache, "b", BUDGET + 1, 0), TELRU_TOO_LARGE);
+    assert_int_equal(telru_size(cache), 1001);
+    assert_ok(put_on_terms(cache, "b", BUDGET, 0));
+    assert_keys(cache, "b");
+    put_numbers(cache, 0, 1000);
+    assert_int_equal(telru_size(cache), 1000);
+    telru_destroy(cache);
+}
+
+TEST(each_shards_newest_stay_newest_when_shards_merge)
+{
+    for (int attempt = 0; attempt < 100; attempt++) {
+        telru_cache *const cache = make_sharded(8, 1000, 0);
+        put_numbers(cache, 0, 40);
+        assert_true(request(cache, 0));
+        assert_ok(telru_resize(cache, 40));
+        put_numbers(cache, 40, 50);
+        assert_true(request(cache, 0));
+        telru_destroy(cache);
+    }
+}
+
+TEST(the_two_directions_are_each_others_reverse_across_shards)
+{
+    for (int layout = 0; layout < LAYOUTS; layout++) {
+        const telru_options options = in_layout(DEFAULTS, layout);
+        telru_cache *const cache = make_cache(300, &options);
+        for (uint64_t i = 0; i < 2000; i++)
+            (void)request(cache, i * i % 701);
+        telru_item items[300];
+        size_t count = telru_to_array(cache, items, 300);
+        assert_int_equal(count, 300);
+        telru_iter iter;
+        telru_iter_init(&iter, cache, TELRU_LRU_FIRST);
+        for (void *value; telru_iter_next_value(&iter, &value);)
+            assert_ptr_equal(value, items[--count].value);
+        assert_int_equal(count, 0);
+        telru_destroy(cache);
+    }
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -86,6 +159,11 @@ int main(void)
         cmocka_unit_test(the_heaviest_entry_is_one_shards_part_of_the_budget),
         cmocka_unit_test(shrinking_merges_shards_and_loses_nothing_that_fits),
         cmocka_unit_test(an_iterator_meets_each_entry_once_and_minds_every_shard),
+        cmocka_unit_test(a_loop_that_just_fits_thirty_two_shards_evicts_nothing),
+        cmocka_unit_test(two_entries_that_fit_the_budget_stay_whatever_their_shards),
+        cmocka_unit_test(max_entry_weight_admits_an_entry_that_other_shards_make_room_for),
+        cmocka_unit_test(each_shards_newest_stay_newest_when_shards_merge),
+        cmocka_unit_test(the_two_directions_are_each_others_reverse_across_shards),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

@@ -1,0 +1,115 @@
+/* Comparing a trial's cache with its reference. */
+#include "trial.h"
+
+#include "insides.h"
+
+#include <string.h>
+
+void look_inside(trial *t)
+{
+    raw_entry raw[KEYS];
+    sighting *const seen = &t->seen;
+    seen->size = list_raw(t->cache, raw);
+    memset(seen->value_of, 0, sizeof seen->value_of);
+    for (size_t i = 0; i < seen->size; i++) {
+        const unsigned key = key_number(raw[i].item.key, raw[i].item.key_len);
+        seen->value_of[key] = value_number(t, raw[i].item.value);
+        seen->entries[i] = (ref_entry){.key = key,
+                                       .value = seen->value_of[key],
+                                       .weight = raw[i].weight,
+                                       .deadline = raw[i].deadline,
+                                       .limit = raw[i].limit};
+    }
+}
+
+/* Whether the reference has the entries that were last seen. */
+static bool agrees(trial *t)
+{
+    reference *const r = &t->expected;
+    if (!ref_has_exact_order(r))
+        ref_adopt_order(r, &t->seen);
+    ref_entry list[KEYS];
+    bool same = ref_list(r, TELRU_MRU_FIRST, list) == t->seen.size;
+    for (size_t i = 0; same && i < t->seen.size; i++) {
+        const ref_entry *const e = &t->seen.entries[i];
+        same = e->key == list[i].key && e->value == list[i].value && e->weight == list[i].weight &&
+               e->deadline == list[i].deadline && e->limit == list[i].limit;
+    }
+    return same && !r->broken && t->questions == r->questions &&
+           telru_shard_count(t->cache) == r->options.shards;
+}
+
+void begin_change(trial *t, change *c)
+{
+    CHECK(!t->pending);
+    t->pending = c;
+    t->seen.refuser = 0;
+    c->failures = t->accounts.failures;
+}
+
+/* A call may run out of memory only if an allocation failed. Some failures do no harm, and a load
+ * does not report the others, so both outcomes are tried. */
+void settle_change(trial *t, telru_status real)
+{
+    static reference before;
+    reference *const r = &t->expected;
+    change *const c = t->pending;
+    if (!c)
+        return;
+    t->pending = NULL;
+    t->settled++;
+    telru_handle *const e = c->twin ? find_raw(t->cache, c->p.key.bytes, c->p.key.len) : NULL;
+    if (e && e != c->twin)
+        rename_value(t, e, c->p.entry.value);
+    look_inside(t);
+    const bool may_starve = t->accounts.failures > c->failures;
+    if (may_starve)
+        before = *r;
+    c->status = c->apply(r, c);
+    if (may_starve && (real == TELRU_NO_MEMORY || !agrees(t))) {
+        *r = before;
+        r->starved = true;
+        c->status = c->apply(r, c);
+        r->starved = false;
+    }
+}
+
+void end_change(trial *t, const change *c, telru_status real)
+{
+    settle_change(t, real);
+    CHECK(real == c->status);
+}
+
+static void check_listing(trial *t)
+{
+    ref_entry list[KEYS];
+    telru_item items[KEYS];
+    const size_t count = ref_list(&t->expected, TELRU_MRU_FIRST, list);
+    const size_t listed = telru_to_array(t->cache, items, KEYS);
+    size_t live = 0;
+    for (size_t i = 0; i < count; i++) {
+        if (!ref_is_expired(&t->expected, &list[i])) {
+            CHECK(live < listed);
+            check_item(t, &items[live++], &list[i]);
+        }
+    }
+    CHECK(live == listed);
+}
+
+void check_cache(trial *t)
+{
+    const reference *const r = &t->expected;
+    const char *const broken = r->broken ? r->broken : broken_invariant(t->cache);
+    if (broken)
+        fail_trial(t, broken, __FILE__, __LINE__);
+    look_inside(t);
+    CHECK(agrees(t));
+    CHECK(telru_size(t->cache) == r->size && telru_is_empty(t->cache) == (r->size == 0));
+    CHECK(telru_weight(t->cache) == ref_weight(r) && telru_capacity(t->cache) == r->capacity);
+    telru_stats stats = TELRU_STATS_INIT;
+    CHECK(telru_get_stats(t->cache, &stats) == TELRU_OK);
+    CHECK(stats.hits == r->stats.hits && stats.misses == r->stats.misses);
+    CHECK(stats.evictions == r->stats.evictions && stats.expirations == r->stats.expirations);
+    CHECK(stats.loads == r->stats.loads && stats.load_failures == r->stats.load_failures);
+    check_listing(t);
+}

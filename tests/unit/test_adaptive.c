@@ -1,0 +1,132 @@
+/* The adaptive policy on workloads of known shapes, beside exact LRU. */
+#include "dice.h"
+#include "support.h"
+
+enum { CAPACITY = 2000, REQUESTS = 100000 };
+
+typedef uint64_t (*workload)(uint64_t i, dice *d);
+
+static uint64_t below(dice *d, uint64_t end)
+{
+    return (roll(d, 256) * 65536U + roll(d, 256) * 256U + roll(d, 256)) % end;
+}
+
+/* In tenths of a percent. */
+static int hit_ratio(workload next_key, int layout, uint64_t seed)
+{
+    const telru_options options = in_layout(DEFAULTS, layout);
+    telru_cache *const cache = make_cache(CAPACITY, &options);
+    dice d = {.state = seed};
+    int hits = 0;
+    for (uint64_t i = 0; i < REQUESTS; i++)
+        hits += request(cache, next_key(i, &d));
+    telru_destroy(cache);
+    return hits / (REQUESTS / 1000);
+}
+
+static void assert_gain(workload next_key, int least)
+{
+    const uint64_t seed = first_seed();
+    const int lru = hit_ratio(next_key, 0, seed);
+    for (int layout = 1; layout < LAYOUTS; layout += 2) {
+        const int adaptive = hit_ratio(next_key, layout, seed);
+        print_message("LRU %d, adaptive %d\n", lru, adaptive);
+        assert_true(adaptive - lru >= least);
+    }
+}
+
+static uint64_t hot_set_between_scans(uint64_t i, dice *d)
+{
+    return i / 4000 % 2 ? CAPACITY + i : below(d, CAPACITY / 2);
+}
+
+TEST(a_scan_does_not_displace_the_hot_set)
+{
+    assert_gain(hot_set_between_scans, 80);
+}
+
+static uint64_t loop(uint64_t i, dice *d)
+{
+    (void)d;
+    return i % (CAPACITY * 3 / 2);
+}
+
+TEST(a_loop_larger_than_the_cache_keeps_hitting)
+{
+    assert_gain(loop, 400);
+}
+
+static uint64_t moving_hot_set(uint64_t i, dice *d)
+{
+    return i / 20000 * 10000 + below(d, CAPACITY / 2);
+}
+
+TEST(a_change_of_phase_costs_little_more_than_under_lru)
+{
+    assert_gain(moving_hot_set, -40);
+}
+
+static uint64_t only_the_recent(uint64_t i, dice *d)
+{
+    return i / 4 + below(d, CAPACITY / 4);
+}
+
+TEST(a_workload_of_pure_recency_costs_little_more_than_under_lru)
+{
+    assert_gain(only_the_recent, -40);
+}
+
+TEST(a_hit_leaves_an_iterator_running)
+{
+    const telru_options options = in_layout(DEFAULTS, 1);
+    telru_cache *const cache = make_cache(100, &options);
+    put_numbers(cache, 0, 100);
+    telru_iter iter;
+    telru_iter_init(&iter, cache, TELRU_MRU_FIRST);
+    uint64_t count = 0;
+    for (; telru_iter_next(&iter, NULL); count++)
+        assert_true(request(cache, count));
+    assert_int_equal(count, 100);
+    telru_destroy(cache);
+}
+
+TEST(a_put_into_a_cache_whose_every_entry_is_hot_moves_only_a_few)
+{
+    static telru_item before[CAPACITY];
+    static telru_item after[CAPACITY];
+    const telru_options options = in_layout(DEFAULTS, 1);
+    telru_cache *const cache = make_cache(CAPACITY, &options);
+    for (uint64_t i = 0; i < UINT64_C(5) * CAPACITY; i++)
+        (void)request(cache, i % CAPACITY);
+    assert_int_equal(telru_to_array(cache, before, CAPACITY), CAPACITY);
+    put_letters(cache, "a");
+    assert_int_equal(telru_to_array(cache, after, CAPACITY), CAPACITY);
+    /* Entries are requeued from the old end, so this counts them. A full sweep would end near 0. */
+    size_t moved = 0;
+    while (before[CAPACITY - 1 - moved].value != after[CAPACITY - 1].value)
+        moved++;
+    assert_in_range(moved, 10, 70);
+    telru_destroy(cache);
+}
+
+TEST(an_unknown_policy_is_invalid)
+{
+    telru_options options = DEFAULTS;
+    options.policy = (telru_policy)2;
+    telru_cache *cache = NULL;
+    assert_status(telru_create(&cache, 1, &options), TELRU_INVALID);
+}
+
+int main(void)
+{
+    const struct CMUnitTest tests[] = {
+        cmocka_unit_test(a_scan_does_not_displace_the_hot_set),
+        cmocka_unit_test(a_loop_larger_than_the_cache_keeps_hitting),
+        cmocka_unit_test(a_change_of_phase_costs_little_more_than_under_lru),
+        cmocka_unit_test(a_workload_of_pure_recency_costs_little_more_than_under_lru),
+        cmocka_unit_test(a_hit_leaves_an_iterator_running),
+        cmocka_unit_test(a_put_into_a_cache_whose_every_entry_is_hot_moves_only_a_few),
+        cmocka_unit_test(an_unknown_policy_is_invalid),
+    };
+    return cmocka_run_group_tests(tests, NULL, NULL);
+}
