@@ -3,8 +3,8 @@
 enum {
     LEAST_YOUNG_SHARE = WHOLE_SHARE / 100,
     MOST_YOUNG_SHARE = WHOLE_SHARE / 4 * 3,
-    TARGET_STEP = 4,     /* entries by which one ghost moves the target */
-    ADMISSION_LOOKS = 4, /* at the main queue, for an entry that a returning key may displace */
+    TARGET_STEP = 3,     /* entries by which one ghost moves the target */
+    ADMISSION_LOOKS = 2, /* at the main queue, for an entry that a returning key may displace */
     MOST_REQUEUES = 64   /* for one victim */
 };
 

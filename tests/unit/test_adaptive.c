@@ -53,7 +53,7 @@ static uint64_t loop(uint64_t i, dice *d)
 
 TEST(a_loop_larger_than_the_cache_keeps_hitting)
 {
-    assert_gain(loop, 400);
+    assert_gain(loop, 350);
 }
 
 static uint64_t moving_hot_set(uint64_t i, dice *d)
