@@ -198,6 +198,8 @@ typedef struct telru_options {
     uint64_t idle_ms;
     /** A get-or-load reloads an entry this close to its deadline: see telru_get_or_load_err(). */
     uint64_t refresh_ahead_ms;
+    /** Makes runs repeatable, but lets whoever knows it pick keys that collide; 0 for random. */
+    uint64_t hash_seed;
     /** How the entry to evict is picked. */
     telru_policy policy;
     /** Stores copies of bytes, not pointers: see telru_put_copy(). */
@@ -251,7 +253,7 @@ typedef struct telru_stats {
 /** The default options. */
 #define TELRU_OPTIONS_INIT                                                                         \
     {sizeof(telru_options), NULL, NULL, NULL, NULL, NULL, {NULL, NULL, NULL}, false, false,        \
-     0, 0, NULL, 0, 0, 0, 0, TELRU_POLICY_LRU, false, false, false, {0}}
+     0, 0, NULL, 0, 0, 0, 0, 0, TELRU_POLICY_LRU, false, false, false, {0}}
 
 /** The settings of a plain put. */
 #define TELRU_PUT_OPTIONS_INIT                                                                     \

@@ -17,7 +17,7 @@
 #define FILLS(type, first, size)                                                                   \
     (offsetof(type, first) + FIELD_SIZE(type, first) + (size) == sizeof(type))
 _Static_assert(FILLS(telru_options, shards,
-                     3 * sizeof(uint64_t) + sizeof(telru_policy) + 3 * sizeof(bool) +
+                     4 * sizeof(uint64_t) + sizeof(telru_policy) + 3 * sizeof(bool) +
                          FIELD_SIZE(telru_options, reserved)),
                "telru_options has padding, or a field that is not counted here");
 _Static_assert(FILLS(telru_put_options, ttl_ms,

@@ -11,9 +11,6 @@ typedef struct {
     uint64_t limit;
 } raw_entry;
 
-/* Replaces an empty cache's random seed, so that a run can be repeated. */
-void fix_seed(telru_cache *cache, uint64_t seed);
-
 size_t shard_of_key(const telru_cache *cache, const void *key, size_t key_len);
 
 /* Lists the entries as a traversal would, but with the expired ones. */

@@ -177,6 +177,7 @@ static size_t choose_options(trial *t)
     options.deleter = one_in(d, 4) ? NULL : deleter;
     options.clock = fake_clock;
     options.context = t;
+    options.hash_seed = t->seed + 1;
     options.allocator = ledger_allocator(&t->accounts);
     options.policy = one_in(d, 3) ? TELRU_POLICY_ADAPTIVE : TELRU_POLICY_LRU;
     options.copy_values = one_in(d, 3);
@@ -204,7 +205,6 @@ static bool set_up(trial *t)
     CHECK(status == (t->accounts.failures != 0 ? TELRU_NO_MEMORY : TELRU_OK));
     if (status != TELRU_OK)
         return false;
-    fix_seed(t->cache, t->seed);
     for (unsigned key = 0; key < KEYS; key++) {
         const spelled_key spelled = spell(t, key, 0);
         r->home[key] = (uint8_t)shard_of_key(t->cache, spelled.bytes, spelled.len);

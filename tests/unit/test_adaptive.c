@@ -14,7 +14,8 @@ static uint64_t below(dice *d, uint64_t end)
 /* In tenths of a percent. */
 static int hit_ratio(workload next_key, int layout, uint64_t seed)
 {
-    const telru_options options = in_layout(DEFAULTS, layout);
+    telru_options options = in_layout(DEFAULTS, layout);
+    options.hash_seed = seed;
     telru_cache *const cache = make_cache(CAPACITY, &options);
     dice d = {.state = seed};
     int hits = 0;

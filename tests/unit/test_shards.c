@@ -151,6 +151,21 @@ TEST(the_two_directions_are_each_others_reverse_across_shards)
     }
 }
 
+TEST(a_hash_seed_makes_the_spread_over_shards_repeatable)
+{
+    transcript orders[3];
+    for (size_t i = 0; i < 3; i++) {
+        telru_options options = in_layout(DEFAULTS, 2);
+        options.hash_seed = 1 + i / 2;
+        telru_cache *const cache = make_cache(1000, &options);
+        put_letters(cache, "abcdefghijklmnopqrstuvwxyz");
+        orders[i] = keys_of(cache);
+        telru_destroy(cache);
+    }
+    assert_string_equal(orders[0].text, orders[1].text);
+    assert_string_not_equal(orders[0].text, orders[2].text);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -164,6 +179,7 @@ int main(void)
         cmocka_unit_test(max_entry_weight_admits_an_entry_that_other_shards_make_room_for),
         cmocka_unit_test(each_shards_newest_stay_newest_when_shards_merge),
         cmocka_unit_test(the_two_directions_are_each_others_reverse_across_shards),
+        cmocka_unit_test(a_hash_seed_makes_the_spread_over_shards_repeatable),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

@@ -16,6 +16,7 @@ static uint64_t replay(const char *trace, bool by_weight, uint64_t limit, telru_
 {
     telru_options options = TELRU_OPTIONS_INIT;
     options.policy = policy;
+    options.hash_seed = 1;
     options.thread_safe = shards > 1;
     options.shards = shards;
     options.max_weight = by_weight ? limit : 0;
