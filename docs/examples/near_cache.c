@@ -1,15 +1,20 @@
 /*
  * One connection reads values. Another, on its own thread, asks for tracking in broadcast mode and
  * hears of every key that changes. Only that one holds state on the server, so only it must be
- * watched. On a busy server, add a PREFIX to the tracking command.
+ * watched.
  *
  * An invalidation can overtake the reply to a GET. The load is registered before the GET is sent,
  * so the telru_remove() for the invalidation overrules it, and the old value is never stored.
+ *
+ * The server tells of an expired key only when it gets round to deleting it, which can take
+ * minutes. So each value is fetched with its lifetime.
  */
 #include "near_cache.h"
 
 #include <poll.h>
+#include <stdlib.h>
 #include <string.h>
+#include <time.h>
 
 enum { TICK_MS = 100, TICKS_BEFORE_PING = 10, TICKS_BEFORE_GIVING_UP = 20 };
 
@@ -23,36 +28,62 @@ static redisContext *connect_to_server(const near_cache *near)
     return NULL;
 }
 
-static redisReply *send_get(near_cache *near, const void *key, size_t key_len)
+static long long now_ms(void)
+{
+    struct timespec now = {0, 0};
+    (void)clock_gettime(CLOCK_MONOTONIC, &now);
+    return now.tv_sec * 1000LL + now.tv_nsec / 1000000;
+}
+
+/* Fetches the value and its PTTL in one round trip. On failure both replies are NULL. */
+static bool fetch(near_cache *near, const char *key, void *replies[2])
 {
     if (!near->reader)
         near->reader = connect_to_server(near);
-    redisReply *const reply =
-        near->reader ? redisCommand(near->reader, "GET %b", key, key_len) : NULL;
-    if (!reply) {
-        redisFree(near->reader);
-        near->reader = NULL;
-        (void)telru_flush(near->cache); /* the listener may not have noticed yet */
-    }
-    return reply;
+    if (near->reader && redisAppendCommand(near->reader, "GET %s", key) == REDIS_OK &&
+        redisAppendCommand(near->reader, "PTTL %s", key) == REDIS_OK &&
+        redisGetReply(near->reader, &replies[0]) == REDIS_OK &&
+        redisGetReply(near->reader, &replies[1]) == REDIS_OK)
+        return true;
+    freeReplyObject(replies[0]);
+    replies[0] = NULL;
+    redisFree(near->reader);
+    near->reader = NULL;
+    (void)telru_flush(near->cache); /* the listener may not have noticed yet */
+    return false;
+}
+
+/* PTTL is -1 for a key with no lifetime, and -2 for none: perhaps one that has just expired. */
+static long long lifetime_of(const redisReply *value, const redisReply *pttl)
+{
+    if (pttl->type != REDIS_REPLY_INTEGER)
+        return 0;
+    const bool is_endless = pttl->integer == -1 || value->type == REDIS_REPLY_NIL;
+    return is_endless || pttl->integer > NEAR_LONGEST_MS ? NEAR_LONGEST_MS : pttl->integer;
 }
 
 static int load(const void *key, size_t key_len, void **value, telru_put_options *how, void *arg)
 {
-    (void)how;
+    (void)key_len; /* a stored key is followed by a zero byte */
     near_cache *const near = arg;
+    void *replies[2] = {NULL, NULL};
     pthread_mutex_lock(&near->lock);
-    const bool was_connected = near->reader != NULL;
-    redisReply *reply = send_get(near, key, key_len);
-    if (!reply && was_connected) /* the server may have closed an idle connection */
-        reply = send_get(near, key, key_len);
+    const long long asked_at = now_ms();
+    const bool was_connected = near->reader != NULL; /* the server may have closed it meanwhile */
+    const bool fetched = fetch(near, key, replies) || (was_connected && fetch(near, key, replies));
     pthread_mutex_unlock(&near->lock);
-    if (reply && reply->type != REDIS_REPLY_ERROR) {
+    redisReply *const reply = replies[0];
+    const bool ok = fetched && reply->type != REDIS_REPLY_ERROR;
+    if (ok) {
+        const long long left = lifetime_of(reply, replies[1]) - (now_ms() - asked_at);
+        how->no_store = left <= 0 || strncmp(key, near->prefix, strlen(near->prefix)) != 0;
+        how->ttl_ms = left > 0 ? (uint64_t)left : 0;
         *value = reply;
-        return 0;
+    } else {
+        freeReplyObject(reply);
     }
-    freeReplyObject(reply);
-    return -1;
+    freeReplyObject(replies[1]);
+    return ok ? 0 : -1;
 }
 
 telru_status near_get(near_cache *near, const char *key, telru_handle **out)
@@ -68,12 +99,26 @@ static bool succeeded(redisReply *reply)
     return ok;
 }
 
-static bool subscribe(redisContext *connection)
+static bool is_new_enough(near_cache *near, redisContext *connection)
+{
+    redisReply *const info = redisCommand(connection, "INFO server");
+    char *text = info && info->str ? strstr(info->str, "redis_version:") : NULL;
+    long version = 0;
+    text = text ? strchr(text, ':') : NULL;
+    for (int part = 0; text && part < 3; part++)
+        version = version * 1000 + (*text ? strtol(text + 1, &text, 10) : 0);
+    freeReplyObject(info);
+    near->server_is_too_old = version != 0 && version < 6000006;
+    return version >= 6000006;
+}
+
+static bool subscribe(redisContext *connection, const char *prefix)
 {
     redisReply *const id = redisCommand(connection, "CLIENT ID");
     const long long self = id ? id->integer : 0;
     return succeeded(id) &&
-           succeeded(redisCommand(connection, "CLIENT TRACKING on REDIRECT %lld BCAST", self)) &&
+           succeeded(redisCommand(connection, "CLIENT TRACKING on REDIRECT %lld BCAST PREFIX %s",
+                                  self, prefix)) &&
            succeeded(redisCommand(connection, "SUBSCRIBE __redis__:invalidate"));
 }
 
@@ -124,7 +169,8 @@ static void *keep_listening(void *arg)
     for (; !near->closing; (void)poll(NULL, 0, TICK_MS)) {
         redisContext *const connection = connect_to_server(near);
         /* The flush overrules loads that began while nobody listened. */
-        if (connection && subscribe(connection) && telru_flush(near->cache) == TELRU_OK &&
+        if (connection && is_new_enough(near, connection) && subscribe(connection, near->prefix) &&
+            telru_flush(near->cache) == TELRU_OK &&
             telru_resize(near->cache, near->capacity) == TELRU_OK) {
             listen_while_connected(near, connection);
             /* Neither can fail, with one shard and no before_remove. */
@@ -144,8 +190,17 @@ static void free_reply(const telru_item *item, telru_reason reason, void *contex
 
 telru_status near_open(near_cache *near, const char *host, int port, size_t capacity)
 {
-    *near = (near_cache){
-        .host = host, .port = port, .capacity = capacity, .lock = PTHREAD_MUTEX_INITIALIZER};
+    return near_open_prefix(near, host, port, capacity, "");
+}
+
+telru_status near_open_prefix(near_cache *near, const char *host, int port, size_t capacity,
+                              const char *prefix)
+{
+    *near = (near_cache){.host = host,
+                         .port = port,
+                         .prefix = prefix,
+                         .capacity = capacity,
+                         .lock = PTHREAD_MUTEX_INITIALIZER};
     telru_options options = TELRU_OPTIONS_INIT;
     options.deleter = free_reply;
     options.thread_safe = true;

@@ -45,6 +45,8 @@ int main(int argc, char **argv)
         ok = print_value(&near, line) && ok;
     }
     free(line);
+    if (near.server_is_too_old)
+        (void)fputs("near_get: nothing was cached, since the server is older than 6.0.6\n", stderr);
     near_close(&near);
     return ok ? EXIT_SUCCESS : EXIT_FAILURE;
 }

@@ -26,22 +26,35 @@ static int port;
 static redisContext *other; /* a second client */
 static near_cache near;
 static void (*after_next_get)(void);
+static _Atomic(const char *) claimed_version;
 
-/* The linker sends every call of redisCommand here, so a test can act in the middle of a load. */
-/* NOLINTNEXTLINE(bugprone-reserved-identifier,cert-dcl37-c,cert-dcl51-cpp) */
+/* The linker sends these calls here, so a test can act in the middle of a load, or have the server
+ * claim another version. */
+/* NOLINTBEGIN(bugprone-reserved-identifier,cert-dcl37-c,cert-dcl51-cpp) */
+int __real_redisGetReply(redisContext *connection, void **reply);
+
+int __wrap_redisGetReply(redisContext *connection, void **reply)
+{
+    const int result = __real_redisGetReply(connection, reply);
+    void (*const action)(void) = after_next_get;
+    after_next_get = NULL;
+    if (action)
+        action();
+    return result;
+}
+
 void *__wrap_redisCommand(redisContext *connection, const char *format, ...)
 {
+    const char *const version = claimed_version;
+    if (version && strcmp(format, "INFO server") == 0)
+        return redisCommandArgv(connection, 2, (const char *[]){"ECHO", version}, NULL);
     va_list arguments;
     va_start(arguments, format);
     void *const reply = redisvCommand(connection, format, arguments);
     va_end(arguments);
-    if (strncmp(format, "GET", 3) == 0 && after_next_get) {
-        void (*const action)(void) = after_next_get;
-        after_next_get = NULL;
-        action();
-    }
     return reply;
 }
+/* NOLINTEND(bugprone-reserved-identifier,cert-dcl37-c,cert-dcl51-cpp) */
 
 static void tell_server(const char *command)
 {
@@ -98,7 +111,7 @@ static void start_server(void)
         prctl(PR_SET_PDEATHSIG, SIGKILL);
 #endif
         execl(server_program, "redis-server", "--bind", HOST, "--port", number, "--save", "",
-              "--logfile", "/dev/null", (char *)NULL);
+              "--logfile", "/dev/null", "--enable-debug-command", "local", (char *)NULL);
         _exit(127);
     }
     EVENTUALLY(connects());
@@ -203,6 +216,39 @@ TEST(a_silent_server_counts_as_lost)
     EVENTUALLY(telru_is_empty(near.cache));
 }
 
+TEST(a_copy_expires_with_its_key_even_if_the_server_does_not_tell)
+{
+    uint64_t left = 0;
+    assert_ok(telru_time_left(near.cache, KEY("k"), &left));
+    assert_in_range(left, 1, NEAR_LONGEST_MS);
+    tell_server("DEBUG SET-ACTIVE-EXPIRE 0"); /* as among many keys that have lifetimes */
+    tell_server("SET k brief PX 1500");
+    EVENTUALLY(!reads("k", "old"));
+    EVENTUALLY(reads("k", "nil"));
+}
+
+TEST(keys_outside_the_prefix_are_not_cached)
+{
+    near_close(&near);
+    assert_ok(near_open_prefix(&near, HOST, port, 100, "in:"));
+    EVENTUALLY(reads("in:k", "nil") && telru_contains(near.cache, KEY("in:k")));
+    assert_true(reads("k", "old"));
+    tell_server("MSET k new in:k new");
+    assert_true(reads("k", "new"));
+    EVENTUALLY(reads("in:k", "new"));
+}
+
+TEST(nothing_is_cached_from_a_server_that_would_not_tell_of_a_flush)
+{
+    claimed_version = "redis_version:6.0.5\r\n";
+    tell_server("CLIENT KILL TYPE pubsub");
+    EVENTUALLY(near.server_is_too_old);
+    assert_true(reads("k", "old") && telru_is_empty(near.cache));
+    claimed_version = "redis_version:6.0.6\r\n";
+    EVENTUALLY(reads("k", "old") && telru_contains(near.cache, KEY("k")));
+    claimed_version = NULL;
+}
+
 TEST(the_command_prints_values)
 {
     char command[4096];
@@ -231,6 +277,9 @@ int main(int argc, char **argv)
         WITH_SERVER(nothing_is_cached_while_invalidations_cannot_arrive),
         WITH_SERVER(a_closed_reading_connection_is_made_again),
         WITH_SERVER(a_silent_server_counts_as_lost),
+        WITH_SERVER(a_copy_expires_with_its_key_even_if_the_server_does_not_tell),
+        WITH_SERVER(keys_outside_the_prefix_are_not_cached),
+        WITH_SERVER(nothing_is_cached_from_a_server_that_would_not_tell_of_a_flush),
         WITH_SERVER(the_command_prints_values),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
