@@ -6,6 +6,7 @@
  */
 #include <telru/telru.h>
 
+#include <errno.h>
 #include <pthread.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -14,46 +15,30 @@
 enum { THREADS = 4, BUDGET = 8 * 1024 * 1024, LIFETIME_MS = 60 * 1000 };
 
 typedef struct {
-    size_t size;
-    char bytes[];
-} contents;
-
-typedef struct {
     telru_cache *cache;
     char **paths; /* ends with NULL */
     unsigned long lines;
     bool failed;
 } job;
 
-static contents *read_whole(FILE *file)
-{
-    const long size = fseek(file, 0, SEEK_END) == 0 ? ftell(file) : -1;
-    if (size < 0 || size > 1024L * 1024 * 1024 || fseek(file, 0, SEEK_SET) != 0)
-        return NULL;
-    contents *const whole = malloc(sizeof *whole + (size_t)size);
-    if (whole)
-        whole->size = fread(whole->bytes, 1, (size_t)size, file);
-    if (!ferror(file))
-        return whole;
-    free(whole);
-    return NULL;
-}
-
-/* Runs outside any lock, and once however many threads miss the same path together. */
+/* Runs outside any lock, and once however many threads miss the same path together. The cache
+ * copies the bytes after it returns, so the caller frees them. */
 static int load_file(const void *path, size_t path_len, void **value, telru_put_options *how,
-                     void *arg)
+                     void *bytes)
 {
-    (void)arg;
+    (void)path_len;
     FILE *const file = fopen(path, "rb"); /* a stored key is followed by a zero byte */
     if (!file)
-        return -1;
-    contents *const whole = read_whole(file);
+        return errno;
+    const long size = fseek(file, 0, SEEK_END) == 0 ? ftell(file) : -1;
+    const bool fits =
+        size >= 0 && size <= (long)TELRU_MAX_VALUE_LEN && fseek(file, 0, SEEK_SET) == 0;
+    *value = *(void **)bytes = fits ? malloc((size_t)size + 1) : NULL;
+    if (*value)
+        how->value_size = fread(*value, 1, (size_t)size, file);
+    const int error = !fits ? EFBIG : !*value ? ENOMEM : ferror(file) ? EIO : 0;
     (void)fclose(file);
-    if (!whole)
-        return -1;
-    *value = whole;
-    how->weight = whole->size + path_len + 128; /* with the entry itself, so empty files count */
-    return 0;
+    return error;
 }
 
 static void *count_lines(void *arg)
@@ -61,17 +46,21 @@ static void *count_lines(void *arg)
     job *const j = arg;
     for (char **path = j->paths; *path; path++) {
         telru_handle *handle = NULL;
-        const telru_status status =
-            telru_get_or_load(j->cache, *path, strlen(*path), load_file, NULL, &handle);
+        void *bytes = NULL;
+        int error = 0; /* the loader's, whichever thread ran it */
+        const telru_status status = telru_get_or_load_err(j->cache, *path, strlen(*path), load_file,
+                                                          &bytes, &handle, &error);
+        free(bytes);
         if (status != TELRU_OK) {
-            (void)fprintf(stderr, "file_cache: %s: %s\n", *path, telru_strerror(status));
+            (void)fprintf(stderr, "file_cache: %s: %s\n", *path,
+                          error ? strerror(error) : telru_strerror(status));
             j->failed = true;
             continue;
         }
         /* The handle keeps this alive, even if it was too large to cache or is evicted now. */
-        const contents *const whole = telru_handle_value(handle);
-        for (size_t i = 0; i < whole->size; i++)
-            j->lines += whole->bytes[i] == '\n';
+        const char *const text = telru_handle_value(handle);
+        for (size_t i = 0, size = telru_value_size(text); i < size; i++)
+            j->lines += text[i] == '\n';
         telru_release(j->cache, handle);
     }
     return NULL;
@@ -80,7 +69,8 @@ static void *count_lines(void *arg)
 int main(int argc, char **argv)
 {
     telru_options options = TELRU_OPTIONS_INIT;
-    options.deleter = telru_free_value;
+    options.copy_values = true;
+    options.count_bytes = true;
     options.thread_safe = true;
     options.max_weight = BUDGET;
     options.default_ttl_ms = LIFETIME_MS; /* so a changed file is read again within a minute */

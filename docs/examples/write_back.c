@@ -88,6 +88,12 @@ static bool read_word(char word[LONGEST_WORD + 1])
     return true;
 }
 
+static bool always(const telru_item *item, void *arg)
+{
+    (void)item, (void)arg;
+    return true;
+}
+
 int main(void)
 {
     telru_options options = TELRU_OPTIONS_INIT;
@@ -108,11 +114,7 @@ int main(void)
     }
     /* Destroy does not ask before_remove, so each entry is removed first. One failed write does
      * not hold up the others, as it would in a flush. */
-    telru_iter iter;
-    telru_iter_init(&iter, cache, TELRU_LRU_FIRST);
-    bool saved = true;
-    while (telru_iter_next(&iter, NULL))
-        saved = telru_iter_remove(&iter) == TELRU_OK && saved;
+    const bool saved = telru_remove_if(cache, always, NULL, NULL) == TELRU_OK;
     telru_destroy(cache);
     return saved ? EXIT_SUCCESS : EXIT_FAILURE;
 }

@@ -10,4 +10,4 @@ prints '2 reads from disk, 2 files cached' run two one two
 [ "$(grep -cx '5 lines' log)" = 4 ] || fail "the threads' counts: $(cat log)"
 prints ', 1 files cached' run one huge
 [ "$(grep -cx '9000001 lines' log)" = 4 ] || fail "the threads' counts: $(cat log)"
-refuses 'absent: the loader failed' run one absent
+refuses 'absent: No such file' run one absent
