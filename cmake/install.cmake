@@ -28,11 +28,14 @@ if(CMAKE_IMPORT_LIBRARY_SUFFIX)
 else()
     set(telru_shared_glob "${CMAKE_SHARED_LIBRARY_PREFIX}telru*${CMAKE_SHARED_LIBRARY_SUFFIX}*")
 endif()
-configure_file(cmake/lru-config.cmake.in lru-config.cmake @ONLY)
-write_basic_package_version_file(lru-config-version.cmake COMPATIBILITY SameMajorVersion)
-install(FILES "${PROJECT_BINARY_DIR}/lru-config.cmake"
-              "${PROJECT_BINARY_DIR}/lru-config-version.cmake"
-        DESTINATION "${telru_cmake_dir}" COMPONENT development)
+file(RELATIVE_PATH telru_up_to_prefix "${CMAKE_INSTALL_FULL_LIBDIR}" "${CMAKE_INSTALL_PREFIX}")
+foreach(name lru telru)
+    configure_file(cmake/${name}-config.cmake.in ${name}-config.cmake @ONLY)
+    write_basic_package_version_file(${name}-config-version.cmake COMPATIBILITY SameMajorVersion)
+    install(FILES "${PROJECT_BINARY_DIR}/${name}-config.cmake"
+                  "${PROJECT_BINARY_DIR}/${name}-config-version.cmake"
+            DESTINATION "${CMAKE_INSTALL_LIBDIR}/cmake/${name}" COMPONENT development)
+endforeach()
 
 # pkg-config finds the prefix from the file's own place, so the prefix can move. A directory that
 # was given as an absolute path stays as given.
@@ -49,11 +52,13 @@ foreach(dir LIBDIR INCLUDEDIR)
         set(telru_pc_${dir} "\${prefix}/${telru_pc_${dir}}")
     endif()
 endforeach()
-if(NOT WIN32)
-    set(telru_pc_threads -pthread)
+if(WIN32)
+    set(telru_pc_private -ladvapi32)
+else()
+    string(STRIP "-pthread ${telru_atomic_library}" telru_pc_private)
 endif()
 if(NOT TELRU_BUILD_SHARED) # then every user links statically, with --static or without
-    set(telru_pc_static_only " ${telru_pc_threads}")
+    set(telru_pc_static_only " ${telru_pc_private}")
 endif()
 foreach(name telru lru)
     configure_file(cmake/${name}.pc.in ${name}.pc @ONLY)

@@ -10,7 +10,8 @@ set(CPACK_RPM_PACKAGE_DESCRIPTION
     "A least-recently-used cache with byte budgets, expiry, handles, loading and shards.")
 set(CPACK_RPM_EXCLUDE_FROM_AUTO_FILELIST_ADDITION
     /usr/${CMAKE_INSTALL_LIBDIR} /usr/${CMAKE_INSTALL_LIBDIR}/cmake
-    /usr/${CMAKE_INSTALL_LIBDIR}/pkgconfig /usr/share/licenses /usr/share/man /usr/share/man/man3)
+    /usr/${CMAKE_INSTALL_LIBDIR}/pkgconfig /usr/share/licenses /usr/share/man /usr/share/man/man1
+    /usr/share/man/man3)
 file(WRITE "${PROJECT_BINARY_DIR}/ldconfig.sh" "/sbin/ldconfig\n")
 set(CPACK_RPM_POST_INSTALL_SCRIPT_FILE "${PROJECT_BINARY_DIR}/ldconfig.sh")
 set(CPACK_RPM_POST_UNINSTALL_SCRIPT_FILE "${PROJECT_BINARY_DIR}/ldconfig.sh")

@@ -16,3 +16,7 @@ if(telru_uthash_version VERSION_LESS 2.1)
     message(FATAL_ERROR "telru needs uthash 2.1 or later, and found ${telru_uthash_version}. "
                         ${telru_uthash_advice})
 endif()
+
+# Its own directory may be the host's /usr/include, whose other headers break a cross build.
+set(telru_uthash_dir "${PROJECT_BINARY_DIR}/uthash")
+configure_file("${TELRU_UTHASH_INCLUDE_DIR}/uthash.h" "${telru_uthash_dir}/uthash.h" COPYONLY)

@@ -1,5 +1,8 @@
-add_executable(replay replay.c)
-target_link_libraries(replay PRIVATE lru::lru)
+# Scripts may know the command as the example `replay`.
+if(TARGET telru-replay)
+    add_custom_target(replay ALL COMMAND "${CMAKE_COMMAND}" -E copy_if_different
+                      $<TARGET_FILE:telru-replay> replay${CMAKE_EXECUTABLE_SUFFIX})
+endif()
 
 if(UNIX)
     foreach(name file_cache write_back)
@@ -17,4 +20,13 @@ if(UNIX AND TELRU_HIREDIS_INCLUDE_DIR AND TELRU_HIREDIS_LIBRARY)
     target_link_libraries(near_cache PUBLIC lru::lru "${TELRU_HIREDIS_LIBRARY}" Threads::Threads)
     add_executable(near_get near_get.c)
     target_link_libraries(near_get PRIVATE near_cache)
+endif()
+
+find_path(TELRU_SQLITE_INCLUDE_DIR sqlite3.h)
+find_library(TELRU_SQLITE_LIBRARY sqlite3)
+if(TELRU_SQLITE_INCLUDE_DIR AND TELRU_SQLITE_LIBRARY)
+    add_library(sqlite_cache STATIC sqlite_cache.c)
+    target_include_directories(sqlite_cache PUBLIC .)
+    target_include_directories(sqlite_cache SYSTEM PUBLIC "${TELRU_SQLITE_INCLUDE_DIR}")
+    target_link_libraries(sqlite_cache PUBLIC lru::lru "${TELRU_SQLITE_LIBRARY}")
 endif()

@@ -17,12 +17,6 @@ for release in $releases; do
     for source in old/tests/unit/*.c old/tests/threads/*.c; do
         # shellcheck disable=SC2086
         quietly cc $flags "$source" ./*.o "$library" -Wl,-rpath,"$(dirname "$library")" -lcmocka -o test
-        status=0
-        ./test >log 2>&1 || status=$?
-        case $status in
-        0) echo "${release%:*} $source: $(grep PASSED log)" ;;
-        77) echo "${release%:*} $source: $(cat log)" ;;
-        *) fail "${release%:*} $source: $(grep -v -e RUN -e ' OK ' log)" ;;
-        esac
+        passes_or_skips "${release%:*} $source" ./test
     done
 done

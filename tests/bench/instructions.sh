@@ -1,7 +1,6 @@
 #!/bin/sh
 # usage: instructions.sh BUILD_DIR [REVISION]
-# Counts a plain cache's instructions a request, beside those of a git revision. The default is
-# the core alone: the last revision without weights, lifetimes, handles, shards or statistics.
+# Counts the instructions in a purge and in a bare cache's request, and those of a git revision.
 build=$(cd "$1" && pwd)
 . "$(dirname "$0")/../support/common.sh"
 
@@ -19,15 +18,15 @@ printf '\nA purge takes %s instructions an entry among 100,000 live, and %s amon
     "$small" "$large"
 
 now=$(count "$build/src" count_requests)
-printf 'A plain cache takes %s instructions a request.\n' "$now"
+printf 'A bare cache takes %s instructions a request.\n' "$now"
 
-revision=${2:-$(git -C "$source_dir" log --diff-filter=A --format=%h^ -- src/terms.c 2>errors | tail -n 1)}
-if ! git -C "$source_dir" archive --prefix=then/ -o "$scratch/then.tar" "$revision" 2>errors; then
+[ $# = 2 ] || exit 0
+if ! git -C "$source_dir" archive --prefix=then/ -o "$scratch/then.tar" "$2" 2>errors; then
     echo "skipped: there is no revision to compare with"
     exit 0
 fi
 tar -xf then.tar
 quietly cmake -S "then" -B b -DTELRU_BUILD_TESTS=OFF -DTELRU_BUILD_STATIC=OFF
 quietly cmake --build b -j 2
-awk -v now="$now" -v before="$(count b/src count_requests)" -v name="${2:-the core alone}" \
+awk -v now="$now" -v before="$(count b/src count_requests)" -v name="$2" \
     'BEGIN { printf "That is %.3f times the %s of %s.\n", now / before, before, name }'

@@ -7,8 +7,6 @@ function(telru_check_example script program)
     endif()
 endfunction()
 
-telru_check_example(replay replay)
-telru_check_example(replay_traces replay)
 telru_check_example(file_cache file_cache)
 telru_check_example(write_back write_back)
 
@@ -17,11 +15,19 @@ find_program(TELRU_REDIS_SERVER NAMES redis-server redis-check-rdb)
 if(TARGET near_cache AND TELRU_REDIS_SERVER AND NOT APPLE)
     add_executable(test_near_cache test_near_cache.c)
     target_link_libraries(test_near_cache PRIVATE telru_test_support near_cache)
-    target_link_options(test_near_cache PRIVATE LINKER:--wrap=redisCommand)
+    target_link_options(test_near_cache PRIVATE LINKER:--wrap=redisCommand,--wrap=redisGetReply)
     telru_register(near_cache examples test_near_cache "${TELRU_REDIS_SERVER}"
                    $<TARGET_FILE:near_get>)
 else()
     telru_skip(near_cache "it needs hiredis, redis-server and a linker with --wrap")
+endif()
+
+if(TARGET sqlite_cache)
+    add_executable(test_sqlite_cache test_sqlite_cache.c)
+    target_link_libraries(test_sqlite_cache PRIVATE telru_test_support sqlite_cache)
+    telru_register(sqlite_cache examples test_sqlite_cache)
+else()
+    telru_skip(sqlite_cache "it needs SQLite")
 endif()
 
 # Each block of C in the documents is a whole program. The block of text after it is its output.

@@ -7,11 +7,13 @@ build_telru -DCMAKE_INSTALL_PREFIX="$scratch/first" -DCMAKE_INSTALL_LIBDIR=lib \
     -DCMAKE_EXPORT_COMPILE_COMMANDS=ON -DCMAKE_CXX_COMPILER=/nonexistent
 grep '"command"' b/compile_commands.json >commands
 if grep -E -- '-Werror|-flto|-fsanitize|-march' commands; then fail "a forced flag"; fi
-if grep -v -- '-O[23] -DNDEBUG.* -fPIC' commands; then fail "not optimised and PIC"; fi
+if grep -v src/replay/ commands | grep -v -- '-O[23] -DNDEBUG.* -fPIC'; then fail "not optimised and PIC"; fi
 quietly cmake --install b
 rm -rf b
 mv first moved
 lib=$scratch/moved/lib
+prints 'lru,2,8,2' moved/bin/telru-replay --csv "$source_dir/tests/samples/logs/server.log" 2
+[ -s moved/share/man/man1/telru-replay.1 ] || fail "the command's manual page"
 
 if grep -rlF -e "$scratch" -e "$source_dir" -e uthash "$lib/cmake" "$lib/pkgconfig"; then
     fail "a build path or the private dependency is installed"
@@ -20,6 +22,8 @@ fi
 if grep -E 'uthash|pthread' moved/include/telru/*; then fail "a private type shows"; fi
 
 consume_by_cmake 'shared static' -DCMAKE_PREFIX_PATH="$scratch/moved"
+cp -R moved 'prefix[1]'
+consume_by_cmake 'shared static' -DCMAKE_PREFIX_PATH="$scratch/prefix[1]" -DPACKAGE=telru
 for module in telru lru; do
     consume_by_pkg_config "$lib" $module shared
     consume_by_pkg_config "$lib" $module static --static
@@ -55,6 +59,12 @@ fi
 prints '[libtelru.so.1]' readelf -d "$lib/libtelru.so"
 if grep NEEDED log | grep -vE 'libc\.|libpthread\.|ld-linux'; then fail "an extra dependency"; fi
 
+# Built with this header, a program with a loader cannot start on a library that lacks room for it.
+echo '#include <telru/telru.h>
+int main(void) { return telru_get_or_load(0, 0, 0, 0, 0, 0); }' >loads.c
+quietly cc -Imoved/include loads.c -L"$lib" -ltelru -o loads
+prints 'Name: TELRU_1.1' readelf -V loads
+
 # The README's program, linked in the README's two ways.
 block() { sed -n "/^\`\`\`$1\$/,/^\`\`\`\$/p" "$source_dir/README.md" | grep -v '^```'; }
 mkdir readme
@@ -71,6 +81,7 @@ done
 mv "$lib/libtelru.a" .
 consume_by_cmake shared -DCMAKE_PREFIX_PATH="$scratch/moved"
 refuses 'no static telru' cmake -S "$consumer" -B c -DCOMPONENTS=static
+refuses 'no static telru' cmake -S "$consumer" -B c -DCOMPONENTS=static -DPACKAGE=telru
 mv libtelru.a "$lib"
 rm "$lib"/libtelru.so*
 consume_by_cmake static -DCMAKE_PREFIX_PATH="$scratch/moved"

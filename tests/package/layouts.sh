@@ -5,18 +5,23 @@
 # DESTDIR, a multiarch libdir, and the shared library alone.
 libdir=lib/$(cc -dumpmachine)
 build_telru -DCMAKE_INSTALL_PREFIX="$scratch/usr" -DCMAKE_INSTALL_LIBDIR="$libdir" \
-    -DTELRU_BUILD_STATIC=OFF
+    -DTELRU_BUILD_STATIC=OFF -DCMAKE_BUILD_TYPE=None
 quietly env DESTDIR="$scratch/stage" cmake --install b
 [ ! -e usr ] || fail "DESTDIR was ignored"
 if grep -rlF "$scratch/stage" stage; then fail "DESTDIR is recorded"; fi
 staged=$scratch/stage$scratch/usr/$libdir
 consume_by_cmake shared -Dlru_DIR="$staged/cmake/lru"
+prints telru-replay "stage$scratch/usr/bin/telru-replay" --version
 consume_by_pkg_config "$staged" telru shared
 
-# Absolute directories outside the prefix, and the static library alone.
+# Absolute directories outside the prefix, the static library alone, and no optional library.
 build_telru -DCMAKE_INSTALL_PREFIX="$scratch/prefix" -DCMAKE_INSTALL_LIBDIR="$scratch/else/where" \
-    -DCMAKE_INSTALL_INCLUDEDIR="$scratch/headers" -DTELRU_BUILD_SHARED=OFF
+    -DCMAKE_INSTALL_INCLUDEDIR="$scratch/headers" -DTELRU_BUILD_SHARED=OFF -DTELRU_WITH_ZLIB=OFF \
+    -DTELRU_WITH_JANSSON=OFF -DCMAKE_BUILD_TYPE=None
 quietly cmake --install b
+echo key | gzip >keys.gz
+refuses 'lacks zlib' prefix/bin/telru-replay keys.gz
+refuses 'lacks Jansson' prefix/bin/telru-replay "$source_dir/tests/samples/logs/events.jsonl"
 grep -qx "libdir=$scratch/else/where" else/where/pkgconfig/telru.pc || fail "the absolute libdir"
 consume_by_cmake static -Dlru_DIR="$scratch/else/where/cmake/lru"
 consume_by_pkg_config "$scratch/else/where" telru static
@@ -31,4 +36,5 @@ echo '#define UTHASH_VERSION 2.1.0' >new/uthash.h
 refuses 2.0.2 configure -DTELRU_UTHASH_INCLUDE_DIR="$scratch/old"
 # shellcheck disable=SC2086
 prints 'cmocka was not found' configure $hidden -DTELRU_UTHASH_INCLUDE_DIR="$scratch/new"
+if grep -rF "$scratch/new" b/src/CMakeFiles/*/flags.make; then fail "uthash's neighbours are in reach"; fi
 refuses 'Turn on' configure -DTELRU_BUILD_SHARED=OFF -DTELRU_BUILD_STATIC=OFF

@@ -3,7 +3,7 @@
 . "$(dirname "$0")/steps.sh"
 requires doxygen doxygen2man
 
-build_telru -DTELRU_BUILD_MAN=ON -DTELRU_BUILD_STATIC=OFF -DCMAKE_BUILD_TYPE=Debug
+build_telru -DTELRU_BUILD_MAN=ON -DTELRU_BUILD_STATIC=OFF -DTELRU_BUILD_REPLAY=OFF -DCMAKE_BUILD_TYPE=Debug
 quietly cmake --install b --prefix "$scratch/prefix"
 cd prefix/share/man/man3
 grep -q 'Keys are copied' telru.3 || fail "the overview lacks the rules"

@@ -14,11 +14,18 @@ in_repository checkout -b main
 in_repository add .
 in_repository commit -m 'The source under test'
 
-for way in "-DTELRU_GIT=file://$scratch/repository" "-DTELRU_SOURCE=$source_dir"; do
-    consume_by_cmake 'shared static' "$way" -G 'Unix Makefiles'
+# consume_as_subproject 'KIND...' OPTION...
+consume_as_subproject() {
+    consume_by_cmake "$@" -G 'Unix Makefiles'
     cmake --build c --target help | awk '/^\.\.\./ { print $2 }' >targets
-    if grep -vE '^(all|clean|depend|edit_cache|rebuild_cache|lru|shared|static|main\..|telru_(shared|static))$' targets; then
+    if grep -vE '^(all|clean|depend|.*_cache|.*install.*|lru|shared|static|main\..|telru_(shared|static))$' targets; then
         fail "the subproject added targets"
     fi
     grep -qx 'CMAKE_BUILD_TYPE:STRING=' c/CMakeCache.txt || fail "the subproject set the build type"
-done
+}
+
+consume_as_subproject 'shared static' -DTELRU_SOURCE="$source_dir" -DBUILD_SHARED_LIBS=ON -DPACKAGE=telru
+consume_as_subproject 'static shared' -DTELRU_GIT="file://$scratch/repository"
+quietly cmake --install c --prefix application
+rm -rf c
+works application/bin/lru static

@@ -45,6 +45,19 @@ refuses() {
     grep -qF -- "$text" "$scratch/log" || fail "no '$text' from $*: $(cat "$scratch/log")"
 }
 
+# passes_or_skips NAME COMMAND...: runs a cmocka program, and says which it did.
+passes_or_skips() {
+    name=$1
+    shift
+    status=0
+    "$@" >"$scratch/log" 2>&1 || status=$?
+    case $status in
+    0) echo "$name: $(grep PASSED "$scratch/log")" ;;
+    77) echo "$name: $(cat "$scratch/log")" ;;
+    *) fail "$name: $(grep -v -e RUN -e ' OK ' "$scratch/log")" ;;
+    esac
+}
+
 # use_program PROGRAM [EMULATOR...]: makes `run` start it.
 use_program() {
     program=$1

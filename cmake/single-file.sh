@@ -1,0 +1,55 @@
+#!/bin/sh
+# usage: single-file.sh DIR
+# Writes the whole library as DIR/telru.h and DIR/telru.c.
+set -eu
+if [ $# != 1 ] || [ -z "$1" ]; then
+    echo "usage: ./dev single-file DIR" >&2
+    exit 2
+fi
+mkdir -p -- "$1"
+out=$(CDPATH='' cd -- "$1" && pwd)
+cd "$(dirname "$0")/../src"
+mark='This file is generated from the telru source; change that instead.'
+for file in "$out/telru.h" "$out/telru.c"; do
+    if [ -s "$file" ] && ! grep -qF "$mark" "$file"; then
+        echo "single-file: $file was not generated, so it is left alone" >&2
+        exit 1
+    fi
+done
+
+banner() {
+    printf '/*\n * %s\n *\n' "$mark"
+    sed 's/^/ * /; s/ $//' ../LICENSE
+    echo ' */'
+}
+
+# Prints the files, with each of the library's own headers in place of its first #include.
+# Among the files, a word that starts with # is printed as a line.
+join_files() {
+    awk 'function emit(path,    line, parts) {
+             if (seen[path]++) return
+             printf "\n/* ---- %s ---- */\n", path
+             while ((getline line <path) > 0) {
+                 if (line ~ /^#include "/ && split(line, parts, "\"")) emit(parts[2])
+                 else if (line !~ /^#include <telru\//) print line
+             }
+             close(path)
+         }
+         BEGIN { for (i = 1; i < ARGC; i++) if (ARGV[i] ~ /^#/) print ARGV[i]; else emit(ARGV[i]) }' "$@"
+}
+
+{
+    banner
+    (cd ../include/telru && join_files telru.h collection.h)
+} >"$out/telru.h"
+
+# The systems' own files come last, so that the macros of windows.h reach no other.
+{
+    banner
+    join_files '#ifndef _DEFAULT_SOURCE' '#define _DEFAULT_SOURCE' '#endif' \
+        '#ifndef _FILE_OFFSET_BITS' '#define _FILE_OFFSET_BITS 64' '#endif' '#include "telru.h"' \
+        parts/*.c core/*.c api/*.c os/file.c os/lock.c \
+        '#ifdef _WIN32' os/*_windows.c '#else' os/*_posix.c '#endif' |
+        sed 's/^#include <uthash.h>/#include "uthash.h"/'
+} >"$out/telru.c"
+echo "wrote $out/telru.h and $out/telru.c; they need only uthash.h"

@@ -1,0 +1,159 @@
+#include "arguments.h"
+
+#include <telru/telru.h>
+
+#include <ctype.h>
+#include <stdlib.h>
+
+static const char USAGE[] =
+    "usage: telru-replay [OPTION...] [FILE|- [CAPACITY...]]\n"
+    "Replays an access log, and prints each policy's hit ratio at each capacity.\n"
+    "\n"
+    "FILE has a key a line, or is a web server's log, a table or JSON lines. It may be gzipped\n"
+    "or UTF-16, and - is standard input. With no FILE, a workload is generated.\n"
+    "A CAPACITY is a number of entries, such as 1000, 1,000, 10k or 1.5M.\n"
+    "\n"
+    "  --bytes          capacities are bytes, such as 64MB or 64MiB; K, M and G are powers of "
+    "1024\n"
+    "  --key COLUMN     the key's column, by name or by number from 1; `line` is the whole line\n"
+    "  --size COLUMN    the size's column; implies --bytes\n"
+    "  --csv            print only policy,capacity,requests,hits\n"
+    "  --plot FILE.svg  draw hit ratio against capacity\n"
+    "  --help, --version\n";
+
+/* 0 if it is no unit. */
+static uint64_t unit_of(span suffix, bool by_bytes)
+{
+    static const char prefixes[] = "KMGT";
+    const size_t power =
+        suffix.len != 0
+            ? position_of(span_of(prefixes), (char)toupper((unsigned char)*suffix.at)) + 1
+            : 0;
+    uint64_t unit = 1;
+    if (power != 0 && power < sizeof prefixes) {
+        suffix = span_from(suffix, 1);
+        for (size_t i = 0; i < power; i++)
+            unit *= by_bytes ? 1024 : 1000;
+    }
+    const bool is_bytes = is_same_but_for_case(suffix, span_of("B")) ||
+                          (unit != 1 && is_same_but_for_case(suffix, span_of("iB")));
+    return suffix.len == 0 || (by_bytes && is_bytes) ? unit : 0;
+}
+
+static bool read_capacity(const char *text, bool by_bytes, uint64_t *capacity)
+{
+    enum { MOST_DECIMALS = 6 };
+    const span whole = {text, strspn(text, "0123456789,")};
+    span rest = span_of(text + whole.len);
+    uint64_t fraction = 0;
+    uint64_t scale = 1;
+    if (starts_with(rest, ".")) {
+        const span decimals = {rest.at + 1, leading_digits(span_from(rest, 1))};
+        if (decimals.len > MOST_DECIMALS || !read_number(decimals, false, &fraction))
+            return false;
+        for (size_t i = 0; i < decimals.len; i++)
+            scale *= 10;
+        rest = span_from(rest, 1 + decimals.len);
+    }
+    const uint64_t unit = unit_of(trim(rest), by_bytes);
+    const size_t comma = position_of(whole, ',');
+    if (unit == 0 || (unit == 1 && scale != 1) ||
+        (comma != whole.len && (whole.len - comma) % 4 != 0) ||
+        !read_number(whole, false, capacity) || *capacity > (UINT64_MAX - unit + 1) / unit)
+        return false;
+    *capacity = *capacity * unit + fraction * unit / scale;
+    return *capacity != 0 && (by_bytes || *capacity <= SIZE_MAX);
+}
+
+static arguments_result refuse(const char *what, const char *argument, const char *advice)
+{
+    (void)fprintf(stderr, "telru-replay: %s '%s': %s\n", what, printable(span_of(argument)).text,
+                  advice);
+    return ARGUMENTS_BAD;
+}
+
+static arguments_result read_capacities(arguments *a, char *const *given, size_t count)
+{
+    enum { DEFAULTS = 5 };
+    static const char *const defaults[2][DEFAULTS] = {{"10", "100", "1k", "10k", "100k"},
+                                                      {"1M", "8M", "64M", "512M", "4G"}};
+    const bool by_bytes = a->wishes.by_bytes;
+    a->capacity_count = count != 0 ? count : DEFAULTS;
+    a->capacities = calloc(a->capacity_count, sizeof *a->capacities);
+    if (!a->capacities) {
+        perror("telru-replay");
+        return ARGUMENTS_BAD;
+    }
+    for (size_t i = 0; i < a->capacity_count; i++) {
+        const char *const text = count != 0 ? given[i] : defaults[by_bytes][i];
+        if (!read_capacity(text, by_bytes, &a->capacities[i]))
+            return refuse(
+                "bad capacity", text,
+                by_bytes
+                    ? "give bytes above zero, such as 65536, 64MB or 1.5GiB"
+                    : "give entries above zero, such as 1000, 10k or 1.5M; for bytes, add --bytes");
+    }
+    return ARGUMENTS_READ;
+}
+
+/* Where the value of this option belongs, if it takes one. */
+static const char **place_for(arguments *a, span option)
+{
+    if (is_same(option, span_of("--key")))
+        return &a->wishes.key;
+    if (is_same(option, span_of("--size")))
+        return &a->wishes.size;
+    return is_same(option, span_of("--plot")) ? &a->plot : NULL;
+}
+
+/* Advances `next` past the option's value. */
+static arguments_result read_option(arguments *a, const char *option, char ***next)
+{
+    const span name = {option, strcspn(option, "=")};
+    const char **const place = place_for(a, name);
+    if (place) {
+        *place = option[name.len] == '=' ? option + name.len + 1 : **next ? *(*next)++ : "";
+        return **place != '\0' ? ARGUMENTS_READ : refuse("option", option, "it needs a value");
+    }
+    if (strcmp(option, "--help") == 0 || strcmp(option, "-h") == 0)
+        return fputs(USAGE, stdout) != EOF ? ARGUMENTS_ANSWERED : ARGUMENTS_BAD;
+    if (strcmp(option, "--version") == 0)
+        return printf("telru-replay %s\n", telru_version()) > 0 ? ARGUMENTS_ANSWERED
+                                                                : ARGUMENTS_BAD;
+    if (strcmp(option, "--bytes") == 0)
+        a->wishes.by_bytes = true;
+    else if (strcmp(option, "--csv") == 0)
+        a->as_csv = true;
+    else
+        return refuse("unknown option", option, "see --help");
+    return ARGUMENTS_READ;
+}
+
+arguments_result read_arguments(arguments *a, int argc, char **argv)
+{
+    size_t operands = 0; /* they move to the front of argv */
+    bool has_options = true;
+    *a = (arguments){0};
+    for (char **next = argv + (argc != 0); *next;) {
+        char *const argument = *next++;
+        arguments_result result = ARGUMENTS_READ;
+        if (has_options && strcmp(argument, "--") == 0)
+            has_options = false;
+        else if (has_options && (strncmp(argument, "--", 2) == 0 || strcmp(argument, "-h") == 0))
+            result = read_option(a, argument, &next);
+        else
+            argv[operands++] = argument;
+        if (result != ARGUMENTS_READ)
+            return result;
+    }
+    a->path = operands != 0 ? argv[0] : NULL;
+    a->wishes.by_bytes = a->wishes.by_bytes || a->wishes.size;
+    const char *const column = a->wishes.key ? a->wishes.key : a->wishes.size;
+    if (column && !a->path)
+        return refuse("column", column, "there is no FILE; give - for standard input");
+    /* Or a slip such as `--plot access.log` would overwrite the log. */
+    const char *const extension = a->plot ? strrchr(a->plot, '.') : ".svg";
+    if (!extension || !is_same_but_for_case(span_of(extension), span_of(".svg")))
+        return refuse("bad chart", a->plot, "its name must end in .svg");
+    return read_capacities(a, argv + 1, operands != 0 ? operands - 1 : 0);
+}

@@ -1,0 +1,171 @@
+/* telru-replay sizes a cache: it replays an access log, and prints the hit ratio at each capacity.
+ */
+#include "arguments.h"
+#include "chart.h"
+
+#include <errno.h>
+#include <inttypes.h>
+#include <stdlib.h>
+#include <time.h>
+
+#ifdef _WIN32
+#include <fcntl.h>
+#include <io.h>
+#else
+#include <unistd.h>
+#endif
+
+static bool succeeded(telru_status status)
+{
+    if (status != TELRU_OK)
+        (void)fprintf(stderr, "telru-replay: %s\n", telru_strerror(status));
+    return status == TELRU_OK;
+}
+
+static bool blame_file(const char *verb, const char *path)
+{
+    const char *const cause = strerror(errno);
+    (void)fprintf(stderr, "telru-replay: cannot %s %s: %s\n", verb, printable(span_of(path)).text,
+                  cause);
+    return false;
+}
+
+typedef struct {
+    bool is_wanted;
+    bool is_shown;
+    time_t last;
+    long file_size; /* or 0, as for a pipe */
+} progress;
+
+static progress start_progress(FILE *file)
+{
+    progress p = {.is_wanted = isatty(fileno(stderr)) != 0, .last = time(NULL)};
+    if (file != stdin && fseek(file, 0, SEEK_END) == 0) {
+        p.file_size = ftell(file);
+        rewind(file);
+    }
+    return p;
+}
+
+/* The cursor goes back to the start, so a message would only overwrite it. */
+static void show_progress(progress *p, const access_log *log)
+{
+    if (!p->is_wanted || log->requests % 4096 != 0 || time(NULL) == p->last)
+        return;
+    p->last = time(NULL);
+    p->is_shown = true;
+    (void)fprintf(stderr, "%s requests so far", with_commas(log->requests).text);
+    if (p->file_size > 0)
+        (void)fprintf(stderr, " (%.0f%%)",
+                      100.0 * (double)log->lines.bytes.position / (double)p->file_size);
+    (void)fputc('\r', stderr);
+}
+
+static bool replay_stream(simulation *s, FILE *file, const char *name, column_wishes wishes)
+{
+    progress p = start_progress(file);
+    access_log *const log = log_open(file, name, wishes, stderr);
+    telru_status status = log ? TELRU_OK : TELRU_NO_MEMORY;
+    span key;
+    for (uint64_t size = 0; status == TELRU_OK && log_next(log, &key, &size);) {
+        status = simulate(s, key, size);
+        show_progress(&p, log);
+    }
+    if (p.is_shown)
+        (void)fprintf(stderr, "%50s\r", "");
+    const bool is_whole = succeeded(status) && !log->has_failed;
+    if (log && log->requests != 0)
+        log_describe(log);
+    if (is_whole && s->requests >= 10 && distinct_keys(s) > 0.9 * (double)s->requests)
+        (void)fputs(
+            "warning:   nearly every key is distinct; if the key is wrong, choose one with --key\n",
+            stderr);
+    log_close(log);
+    return is_whole;
+}
+
+static bool replay_file(simulation *s, const arguments *a)
+{
+    if (strcmp(a->path, "-") == 0) {
+#ifdef _WIN32
+        (void)_setmode(_fileno(stdin), _O_BINARY);
+#endif
+        return replay_stream(s, stdin, "standard input", a->wishes);
+    }
+    FILE *const file = fopen(a->path, "rb");
+    if (!file)
+        return blame_file("open", a->path);
+    const bool is_whole = replay_stream(s, file, a->path, a->wishes);
+    (void)fclose(file);
+    return is_whole;
+}
+
+/* Each doubling of the key range gets as many requests as the last, as in Zipf's law. */
+static bool replay_generated(simulation *s, const arguments *a)
+{
+    (void)fputs("A generated workload. Give a FILE to replay your own.\n",
+                a->as_csv ? stderr : stdout);
+    telru_status status = TELRU_OK;
+    uint64_t state = 1;
+    for (int i = 0; i < 1000000 && status == TELRU_OK; i++) {
+        state = state * UINT64_C(6364136223846793005) + 1;
+        const uint64_t key = state >> 44U >> (state >> 24U & 0xfffffU) % 20;
+        status = simulate(s, (span){(const char *)&key, sizeof key}, 512 * (1 + key % 64));
+    }
+    return succeeded(status);
+}
+
+static void print_table(const simulation *s)
+{
+    printf("%s requests\n%18s %27s %27s\n", with_commas(s->requests).text,
+           s->by_bytes ? "capacity (bytes)" : "capacity (entries)", "LRU", "adaptive");
+    for (const candidate *c = s->candidates; c != s->candidates + s->count; c++) {
+        printf("%18s", with_commas(c->capacity).text);
+        for (size_t policy = 0; policy < POLICIES; policy++) {
+            char cell[64];
+            (void)snprintf(cell, sizeof cell, "%.32s hits (%.2f%%)",
+                           with_commas(c->hits[policy]).text, hit_percent(s, c, policy));
+            printf(" %27s", cell);
+        }
+        putchar('\n');
+    }
+}
+
+static void print_csv(const simulation *s)
+{
+    static const char *const names[POLICIES] = {"lru", "adaptive"};
+    puts("policy,capacity,requests,hits");
+    for (const candidate *c = s->candidates; c != s->candidates + s->count; c++) {
+        for (size_t policy = 0; policy < POLICIES; policy++)
+            printf("%s,%" PRIu64 ",%" PRIu64 ",%" PRIu64 "\n", names[policy], c->capacity,
+                   s->requests, c->hits[policy]);
+    }
+}
+
+static bool run(const arguments *a)
+{
+    simulation s;
+    bool ok =
+        succeeded(simulation_begin(&s, a->capacities, a->capacity_count, a->wishes.by_bytes)) &&
+        (a->path ? replay_file : replay_generated)(&s, a);
+    if (ok)
+        (a->as_csv ? print_csv : print_table)(&s);
+    const char *const title = !a->path                    ? "a generated workload"
+                              : strcmp(a->path, "-") == 0 ? "standard input"
+                                                          : a->path;
+    if (ok && a->plot && !write_chart(a->plot, title, &s))
+        ok = blame_file("write", a->plot);
+    simulation_end(&s);
+    return ok;
+}
+
+int main(int argc, char **argv)
+{
+    arguments a;
+    const arguments_result result = read_arguments(&a, argc, argv);
+    bool ok = result == ARGUMENTS_READ ? run(&a) : result == ARGUMENTS_ANSWERED;
+    free(a.capacities);
+    if (fflush(stdout) != 0)
+        ok = blame_file("write", "the result");
+    return ok ? EXIT_SUCCESS : EXIT_FAILURE;
+}

@@ -1,0 +1,76 @@
+#include "simulation.h"
+
+#include <math.h>
+#include <stdlib.h>
+
+telru_status simulation_begin(simulation *s, const uint64_t *capacities, size_t count,
+                              bool by_bytes)
+{
+    *s = (simulation){.by_bytes = by_bytes, .candidates = calloc(count, sizeof(candidate))};
+    telru_status status = s->candidates ? TELRU_OK : TELRU_NO_MEMORY;
+    for (; status == TELRU_OK && s->count < count; s->count++) {
+        candidate *const c = &s->candidates[s->count];
+        c->capacity = capacities[s->count];
+        telru_options options = TELRU_OPTIONS_INIT;
+        options.max_weight = by_bytes ? c->capacity : 0;
+        options.hash_seed = 1; /* so that the same log gives the same counts */
+        /* With bytes, the limit on entries only keeps empty objects from piling up. */
+        const size_t entries = c->capacity < SIZE_MAX ? (size_t)c->capacity : SIZE_MAX;
+        for (size_t policy = 0; status == TELRU_OK && policy < POLICIES; policy++) {
+            options.policy = (telru_policy)policy;
+            status = telru_create(&c->caches[policy], entries, &options);
+        }
+    }
+    return status;
+}
+
+void simulation_end(const simulation *s)
+{
+    for (size_t i = 0; i < s->count * POLICIES; i++)
+        telru_destroy(s->candidates[i / POLICIES].caches[i % POLICIES]);
+    free(s->candidates);
+}
+
+/* HyperLogLog (Flajolet et al., 2007): each register keeps the longest run of zeros it has met. */
+static void note_key(simulation *s, uint64_t hash)
+{
+    uint8_t *const longest = &s->registers[hash >> (64U - REGISTER_BITS)];
+    while (*longest < 64 - REGISTER_BITS && hash % (UINT64_C(1) << *longest) == 0)
+        ++*longest;
+}
+
+double distinct_keys(const simulation *s)
+{
+    const double count = (double)COUNT_OF(s->registers);
+    double sum = 0;
+    double empty = 0;
+    for (size_t i = 0; i < COUNT_OF(s->registers); i++) {
+        sum += ldexp(1, -s->registers[i]);
+        empty += s->registers[i] == 0;
+    }
+    const double estimate = 0.7213 * count * count / sum;
+    return estimate < 2.5 * count && empty > 0 ? count * log(count / empty) : estimate;
+}
+
+telru_status simulate(simulation *s, span key, uint64_t size)
+{
+    telru_put_options how = TELRU_PUT_OPTIONS_INIT;
+    how.weight = s->by_bytes ? size : 1;
+    /* The caches get the key's hash, so their memory and time do not follow its length. */
+    const uint64_t hash = hash_of(key);
+    note_key(s, hash);
+    s->requests++;
+    for (candidate *c = s->candidates; c != s->candidates + s->count; c++) {
+        for (size_t policy = 0; policy < POLICIES; policy++) {
+            telru_status status = telru_ref(c->caches[policy], &hash, sizeof hash, NULL);
+            c->hits[policy] += status == TELRU_OK;
+            if (status == TELRU_MISSING) /* an object larger than the whole cache stays a miss */
+                status = how.weight > c->capacity
+                             ? TELRU_OK
+                             : telru_put_with(c->caches[policy], &hash, sizeof hash, NULL, &how);
+            if (status != TELRU_OK)
+                return status;
+        }
+    }
+    return TELRU_OK;
+}

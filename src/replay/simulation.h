@@ -1,0 +1,41 @@
+/* A cache for each capacity and policy, all given the same requests. */
+#ifndef REPLAY_SIMULATION_H
+#define REPLAY_SIMULATION_H
+
+#include "text.h"
+
+#include <telru/telru.h>
+
+enum { POLICIES = 2, REGISTER_BITS = 14 };
+
+typedef struct {
+    uint64_t capacity;
+    telru_cache *caches[POLICIES];
+    uint64_t hits[POLICIES];
+} candidate;
+
+typedef struct {
+    bool by_bytes;
+    candidate *candidates;
+    size_t count;
+    uint64_t requests;
+    uint8_t registers[1U << REGISTER_BITS]; /* for an estimate of the distinct keys */
+} simulation;
+
+/* It must be ended even if it fails. */
+telru_status simulation_begin(simulation *s, const uint64_t *capacities, size_t count,
+                              bool by_bytes);
+void simulation_end(const simulation *s);
+
+/* Gets the key from each cache, and puts it on a miss. */
+telru_status simulate(simulation *s, span key, uint64_t size);
+
+/* Usually within 2% of the truth. */
+double distinct_keys(const simulation *s);
+
+static inline double hit_percent(const simulation *s, const candidate *c, size_t policy)
+{
+    return 100.0 * (double)c->hits[policy] / (double)s->requests;
+}
+
+#endif

@@ -1,0 +1,130 @@
+#include "text.h"
+
+#include <ctype.h>
+#include <inttypes.h>
+#include <stdio.h>
+
+uint64_t hash_of(span s)
+{
+    uint64_t hash = (s.len + 1) * UINT64_C(0xd1342543de82ef95);
+    for (size_t i = 0; i < s.len; i++)
+        hash =
+            ((hash << 29U | hash >> 35U) ^ (unsigned char)s.at[i]) * UINT64_C(0x9e3779b97f4a7c15);
+    hash = (hash ^ hash >> 32U) * UINT64_C(0xd1342543de82ef95);
+    return hash ^ hash >> 32U;
+}
+
+size_t leading_digits(span s)
+{
+    size_t count = 0;
+    while (count < s.len && is_digit(s.at[count]))
+        count++;
+    return count;
+}
+
+bool is_same_but_for_case(span a, span b)
+{
+    bool same = a.len == b.len;
+    for (size_t i = 0; same && i < a.len; i++)
+        same = tolower((unsigned char)a.at[i]) == tolower((unsigned char)b.at[i]);
+    return same;
+}
+
+/* Appends the digits that `s` starts with, and passes over them. */
+static bool take_digits(span *s, uint64_t *number)
+{
+    for (; s->len != 0 && is_digit(*s->at); *s = span_from(*s, 1)) {
+        const unsigned digit = (unsigned)(*s->at - '0');
+        if (*number > (UINT64_MAX - digit) / 10)
+            return false;
+        *number = *number * 10 + digit;
+    }
+    return true;
+}
+
+static bool starts_with_group(span s, const char *mark)
+{
+    return starts_with(s, mark) && leading_digits(span_from(s, strlen(mark))) == 3;
+}
+
+bool read_number(span s, bool points_mark_thousands, uint64_t *number)
+{
+    /* The last four are no-break spaces and a curly apostrophe. */
+    static const char *const marks[] = {
+        ",", ".", " ", "'", "\xa0", "\xc2\xa0", "\xe2\x80\xaf", "\xe2\x80\x99"};
+    const size_t first_digits = leading_digits(s);
+    *number = 0;
+    if (first_digits == 0 || !take_digits(&s, number))
+        return false;
+    if (s.len == 0)
+        return true;
+    const char *mark = NULL;
+    for (size_t i = 0; first_digits <= 3 && *number != 0 && i < COUNT_OF(marks); i++)
+        mark = starts_with_group(s, marks[i]) ? marks[i] : mark;
+    if (mark && *mark == '.' && s.len == 4 && !points_mark_thousands)
+        return false;
+    while (mark && starts_with_group(s, mark)) {
+        s = span_from(s, strlen(mark));
+        if (!take_digits(&s, number))
+            return false;
+    }
+    if (s.len >= 2 && (*s.at == '.' || *s.at == ',') && !(mark && *mark == *s.at)) {
+        do
+            s = span_from(s, 1);
+        while (starts_with(s, "0"));
+    }
+    return s.len == 0;
+}
+
+label with_commas(uint64_t number)
+{
+    char digits[24];
+    const int count = snprintf(digits, sizeof digits, "%" PRIu64, number);
+    label out = {""};
+    for (int from = 0, to = 0; from < count; from++) {
+        if (from != 0 && (count - from) % 3 == 0)
+            out.text[to++] = ',';
+        out.text[to++] = digits[from];
+    }
+    return out;
+}
+
+/* The length of the character that `s` starts with, or 0 if it is malformed, is a control, or would
+ * change the direction of the text around it. */
+static size_t harmless_length(span s)
+{
+    static const uint32_t least[] = {0, 0x20, 0xa0, 0x800, 0x10000};
+    const unsigned char lead = (unsigned char)*s.at;
+    const size_t length = lead < 0x80 ? 1 : lead < 0xe0 ? 2 : lead < 0xf0 ? 3 : 4;
+    if (length > s.len || (lead >= 0x7f && lead < 0xc2) || lead > 0xf4)
+        return 0;
+    uint32_t code = length == 1 ? lead : lead & 0x7fU >> length;
+    for (size_t i = 1; i < length; i++) {
+        if (((unsigned char)s.at[i] & 0xc0U) != 0x80)
+            return 0;
+        code = code << 6U | ((unsigned char)s.at[i] & 0x3fU);
+    }
+    const bool is_layout = (code >= 0x2028 && code <= 0x202e) || (code >= 0x2066 && code <= 0x2069);
+    const bool is_no_character =
+        (code >= 0xd800 && code < 0xe000) || code == 0xfffe || code == 0xffff || code > 0x10ffff;
+    return code < least[length] || is_layout || is_no_character ? 0 : length;
+}
+
+label printable(span s)
+{
+    enum { MOST_SHOWN = 120 };
+    label out = {""};
+    size_t used = 0;
+    while (s.len != 0 && used < MOST_SHOWN) {
+        const size_t length = harmless_length(s);
+        if (length != 0)
+            memcpy(out.text + used, s.at, length);
+        else
+            (void)snprintf(out.text + used, sizeof "\\x00", "\\x%02x", (unsigned char)*s.at);
+        used += length != 0 ? length : 4;
+        s = span_from(s, length != 0 ? length : 1);
+    }
+    if (s.len != 0)
+        memcpy(out.text + used, "...", sizeof "...");
+    return out;
+}

@@ -1,0 +1,41 @@
+/* Restores the input: as it is, and with a checksum that lets its records be reached. */
+#include "target.h"
+
+#include "image.h"
+#include "ledger.h"
+
+#include <stdlib.h>
+
+static void restore_scratch(size_t size)
+{
+    ledger accounts = {0};
+    telru_options options = TELRU_OPTIONS_INIT;
+    options.allocator = ledger_allocator(&accounts);
+    options.copy_values = true;
+    options.count_bytes = size % 2 != 0;
+    options.policy = size % 3 == 0 ? TELRU_POLICY_ADAPTIVE : TELRU_POLICY_LRU;
+    options.max_weight = size % 5 * 200;
+    telru_cache *cache = NULL;
+    if (telru_create(&cache, 4, &options) != TELRU_OK)
+        abort();
+    const size_t requests = accounts.requests;
+    const telru_status status = telru_restore(cache, scratch_path());
+    const bool is_sound =
+        status == TELRU_OK ? telru_size(cache) <= 4 && (options.max_weight == 0 ||
+                                                        telru_weight(cache) <= options.max_weight)
+                           : status == TELRU_BAD_FILE && accounts.requests == requests;
+    telru_destroy(cache);
+    if (!is_sound || accounts.bytes != 0)
+        abort();
+}
+
+int LLVMFuzzerTestOneInput(const uint8_t *bytes, size_t size)
+{
+    image_write(scratch_path(), bytes, size);
+    restore_scratch(size);
+    image file = {NULL, 0};
+    image_append(&file, bytes, size < IMAGE_CHECKSUM ? 0 : size - IMAGE_CHECKSUM);
+    image_finish(&file, scratch_path());
+    restore_scratch(size);
+    return 0;
+}
