@@ -55,7 +55,7 @@
 #include <stdint.h>
 
 /** The release that this header belongs to. */
-#define TELRU_VERSION "1.0.0"
+#define TELRU_VERSION "1.1.0"
 
 /** A capacity that sets no limit. */
 #define TELRU_UNLIMITED SIZE_MAX
