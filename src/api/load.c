@@ -92,55 +92,66 @@ static void unlist_load(cache_shard *shard, const running_load *load)
 
 /* The key's entry, if the loader gave its value again. Whoever stored that pointer, it has been
  * given once and is released once. */
-static entry *find_same_value(const cache_call *call, const hashed_key *key, const put_request *put)
+static entry *hold_same_value(const cache_call *call, const hashed_key *key, const put_request *put)
 {
     entry *const e = shard_find(call, key);
-    return e && holds_same_value(call, e, put) ? e : NULL;
-}
-
-/* Stores the value, if it may. Returns the cache's entry for it, with a handle; or NULL. The load
- * stays listed meanwhile, since this may leave the shard to wait. */
-static entry *store_loaded(cache_call *call, running_load *load, const hashed_key *key,
-                           put_request *put, bool is_wanted)
-{
-    /* Held first, or a put that fails with or_remove would release the value. */
-    entry *const same = find_same_value(call, key, put);
-    if (same)
-        shard_hold(call, same, 1);
-    while (is_wanted && !load->invalidated && !(same && entry_has_left(same))) {
-        is_wanted = telru_shard_put(call, key, put) == TELRU_STALE;
-        if (is_wanted)
-            telru_wait_for_wide_lock(call, key->hash);
-        else
-            load->reason = TELRU_EVICTED; /* its own removal is no rival's */
-    }
-    if (same)
-        return same;
-    entry *const e = put->stored ? put->stored : find_same_value(call, key, put);
-    if (e)
-        shard_hold(call, e, 1);
+    if (!e || !holds_same_value(call, e, put))
+        return NULL;
+    shard_hold(call, e, 1);
     return e;
 }
 
-/* Returns the value's entry, held for the leader and each waiter. If the value is not stored, an
- * entry outside the cache carries it: the load's own, or one with room for the copy. */
+/* Stores the put's entry, or else leaves it outside the cache. Returns it with a handle; or `same`,
+ * which has one. The load stays listed meanwhile, since this may leave the shard to wait. */
+static entry *store_loaded(cache_call *call, running_load *load, const hashed_key *key,
+                           const put_request *put, entry *same, bool is_wanted)
+{
+    entry_add_to_state(put->e, ONE_HOLDER);
+    while (is_wanted && !load->invalidated && !(same && entry_has_left(same))) {
+        const telru_status status = telru_shard_put(call, key, put);
+        if (status == TELRU_OK && !same)
+            return put->e;
+        is_wanted = status == TELRU_STALE;
+        if (is_wanted) {
+            telru_wait_for_wide_lock(call, key->hash);
+            same = same ? same : hold_same_value(call, key, put);
+        } else {
+            load->reason = TELRU_EVICTED; /* its own removal is no rival's */
+        }
+    }
+    (void)entry_drop_holder(put->e);
+    entry_mark_left(put->e, load->reason);
+    if (same)
+        call_discard(call, put->e);
+    return same ? same : put->e;
+}
+
+/* Returns the value's entry, held for the leader and each waiter. If there is no memory for one,
+ * the load's own carries a pointer. */
 static load_result settle_value(cache_call *call, running_load *load, const hashed_key *key,
                                 const void *value, const roomy_put_options *roomy)
 {
-    put_request put = {value, roomy->how.value_size, &roomy->how, NULL};
-    entry *e = store_loaded(call, load, key, &put, roomy_is_storable(roomy));
-    if (!e && is_copying(call)) {
-        const telru_status status = check_copy(value, put.size);
-        e = status == TELRU_OK ? shard_new_entry(call, key, value, put.size) : NULL;
-        if (!e)
-            return (load_result){status == TELRU_OK ? TELRU_NO_MEMORY : status, 0, NULL};
-        entry_mark_left(e, load->reason);
-    } else if (!e) {
+    const size_t size = roomy->how.value_size;
+    const telru_status status = is_copying(call) ? check_copy(value, size) : TELRU_OK;
+    const put_request put = {value, size, &roomy->how,
+                             status == TELRU_OK ? shard_new_entry(call, key, value, size) : NULL};
+    const bool is_wanted = roomy_is_storable(roomy) && status != TELRU_INVALID;
+    entry *e = hold_same_value(call, key, &put); /* first, or or_remove would release the value */
+    if (put.e) {
+        e = store_loaded(call, load, key, &put, e, is_wanted);
+    } else if (is_wanted && roomy->how.or_remove && !load->invalidated) {
+        (void)telru_shard_remove_key(call, key);
+        load->reason = TELRU_EVICTED;
+    }
+    if (!e && is_copying(call))
+        return (load_result){status == TELRU_OK ? TELRU_NO_MEMORY : status, 0, NULL};
+    if (!e) {
         e = load->e;
         e->node.value = unconst(value);
         entry_mark_left(e, load->reason);
     }
-    (void)entry_add_holders(e, load->waiters);
+    if (load->waiters != 0)
+        (void)entry_add_holders(e, load->waiters);
     return (load_result){TELRU_OK, 0, e};
 }
 
@@ -176,8 +187,7 @@ static load_result lead_load(cache_call *call, const hashed_key *key, loader loa
 
     const hashed_key stored_key = entry_key(self.e);
     void *value = NULL;
-    roomy_put_options roomy;
-    init_roomy_options(&roomy);
+    roomy_put_options roomy = ROOMY_PLAIN_PUT;
     const int error = load(stored_key.bytes, stored_key.len, &value, &roomy.how, arg);
 
     (void)call_begin(call, cache, CALL_CHANGES, FULL_PATH);
@@ -199,20 +209,25 @@ static load_result lead_load(cache_call *call, const hashed_key *key, loader loa
     return result;
 }
 
-static bool wants_refresh(cache_call *call, const entry *e, const hashed_key *key)
+static ALWAYS_INLINE bool is_due_for_refresh(cache_call *call, const entry *e)
 {
     const uint64_t window = call->cache->options.refresh_ahead_ms;
     if (window == 0 || call->outer)
         return false;
     const uint64_t limit = expiry_of(&call->shard->expiry, e).limit;
-    return limit != TELRU_FOREVER && time_until(call, limit) <= window &&
-           !*shard_find_load(call, key);
+    return limit != TELRU_FOREVER && time_until(call, limit) <= window;
 }
 
-/* Unlocks the shard. */
-static load_result hold_or_load(cache_call *call, const hashed_key *key, loader load, void *arg)
+static bool wants_refresh(cache_call *call, const entry *e, const hashed_key *key)
 {
-    entry *e = shard_find_to_use(call, key);
+    return is_due_for_refresh(call, e) && !*shard_find_load(call, key);
+}
+
+/* `e` is the key's live entry, or NULL. Unlocks the shard. */
+static NEVER_INLINE load_result hold_or_load(cache_call *call, hashed_key hashed, entry *e,
+                                             loader load, void *arg)
+{
+    const hashed_key *const key = &hashed;
     bool refreshes = e && wants_refresh(call, e, key);
     if (call->slot && (!e || refreshes)) {
         call_stop_sharing(call, key->hash);
@@ -233,17 +248,36 @@ static load_result hold_or_load(cache_call *call, const hashed_key *key, loader 
     return running ? join_load(call, running) : lead_load(call, key, load, arg, false);
 }
 
-telru_status telru_get_or_load_err(telru_cache *cache, const void *key, size_t key_len, loader load,
-                                   void *arg, telru_handle **out, int *error)
+/* A hit that needs no refresh is served in line. */
+static ALWAYS_INLINE telru_status get_or_load(const telru_cache *cache, const void *key,
+                                              size_t key_len, loader load, void *arg,
+                                              load_result *result, feature_set path)
 {
     cache_call call;
     hashed_key hashed;
+    telru_status status =
+        call_open(&call, &hashed, cache, key, key_len, holding_intent(cache, path), path);
+    if (status != TELRU_OK)
+        return status;
+    entry *const e = shard_find_to_use(&call, &hashed);
+    if (!e || UNLIKELY(is_due_for_refresh(&call, e))) {
+        cache_call copy = call_detach(&call);
+        *result = hold_or_load(&copy, hashed, e, load, arg);
+        return result->status;
+    }
+    status = shard_acquire(&call, e, &result->held);
+    call_unlock(&call);
+    return status;
+}
+
+telru_status telru_get_or_load_err(telru_cache *cache, const void *key, size_t key_len, loader load,
+                                   void *arg, telru_handle **out, int *error)
+{
     load_result result = {TELRU_INVALID, 0, NULL};
-    if (load && out)
-        result.status = call_open(&call, &hashed, cache, key, key_len,
-                                  holding_intent(cache, FULL_PATH), FULL_PATH);
-    if (result.status == TELRU_OK)
-        result = hold_or_load(&call, &hashed, load, arg);
+    if (load && out && path_serves(COMMON_PATH, features_of(cache)))
+        result.status = get_or_load(cache, key, key_len, load, arg, &result, COMMON_PATH);
+    else if (load && out)
+        result.status = get_or_load(cache, key, key_len, load, arg, &result, FULL_PATH);
     if (out)
         *out = result.held;
     if (error)

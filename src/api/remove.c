@@ -1,16 +1,27 @@
 /* The calls that remove entries on request: by key, by a test, all of them, or the expired. */
 #include "core/shard.h"
 
-telru_status telru_remove(telru_cache *cache, const void *key, size_t key_len)
+static ALWAYS_INLINE telru_status remove_key(const telru_cache *cache, const void *key,
+                                             size_t key_len, feature_set path)
 {
     cache_call call;
     hashed_key hashed;
-    telru_status status = telru_call_open(&call, &hashed, cache, key, key_len, CALL_CHANGES);
+    telru_status status = call_open(&call, &hashed, cache, key, key_len, CALL_CHANGES, path);
     if (status != TELRU_OK)
         return status;
-    status = telru_shard_remove_key(&call, &hashed);
-    telru_call_end(&call);
+    status = shard_remove_key(&call, &hashed);
+    call_end(&call);
     return status;
+}
+
+telru_status telru_remove(telru_cache *cache, const void *key, size_t key_len)
+{
+    const feature_set features = features_of(cache);
+    if (features == BARE_PATH)
+        return remove_key(cache, key, key_len, BARE_PATH);
+    if (path_serves(COMMON_PATH, features))
+        return remove_key(cache, key, key_len, COMMON_PATH);
+    return remove_key(cache, key, key_len, FULL_PATH);
 }
 
 telru_status telru_remove_str(telru_cache *cache, const char *key)

@@ -38,8 +38,7 @@ telru_status telru_update(telru_cache *cache, const void *key, size_t key_len, u
     const entry *const e = shard_find_live(&call, &hashed);
     const telru_item present = e ? entry_item(e) : (telru_item){NULL, 0, NULL};
     void *value = present.value;
-    roomy_put_options roomy;
-    init_roomy_options(&roomy);
+    roomy_put_options roomy = ROOMY_PLAIN_PUT;
     roomy.how.keep_deadline = true;
     if (e) {
         roomy.how.weight = given_weight(&call, e);

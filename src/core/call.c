@@ -142,7 +142,8 @@ static void start_tour(cache_call *call)
 void telru_end_tour(cache_call *call)
 {
     telru_cache *const cache = call->cache;
-    call_unlock(call);
+    if (call->shard)
+        call_unlock(call);
     if (!call->is_touring)
         return;
     call->is_touring = false;
@@ -177,7 +178,8 @@ bool telru_next_shard(cache_call *call)
     const size_t count = shard_count(call->cache);
     const size_t flip = call->tours_backwards ? count - 1 : 0; /* the count is a power of two */
     const size_t done = call->shard ? ((size_t)(call->shard - call->cache->shards) ^ flip) + 1 : 0;
-    call_unlock(call);
+    if (call->shard)
+        call_unlock(call);
     if (done < count && call_enter(call, done ^ flip))
         return true;
     telru_end_tour(call);

@@ -42,7 +42,7 @@ static inline void apply_limits(telru_cache *cache, cache_limits limits)
     cache->options.max_weight = limits.max_weight;
     cache->shard_count = limits.shards;
     cache->limit = limit_amount(limits);
-    cache->heaviest = asked == 0 ? cache->limit.weight / limits.shards : asked;
+    cache->heaviest = asked == 0 ? cache->limit.weight >> lowest_bit(limits.shards) : asked;
     if (cache->heaviest > cache->limit.weight)
         cache->heaviest = cache->limit.weight;
     if (cache->put_refusal != TELRU_BUSY) /* as it is during a destroy */

@@ -10,11 +10,7 @@ telru_status telru_shard_remove(cache_call *call, entry *e, telru_reason reason)
 
 telru_status telru_shard_remove_key(cache_call *call, const hashed_key *key)
 {
-    entry *const e = shard_find_live(call, key);
-    const telru_status status = e ? telru_shard_remove(call, e, TELRU_REMOVED) : TELRU_MISSING;
-    if (status != TELRU_REFUSED)
-        invalidate_load(shard_find_load(call, key), TELRU_REMOVED);
-    return status;
+    return shard_remove_key(call, key);
 }
 
 telru_status telru_shard_empty(cache_call *call, telru_reason reason)

@@ -26,7 +26,7 @@ telru_status telru_check_room(cache_call *call, const entry *spared, amount need
 /* Removes an entry, unless before_remove refuses. */
 telru_status telru_shard_remove(cache_call *call, entry *e, telru_reason reason);
 
-/* What telru_remove() does. */
+/* shard_remove_key(), out of line. */
 telru_status telru_shard_remove_key(cache_call *call, const hashed_key *key);
 
 /* Removes every entry, most recently used first, until one is refused. */
@@ -217,15 +217,34 @@ static ALWAYS_INLINE bool is_refused(cache_call *call, const entry *e, telru_rea
     return refusal != 0;
 }
 
-/* Removes an entry that before_remove has let go. Its last holder releases its value. */
-static ALWAYS_INLINE void shard_drop(cache_call *call, entry *e, telru_reason reason)
+/* Ends the cache's hold on an entry that is in no shard. Its last holder releases its value. */
+static ALWAYS_INLINE void shard_retire(cache_call *call, entry *e, telru_reason reason)
 {
-    shard_unlink(call, e);
     call->shard->evictions += reason == TELRU_EVICTED;
     call->shard->expirations += reason == TELRU_EXPIRED;
     entry_mark_left(e, reason);
     if (LIKELY(entry_other_holders(e) == 0) || entry_drop_holder(e) == 0)
         call_dispose(call, e);
+}
+
+/* Removes an entry that before_remove has let go. */
+static ALWAYS_INLINE void shard_drop(cache_call *call, entry *e, telru_reason reason)
+{
+    shard_unlink(call, e);
+    shard_retire(call, e, reason);
+}
+
+/* What telru_remove() does. The key may be borrowed from the entry, so it is not read after. */
+static ALWAYS_INLINE telru_status shard_remove_key(cache_call *call, const hashed_key *key)
+{
+    entry *const e = shard_find_live(call, key);
+    if (e && is_refused(call, e, TELRU_REMOVED))
+        return TELRU_REFUSED;
+    if (may_use(call, USES_UPKEEP))
+        invalidate_load(shard_find_load(call, key), TELRU_REMOVED);
+    if (e)
+        shard_drop(call, e, TELRU_REMOVED);
+    return e ? TELRU_OK : TELRU_MISSING;
 }
 
 static ALWAYS_INLINE bool is_kept(const cache_call *call, const entry *e)

@@ -6,9 +6,11 @@ static bool leaves_stale_value(telru_status status)
            status == TELRU_DISABLED;
 }
 
-telru_status telru_shard_put(cache_call *call, const hashed_key *key, put_request *put)
+telru_status telru_shard_put(cache_call *call, const hashed_key *key, const put_request *put)
 {
-    const telru_status status = store_value(call, key, put, shard_find(call, key));
+    cache_call local = call_detach(call); /* whose fields can stay in registers */
+    const telru_status status = store_value(&local, key, put, shard_find(&local, key));
+    call_reattach(call, &local);
     if (leaves_stale_value(status) && put->how->or_remove)
         (void)telru_shard_remove_key(call, key);
     return status;
@@ -17,7 +19,7 @@ telru_status telru_shard_put(cache_call *call, const hashed_key *key, put_reques
 telru_status telru_shard_put_waiting(cache_call *call, hashed_key key, const void *value,
                                      size_t size, const telru_put_options *how)
 {
-    put_request put = {value, size, how, NULL};
+    const put_request put = {value, size, how, NULL};
     const telru_status status = telru_shard_put(call, &key, &put);
     if (status != TELRU_STALE)
         return status;

@@ -14,32 +14,26 @@ typedef struct {
     const void *value; /* in a copying cache, the bytes to copy */
     size_t size;       /* their number */
     const telru_put_options *how;
-    entry *stored; /* set on success */
+    entry *e; /* an entry that is ready with the key and the value, or NULL */
 } put_request;
 
 /* What a loader or an update fills in. One built with a later header has room for its fields. */
-typedef union {
-    uint8_t bytes[256];
+typedef struct {
     telru_put_options how;
+    uint8_t later[128];
 } roomy_put_options;
 
 static const telru_put_options PLAIN_PUT = TELRU_PUT_OPTIONS_INIT;
+static const roomy_put_options ROOMY_PLAIN_PUT = {TELRU_PUT_OPTIONS_INIT, {0}};
 
 /* TELRU_STALE means that the room must come from other shards: the call is to wait for the wide
  * lock and try again, as the second of these does. */
-telru_status telru_shard_put(cache_call *call, const hashed_key *key, put_request *put);
+telru_status telru_shard_put(cache_call *call, const hashed_key *key, const put_request *put);
 telru_status telru_shard_put_waiting(cache_call *call, hashed_key key, const void *value,
                                      size_t size, const telru_put_options *how);
 
 /* A put needs its memory before it may evict, so the put that fills a cache gets the next one's. */
 void telru_stock_for_next_put(telru_cache *cache, cache_shard *shard, size_t room, bool with_timer);
-
-static inline void init_roomy_options(roomy_put_options *roomy)
-{
-    memset(roomy, 0, sizeof *roomy);
-    roomy->how.struct_size = sizeof roomy->how;
-    roomy->how.weight = 1;
-}
 
 /* Whether a put may use it: it sets neither no_store nor a field that this release lacks. */
 static ALWAYS_INLINE bool is_storable(const telru_put_options *how)
@@ -49,8 +43,7 @@ static ALWAYS_INLINE bool is_storable(const telru_put_options *how)
 
 static inline bool roomy_is_storable(const roomy_put_options *roomy)
 {
-    return is_storable(&roomy->how) &&
-           is_all_zero(roomy->bytes + sizeof roomy->how, sizeof *roomy - sizeof roomy->how);
+    return is_storable(&roomy->how) && is_all_zero(roomy->later, sizeof roomy->later);
 }
 
 static ALWAYS_INLINE telru_status check_copy(const void *data, size_t size)
@@ -133,6 +126,15 @@ static ALWAYS_INLINE bool holds_same_value(const cache_call *call, const entry *
            (!is_copying(call) || copy_size(e->node.value) == put->size);
 }
 
+/* Whether nobody could tell if `e` left with the old value, and `old` stayed with the new. That
+ * spares the index and the list, whose neighbouring entries are seldom in the processor's cache. */
+static ALWAYS_INLINE bool can_swap_values(const cache_call *call, const entry *old, const entry *e)
+{
+    return !is_copying(call) && !custom_equality(call) && !keeps_held(call) &&
+           entry_other_holders(old) == 0 && entry_other_holders(e) == 0 &&
+           old->node.value != e->node.value;
+}
+
 /* Gives the key a new weight and new times, on a new entry or on the one that it has. A new entry
  * takes over the old one's place, and its count of uses. */
 static ALWAYS_INLINE telru_status replace_entry(cache_call *call, entry *old, entry *e,
@@ -144,6 +146,14 @@ static ALWAYS_INLINE telru_status replace_entry(cache_call *call, entry *old, en
         make_room(call, extra_room(old, weight), old, e != old ? &reason : NULL, QUEUE_MAIN);
     if (status != TELRU_OK)
         return status;
+    if (e != old && can_swap_values(call, old, e)) {
+        void *const value = e->node.value;
+        e->node.value = old->node.value;
+        old->node.value = value;
+        shard_retire(call, e, reason);
+        call->shard->changes++;
+        e = old;
+    }
     if (e == old) {
         shard_reweigh(call, e, weight);
         set_times(call, e, times);
@@ -178,7 +188,7 @@ static ALWAYS_INLINE telru_status add_entry(cache_call *call, entry *e, uint32_t
 /* `old` is the key's entry, expired or not, or NULL. Arguments may be borrowed from the entries
  * that leave, so none is read after the first has. */
 static ALWAYS_INLINE telru_status store_value(cache_call *call, const hashed_key *key,
-                                              put_request *put, entry *old)
+                                              const put_request *put, entry *old)
 {
     const telru_put_options *const how = put->how;
     const bool is_refresh = old && holds_same_value(call, old, put); /* then the stored key stays */
@@ -196,7 +206,9 @@ static ALWAYS_INLINE telru_status store_value(cache_call *call, const hashed_key
     if (UNLIKELY(!reserve_timer(call, old, times)))
         return TELRU_NO_MEMORY;
     running_load **const load = may_use(call, USES_UPKEEP) ? shard_find_load(call, key) : NULL;
-    entry *const e = is_refresh ? old : shard_new_entry(call, key, put->value, put->size);
+    entry *const e = is_refresh ? old
+                     : put->e   ? put->e
+                                : shard_new_entry(call, key, put->value, put->size);
     if (UNLIKELY(!e))
         return TELRU_NO_MEMORY;
     if (!old && !is_sharded(call) && UNLIKELY(free_count(call) == 1))
@@ -205,24 +217,24 @@ static ALWAYS_INLINE telru_status store_value(cache_call *call, const hashed_key
     status = old ? replace_entry(call, old, e, weight, times, !(present && how->keep_order))
                  : add_entry(call, e, key->hash, weight, times);
     if (UNLIKELY(status != TELRU_OK)) {
-        if (e != old)
+        if (e != old && e != put->e)
             call_discard(call, e);
         return status;
     }
     if (load)
         invalidate_load(load, TELRU_REPLACED);
-    put->stored = e;
     return TELRU_OK;
 }
 
-/* A put for a call that may leave its shard to wait. A hot path adds a new key in line, and passes
- * all else to the full path. */
+/* A put for a call that may leave its shard to wait. Only the full path serves or_remove. */
 static ALWAYS_INLINE telru_status shard_put(cache_call *call, const hashed_key *key,
                                             put_request put)
 {
     telru_status status = TELRU_STALE;
-    if (call->path != FULL_PATH && LIKELY(!shard_find(call, key)))
-        status = store_value(call, key, &put, NULL);
+    if (call->path != FULL_PATH)
+        status = store_value(call, key, &put, shard_find(call, key));
+    if (!may_use(call, USES_SHARDS))
+        return status;
     if (LIKELY(status != TELRU_STALE))
         return status;
     cache_call copy = call_detach(call);

@@ -30,7 +30,7 @@ _Static_assert(FILLS(telru_collection_options, allocator, 0),
 
 static inline bool is_all_zero(const uint8_t *bytes, size_t size)
 {
-    unsigned bits = 0;
+    uint8_t bits = 0;
     for (size_t i = 0; i < size; i++)
         bits |= bytes[i];
     return bits == 0;

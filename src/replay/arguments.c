@@ -152,8 +152,8 @@ arguments_result read_arguments(arguments *a, int argc, char **argv)
     if (column && !a->path)
         return refuse("column", column, "there is no FILE; give - for standard input");
     /* Or a slip such as `--plot access.log` would overwrite the log. */
-    const char *const extension = a->plot ? strrchr(a->plot, '.') : ".svg";
-    if (!extension || !is_same_but_for_case(span_of(extension), span_of(".svg")))
+    const char *const extension = a->plot ? strrchr(a->plot, '.') : NULL;
+    if (a->plot && !(extension && is_same_but_for_case(span_of(extension), span_of(".svg"))))
         return refuse("bad chart", a->plot, "its name must end in .svg");
     return read_capacities(a, argv + 1, operands != 0 ? operands - 1 : 0);
 }

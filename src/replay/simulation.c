@@ -41,7 +41,7 @@ static void note_key(simulation *s, uint64_t hash)
 
 double distinct_keys(const simulation *s)
 {
-    const double count = (double)COUNT_OF(s->registers);
+    const double count = 1U << REGISTER_BITS;
     double sum = 0;
     double empty = 0;
     for (size_t i = 0; i < COUNT_OF(s->registers); i++) {

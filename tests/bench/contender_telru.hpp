@@ -29,10 +29,7 @@ inline telru_options options_for(unsigned chosen, const Setup &setup)
 template <unsigned CHOSEN> class Telru : public Contender
 {
   public:
-    Telru(size_t capacity, const telru_options &options)
-        : cache_(CHOSEN & WEIGHTS ? TELRU_UNLIMITED : capacity, &options)
-    {
-    }
+    Telru(size_t capacity, const telru_options &options) : cache_(capacity, &options) {}
 
     size_t run(const Requests &requests) override
     {
@@ -98,7 +95,8 @@ template <unsigned CHOSEN> class Telru : public Contender
 
 template <unsigned CHOSEN> Made make_telru(const Setup &setup)
 {
-    return std::make_unique<Telru<CHOSEN>>(setup.capacity, options_for(CHOSEN, setup));
+    return std::make_unique<Telru<CHOSEN>>(CHOSEN & WEIGHTS ? TELRU_UNLIMITED : setup.capacity,
+                                           options_for(CHOSEN, setup));
 }
 
 #endif

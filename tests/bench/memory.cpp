@@ -125,6 +125,14 @@ double churn(const std::vector<size_t> &largest, bool peak)
     return peak ? most : last;
 }
 
+// Under a budget the number of entries would vary, so here only the capacity binds.
+Made make_weighed_to_capacity(const Setup &setup)
+{
+    telru_options options = TELRU_OPTIONS_INIT;
+    options.max_weight = 16 * setup.capacity;
+    return std::make_unique<Telru<WEIGHTS | LIFETIME_EACH>>(setup.capacity, options);
+}
+
 } // namespace
 
 void report_memory()
@@ -154,12 +162,11 @@ void report_memory()
 
 void report_entry_size()
 {
-    const Entrant field[] = {
-        {"bare", make_telru<0>, false},
-        {"a weight and a lifetime", make_telru<WEIGHTS | LIFETIME_EACH>, false},
-        {"the adaptive policy", make_telru<ADAPTIVE>, false},
-        {"a 24-byte value, copied", make_telru<COPIED>, false},
-        {"a 24-byte value, from malloc", make_telru<MALLOCED>, false}};
+    const Entrant field[] = {{"bare", make_telru<0>, false},
+                             {"a weight and a lifetime", make_weighed_to_capacity, false},
+                             {"the adaptive policy", make_telru<ADAPTIVE>, false},
+                             {"a 24-byte value, copied", make_telru<COPIED>, false},
+                             {"a 24-byte value, from malloc", make_telru<MALLOCED>, false}};
     print_header("Resident bytes an entry, with 8-byte keys.",
                  {"entry", "1,000", "100,000", "1,000,000"});
     for (const Entrant &entrant : field) {

@@ -214,6 +214,7 @@ void report_options()
         {"a deleter, one lifetime and thread_safe", make_telru<BATCH_OPTIONS>, true},
         {"the same in batches", make_telru_batch_with_options, false}};
     std::vector<Row> rows;
+    rows.reserve(field.size());
     for (const Entrant &entrant : field)
         rows.push_back({entrant.name});
     Row columns = {"cache"};
