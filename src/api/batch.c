@@ -35,7 +35,7 @@ static ALWAYS_INLINE void start_run(cache_call *call, batch_run *run, const telr
                                     size_t count, bool words)
 {
     size_t length = 0;
-    for (count = count < RUN ? count : RUN; length < count; length++) {
+    for (const size_t most = count < RUN ? count : RUN; length < most; length++) {
         const telru_item *const item = &items[length];
         if (!item->key ||
             (words ? item->key_len != sizeof(uint64_t) : item->key_len > TELRU_MAX_KEY_LEN))
@@ -144,7 +144,7 @@ static ALWAYS_INLINE telru_status put_run(telru_cache *cache, const telru_item *
     for (; i < run.length && (path != BARE_PATH || features_of(cache) == BARE_PATH); i++) {
         const hashed_key key = run_key(&run, i, words);
         (void)enter_for_item(&call, key.hash);
-        status = shard_put(&call, &key, (put_request){items[i].value, 0, &PLAIN_PUT, NULL});
+        status = shard_put(&call, &key, (put_request){items[i].value, 0, &PLAIN_PUT});
         if (status != TELRU_OK)
             break;
         if (call.first_departed || is_sharded(&call) || UNLIKELY(tables_need_tending(call.shard))) {

@@ -90,27 +90,32 @@ static void unlist_load(cache_shard *shard, const running_load *load)
         *link = load->next;
 }
 
+static entry *hold_found(const cache_call *call, entry *e)
+{
+    if (e)
+        shard_hold(call, e, 1);
+    return e;
+}
+
 /* The key's entry, if the loader gave its value again. Whoever stored that pointer, it has been
  * given once and is released once. */
 static entry *hold_same_value(const cache_call *call, const hashed_key *key, const put_request *put)
 {
     entry *const e = shard_find(call, key);
-    if (!e || !holds_same_value(call, e, put))
-        return NULL;
-    shard_hold(call, e, 1);
-    return e;
+    return hold_found(call, e && holds_same_value(call, e, put) ? e : NULL);
 }
 
-/* Stores the put's entry, or else leaves it outside the cache. Returns it with a handle; or `same`,
- * which has one. The load stays listed meanwhile, since this may leave the shard to wait. */
+/* Stores the value, if it may. Returns the cache's entry for it, with a handle; or NULL. The load
+ * stays listed meanwhile, since this may leave the shard to wait. */
 static entry *store_loaded(cache_call *call, running_load *load, const hashed_key *key,
-                           const put_request *put, entry *same, bool is_wanted)
+                           const put_request *put, bool is_wanted)
 {
-    entry_add_to_state(put->e, ONE_HOLDER);
+    /* Held first, or a put that fails with or_remove would release the value. */
+    entry *same = hold_same_value(call, key, put);
     while (is_wanted && !load->invalidated && !(same && entry_has_left(same))) {
         const telru_status status = telru_shard_put(call, key, put);
         if (status == TELRU_OK && !same)
-            return put->e;
+            return hold_found(call, shard_find(call, key));
         is_wanted = status == TELRU_STALE;
         if (is_wanted) {
             telru_wait_for_wide_lock(call, key->hash);
@@ -119,33 +124,23 @@ static entry *store_loaded(cache_call *call, running_load *load, const hashed_ke
             load->reason = TELRU_EVICTED; /* its own removal is no rival's */
         }
     }
-    (void)entry_drop_holder(put->e);
-    entry_mark_left(put->e, load->reason);
-    if (same)
-        call_discard(call, put->e);
-    return same ? same : put->e;
+    return same;
 }
 
-/* Returns the value's entry, held for the leader and each waiter. If there is no memory for one,
- * the load's own carries a pointer. */
+/* Returns the value's entry, held for the leader and each waiter. If the value is not stored, an
+ * entry outside the cache carries it: the load's own, or one with room for the copy. */
 static load_result settle_value(cache_call *call, running_load *load, const hashed_key *key,
                                 const void *value, const roomy_put_options *roomy)
 {
-    const size_t size = roomy->how.value_size;
-    const telru_status status = is_copying(call) ? check_copy(value, size) : TELRU_OK;
-    const put_request put = {value, size, &roomy->how,
-                             status == TELRU_OK ? shard_new_entry(call, key, value, size) : NULL};
-    const bool is_wanted = roomy_is_storable(roomy) && status != TELRU_INVALID;
-    entry *e = hold_same_value(call, key, &put); /* first, or or_remove would release the value */
-    if (put.e) {
-        e = store_loaded(call, load, key, &put, e, is_wanted);
-    } else if (is_wanted && roomy->how.or_remove && !load->invalidated) {
-        (void)telru_shard_remove_key(call, key);
-        load->reason = TELRU_EVICTED;
-    }
-    if (!e && is_copying(call))
-        return (load_result){status == TELRU_OK ? TELRU_NO_MEMORY : status, 0, NULL};
-    if (!e) {
+    const put_request put = {value, roomy->how.value_size, &roomy->how};
+    entry *e = store_loaded(call, load, key, &put, roomy_is_storable(roomy));
+    if (!e && is_copying(call)) {
+        const telru_status status = check_copy(value, put.size);
+        e = status == TELRU_OK ? shard_new_entry(call, key, value, put.size) : NULL;
+        if (!e)
+            return (load_result){status == TELRU_OK ? TELRU_NO_MEMORY : status, 0, NULL};
+        entry_mark_left(e, load->reason);
+    } else if (!e) {
         e = load->e;
         e->node.value = unconst(value);
         entry_mark_left(e, load->reason);
@@ -158,11 +153,8 @@ static load_result settle_value(cache_call *call, running_load *load, const hash
 /* A refresh that fails falls back on the present value. */
 static load_result fall_back(cache_call *call, const hashed_key *key, load_result failure)
 {
-    entry *const e = shard_find_live(call, key);
-    if (!e)
-        return failure;
-    shard_hold(call, e, 1);
-    return (load_result){TELRU_OK, failure.error, e};
+    entry *const e = hold_found(call, shard_find_live(call, key));
+    return e ? (load_result){TELRU_OK, failure.error, e} : failure;
 }
 
 /* Unlocks the shard. The load's entry is made first, so that no loaded pointer is lost for want of

@@ -48,7 +48,7 @@ static telru_status add_as_oldest(restoration *r, cache_call *call, const hashed
     how.weight = record->weight;
     uint64_t weight = 0;
     uint64_t deadline = 0;
-    if (weigh_put(call, key->len, &(put_request){value, record->value_size, &how, NULL}, &weight) !=
+    if (weigh_put(call, key->len, &(put_request){value, record->value_size, &how}, &weight) !=
             TELRU_OK ||
         !restored_deadline(r, call, record->time_left, &deadline))
         return TELRU_OK;

@@ -19,7 +19,7 @@ static telru_status store_update(cache_call *call, const hashed_key *key, const 
     if (!roomy_is_storable(roomy))
         return TELRU_INVALID;
     const telru_status status =
-        telru_shard_put(call, key, &(put_request){value, roomy->how.value_size, &roomy->how, NULL});
+        telru_shard_put(call, key, &(put_request){value, roomy->how.value_size, &roomy->how});
     /* Without a budget, only weights that add up to more than UINT64_MAX can need the others. */
     return status == TELRU_STALE ? TELRU_BUSY : status;
 }

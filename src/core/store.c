@@ -19,7 +19,7 @@ telru_status telru_shard_put(cache_call *call, const hashed_key *key, const put_
 telru_status telru_shard_put_waiting(cache_call *call, hashed_key key, const void *value,
                                      size_t size, const telru_put_options *how)
 {
-    const put_request put = {value, size, how, NULL};
+    const put_request put = {value, size, how};
     const telru_status status = telru_shard_put(call, &key, &put);
     if (status != TELRU_STALE)
         return status;

@@ -14,7 +14,6 @@ typedef struct {
     const void *value; /* in a copying cache, the bytes to copy */
     size_t size;       /* their number */
     const telru_put_options *how;
-    entry *e; /* an entry that is ready with the key and the value, or NULL */
 } put_request;
 
 /* What a loader or an update fills in. One built with a later header has room for its fields. */
@@ -131,8 +130,7 @@ static ALWAYS_INLINE bool holds_same_value(const cache_call *call, const entry *
 static ALWAYS_INLINE bool can_swap_values(const cache_call *call, const entry *old, const entry *e)
 {
     return !is_copying(call) && !custom_equality(call) && !keeps_held(call) &&
-           entry_other_holders(old) == 0 && entry_other_holders(e) == 0 &&
-           old->node.value != e->node.value;
+           entry_other_holders(old) == 0 && old->node.value != e->node.value;
 }
 
 /* Gives the key a new weight and new times, on a new entry or on the one that it has. A new entry
@@ -206,9 +204,7 @@ static ALWAYS_INLINE telru_status store_value(cache_call *call, const hashed_key
     if (UNLIKELY(!reserve_timer(call, old, times)))
         return TELRU_NO_MEMORY;
     running_load **const load = may_use(call, USES_UPKEEP) ? shard_find_load(call, key) : NULL;
-    entry *const e = is_refresh ? old
-                     : put->e   ? put->e
-                                : shard_new_entry(call, key, put->value, put->size);
+    entry *const e = is_refresh ? old : shard_new_entry(call, key, put->value, put->size);
     if (UNLIKELY(!e))
         return TELRU_NO_MEMORY;
     if (!old && !is_sharded(call) && UNLIKELY(free_count(call) == 1))
@@ -217,7 +213,7 @@ static ALWAYS_INLINE telru_status store_value(cache_call *call, const hashed_key
     status = old ? replace_entry(call, old, e, weight, times, !(present && how->keep_order))
                  : add_entry(call, e, key->hash, weight, times);
     if (UNLIKELY(status != TELRU_OK)) {
-        if (e != old && e != put->e)
+        if (e != old)
             call_discard(call, e);
         return status;
     }

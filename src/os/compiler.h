@@ -18,7 +18,7 @@
 /* gcc drops a call to a function that only prefetches, so such functions are ALWAYS_INLINE. */
 #define PREFETCH(address) __builtin_prefetch(address)
 #ifdef __x86_64__ /* where every processor takes the instruction, though compilers need a flag */
-#define PREFETCH_TO_WRITE(address) __asm__("prefetchw %a0" : : "p"(address))
+#define PREFETCH_TO_WRITE(address) __asm__("prefetchw (%0)" : : "r"(address))
 #else
 #define PREFETCH_TO_WRITE(address) __builtin_prefetch(address, 1)
 #endif

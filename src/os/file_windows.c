@@ -84,8 +84,10 @@ int telru_file_open(const char *path, uint64_t *size)
     const int descriptor =
         descriptor_for(CreateFileA(path, GENERIC_READ, FILE_SHARE_READ | FILE_SHARE_DELETE, NULL,
                                    OPEN_EXISTING, FILE_ATTRIBUTE_NORMAL, NULL));
-    const int64_t length = descriptor < 0 ? -1 : _filelengthi64(descriptor);
-    if (descriptor >= 0 && length < 0)
+    if (descriptor < 0)
+        return -1;
+    const int64_t length = _filelengthi64(descriptor);
+    if (length < 0)
         telru_file_close(descriptor);
     *size = (uint64_t)length;
     return length < 0 ? -1 : descriptor;

@@ -20,9 +20,6 @@ void telru_ghosts_tend(ghost_table *ghosts, const telru_allocator *allocator, si
         ghosts->fewest = entries > ENTRIES_A_BUCKET ? entries - entries / 3 : 0;
         ghosts->most = entries + entries / 2 + ENTRIES_A_BUCKET;
     }
-    const uint32_t rest = ghosts->count - ghosts->cleared;
-    const uint32_t step = rest < CLEARED_A_STEP ? rest : CLEARED_A_STEP;
-    if (step != 0)
-        memset(&ghosts->buckets[ghosts->cleared], 0, step * sizeof *ghosts->buckets);
-    ghosts->cleared += step;
+    for (int step = 0; step < CLEARED_A_STEP && ghosts->cleared < ghosts->count; step++)
+        ghosts->buckets[ghosts->cleared++] = (ghost_bucket){{0}};
 }

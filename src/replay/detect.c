@@ -155,8 +155,8 @@ static void find_other_header(access_log *log, size_t width)
         if (count_numbers(log) == 0)
             return;
         lines_rewind(&log->lines, true);
-        while (log->lines.number < header && next_sample(log, &result))
-            continue;
+        for (bool has_more = true; has_more && log->lines.number < header;)
+            has_more = next_sample(log, &result);
         if (header != 0)
             take_header(log);
         return;
