@@ -35,7 +35,7 @@ static ALWAYS_INLINE void start_run(cache_call *call, batch_run *run, const telr
                                     size_t count, bool words)
 {
     size_t length = 0;
-    for (const size_t most = count < RUN ? count : RUN; length < most; length++) {
+    for (; length != count && length != RUN; length++) {
         const telru_item *const item = &items[length];
         if (!item->key ||
             (words ? item->key_len != sizeof(uint64_t) : item->key_len > TELRU_MAX_KEY_LEN))

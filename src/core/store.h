@@ -195,12 +195,12 @@ static ALWAYS_INLINE telru_status store_value(cache_call *call, const hashed_key
         weigh_put(call, is_refresh ? node_key_len(&old->node) : key->len, put, &weight);
     if (UNLIKELY(status != TELRU_OK))
         return status;
-    const bool present = old && !is_expired(call, old);
+    const entry *const present = old && !is_expired(call, old) ? old : NULL;
     if (present && how->if_absent)
         return TELRU_EXISTS;
-    const expiry_times times = times_from_now(call, present && how->keep_deadline
-                                                        ? expiry_of(&call->shard->expiry, old).limit
-                                                        : deadline_for_ttl(call, how->ttl_ms));
+    const expiry_times times = times_from_now(
+        call, present && how->keep_deadline ? expiry_of(&call->shard->expiry, present).limit
+                                            : deadline_for_ttl(call, how->ttl_ms));
     if (UNLIKELY(!reserve_timer(call, old, times)))
         return TELRU_NO_MEMORY;
     running_load **const load = may_use(call, USES_UPKEEP) ? shard_find_load(call, key) : NULL;

@@ -87,10 +87,12 @@ int telru_file_open(const char *path, uint64_t *size)
     if (descriptor < 0)
         return -1;
     const int64_t length = _filelengthi64(descriptor);
-    if (length < 0)
+    if (length < 0) {
         telru_file_close(descriptor);
+        return -1;
+    }
     *size = (uint64_t)length;
-    return length < 0 ? -1 : descriptor;
+    return descriptor;
 }
 
 size_t telru_file_read(int descriptor, uint64_t offset, void *bytes, size_t size)
