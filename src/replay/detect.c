@@ -107,35 +107,51 @@ static size_t named_column(const access_log *log)
     return NO_COLUMN;
 }
 
-/* A header with a name that is known. In a row of data, such a word would come again. */
+static void forget_header(access_log *log)
+{
+    for (size_t i = 0; i < log->column_count; i++)
+        name_column(log, i, span_of(""));
+    log->header_line = log->column_count = 0;
+}
+
+/* Whether the column's name comes again among its values, and so was only data. */
+static bool name_recurs(access_log *log, size_t column)
+{
+    size_t count = 0;
+    size_t rows = 0;
+    lines_rewind(&log->lines, true);
+    for (row_result result; next_sample(log, &result); rows++)
+        count += result == ROW_READ && !is_header_again(log) &&
+                 is_same(cell_at(log, column), span_of(log->columns[column].name.text));
+    return count != 0 && (log->column_count == 1 || count * 10 >= rows);
+}
+
+/* A header with a name that is known. A title may have one too, so of two in a row the later wins.
+ */
 static bool find_named_header(access_log *log, size_t least_width, size_t most_rows)
 {
     size_t column = NO_COLUMN;
     size_t width = 0;
-    size_t recurs = 0;
-    size_t rows = 0;
+    row_result result;
     lines_rewind(&log->lines, true);
-    for (row_result result; next_sample(log, &result); rows++) {
-        if (result == ROW_READ && column != NO_COLUMN) {
-            const bool is_copy =
-                log->cell_count == width && width > 1 && count_numbers(log) == 0 &&
-                is_same(log->cells[!column], span_of(log->columns[!column].name.text));
-            recurs +=
-                !is_copy && is_same(cell_at(log, column), span_of(log->columns[column].name.text));
-        } else if (result == ROW_READ && rows < most_rows && log->cell_count >= least_width &&
-                   count_numbers(log) * 2 < log->cell_count) {
-            column = named_column(log);
+    for (size_t rows = 0; rows < most_rows && next_sample(log, &result); rows++) {
+        const bool may_be_header = result == ROW_READ && log->cell_count >= least_width &&
+                                   count_numbers(log) * 2 < log->cell_count;
+        const size_t named = may_be_header ? named_column(log) : NO_COLUMN;
+        if (column != NO_COLUMN && (named == NO_COLUMN || count_numbers(log) != 0))
+            break;
+        if (named != NO_COLUMN) {
+            for (size_t i = log->cell_count; i < width; i++)
+                name_column(log, i, span_of(""));
+            column = named;
             width = log->cell_count;
-            if (column != NO_COLUMN)
-                take_header(log);
+            take_header(log);
         }
     }
-    const bool found = column != NO_COLUMN && recurs * 10 < rows && (recurs == 0 || width > 1);
-    for (size_t i = 0; !found && column != NO_COLUMN && i < width; i++)
-        name_column(log, i, span_of(""));
-    log->header_line = found ? log->header_line : 0;
-    log->column_count = found ? width : 0;
-    return found;
+    log->column_count = width;
+    if (column != NO_COLUMN && name_recurs(log, column))
+        forget_header(log);
+    return log->header_line != 0;
 }
 
 /* Any other header is the last full row without numbers, above rows that have them. */
@@ -165,19 +181,18 @@ static void find_other_header(access_log *log, size_t width)
 
 static bool detect_named_table(access_log *log)
 {
-    for (const char *delimiter = "\t;,| "; *delimiter; delimiter++) {
+    for (const char *delimiter = "\t;,|"; *delimiter; delimiter++) {
         read_as_table(log, *delimiter);
-        const survey s = take_survey(log);
-        const size_t width = s.width > 2 ? s.width : 2;
-        /* Keys may be phrases, so with spaces it takes numbers as well to make a table. */
-        if (*delimiter == ' '
-                ? is_most(s.regular, s.rows) && (log->wishes.key || s.numerous + s.paired != 0) &&
-                      find_named_header(log, width, 1)
-                : find_named_header(log, width, MOST_TITLE_ROWS) ||
-                      find_named_header(log, 2, MOST_TITLE_ROWS))
+        const size_t width = take_survey(log).width;
+        if ((width > 2 && find_named_header(log, width, MOST_TITLE_ROWS)) ||
+            find_named_header(log, 2, MOST_TITLE_ROWS))
             return true;
     }
-    return false;
+    /* Keys may be phrases, so with spaces it takes numbers as well to make a table. */
+    read_as_table(log, ' ');
+    const survey s = take_survey(log);
+    return s.width > 1 && is_most(s.regular, s.rows) &&
+           (log->wishes.key || s.numerous + s.paired != 0) && find_named_header(log, s.width, 1);
 }
 
 /* One column with a name above it, perhaps under a title and an empty line. */
@@ -203,35 +218,41 @@ static void name_pair(access_log *log)
     log->column_count = log->may_have_sizes ? 1 : 2;
 }
 
+static bool asks_for_columns(const column_wishes *wishes)
+{
+    return wishes->size || (wishes->key && !wishes_whole_line(wishes));
+}
+
+static bool looks_like_table(const access_log *log, const survey *s)
+{
+    const bool is_asked = asks_for_columns(&log->wishes);
+    if (log->delimiter != ' ') /* but 1,234 is one number */
+        return s->width > 1 && is_most(s->regular, s->rows) &&
+               (s->numeric < s->rows || log->wishes.by_bytes || is_asked);
+    /* Keys have blanks far more often than they have the other delimiters. */
+    return is_most(s->timed, s->rows) || (is_asked && s->width > 1) ||
+           (log->wishes.by_bytes && s->width > 2 && is_most(s->numerous, s->rows));
+}
+
 static bool detect_other_table(access_log *log)
 {
-    const bool asks_for_columns =
-        log->wishes.size || (log->wishes.key && !wishes_whole_line(&log->wishes));
-    for (const char *delimiter = asks_for_columns ? "\t;,| " : "\t;, "; *delimiter; delimiter++) {
+    const bool is_asked = asks_for_columns(&log->wishes);
+    for (const char *delimiter = is_asked ? "\t;,| " : "\t;, "; *delimiter; delimiter++) {
         read_as_table(log, *delimiter);
         const survey s = take_survey(log);
-        const bool is_timed = is_most(s.timed, s.rows);
-        const bool is_regular = s.width > 1 && is_most(s.regular, s.rows) &&
-                                (s.numeric < s.rows || log->wishes.by_bytes || asks_for_columns);
-        /* Keys have blanks far more often than they have the other delimiters. */
-        if (*delimiter == ' '
-                ? !is_timed && !(asks_for_columns && s.width > 1) &&
-                      !(log->wishes.by_bytes && s.width > 2 && is_most(s.numerous, s.rows))
-                : !is_regular)
+        if (!looks_like_table(log, &s))
             continue;
         if (*delimiter != ' ')
             find_other_header(log, s.width);
+        const bool may_be_pairs = log->header_line == 0 && !is_most(s.timed, s.rows) && !is_asked &&
+                                  s.width == 2 && is_most(s.paired, s.rows);
+        if (may_be_pairs && s.paired != s.rows)
+            continue; /* a key may have a delimiter of its own, and sizes may follow different ones
+                       */
         log->column_count = s.widest;
-        if (log->header_line != 0 || is_timed || asks_for_columns)
-            return true;
-        if (s.paired == s.rows) {
+        if (may_be_pairs)
             name_pair(log);
-            return true;
-        }
-        /* A key may have a delimiter of its own, and sizes may follow different ones. */
-        if (s.width > 2 || !is_most(s.paired, s.rows))
-            return true;
-        log->column_count = 0;
+        return true;
     }
     return false;
 }

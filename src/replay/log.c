@@ -12,6 +12,8 @@ row_result refuse_row(access_log *log, const char *format, ...)
     if (log->lines.is_sampling || log->has_failed)
         return ROW_FAILED;
     log->has_failed = true;
+    if (log->requests != 0)
+        log_describe(log);
     (void)fprintf(log->messages, "telru-replay: %s, line %" PRIu64 ": ",
                   printable(span_of(log->path)).text, log->row_number);
     va_list arguments;
@@ -78,7 +80,7 @@ void log_close(access_log *log)
     free(log);
 }
 
-static bool is_header_again(const access_log *log)
+bool is_header_again(const access_log *log)
 {
     bool same = log->header_line != 0 && log->column_count > 1;
     for (size_t i = 0; same && i < log->column_count; i++)

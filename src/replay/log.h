@@ -79,6 +79,9 @@ void log_describe(const access_log *log);
 /* Reads the next row that is not empty, whether or not it is stray. ROW_EMPTY is the end. */
 row_result next_row(access_log *log);
 
+/* Whether the row repeats the header, as in files that have been joined. */
+bool is_header_again(const access_log *log);
+
 /* Explains what is wrong with the row, unless it is only being sampled. Returns ROW_FAILED. */
 PRINTS(2, 3) row_result refuse_row(access_log *log, const char *format, ...);
 

@@ -74,7 +74,7 @@ static bool replay_stream(simulation *s, FILE *file, const char *name, column_wi
     if (p.is_shown)
         (void)fprintf(stderr, "%50s\r", "");
     const bool is_whole = succeeded(status) && !log->has_failed;
-    if (log && log->requests != 0)
+    if (is_whole)
         log_describe(log);
     if (is_whole && s->requests >= 10 && distinct_keys(s) > 0.9 * (double)s->requests)
         (void)fputs(

@@ -65,7 +65,8 @@ static row_result read_cells(access_log *log, span line)
 {
     row_cursor c = {log, line, 0};
     log->cell_count = 0; /* up to the last that is not empty */
-    for (size_t column = 0;; column++) {
+    size_t column = 0;
+    for (;; column++) {
         const size_t start = c.used;
         if (keep_cell(&c) != ROW_READ)
             return ROW_FAILED;
@@ -83,6 +84,8 @@ static row_result read_cells(access_log *log, span line)
         return refuse_row(
             log, "there are %zu cells for %zu columns; a cell that contains '%s' needs quotes",
             log->cell_count, log->column_count, printable((span){&log->delimiter, 1}).text);
+    if (column == 0 && log->cell_count != 0 && log->header_line != 0 && log->column_count > 1)
+        return refuse_row(log, "'%s' is not a row of the table", printable(log->cells[0]).text);
     return log->cell_count != 0 ? ROW_READ : ROW_EMPTY;
 }
 

@@ -47,6 +47,26 @@ static bool starts_with_group(span s, const char *mark)
     return starts_with(s, mark) && leading_digits(span_from(s, strlen(mark))) == 3;
 }
 
+/* Reads the rest of a number such as 1.25E+03, whose digits so far are in `number`. */
+static bool read_exponent(span s, uint64_t *number)
+{
+    size_t decimals = 0;
+    uint64_t exponent = 0;
+    if (starts_with(s, ".") || starts_with(s, ",")) {
+        s = span_from(s, 1);
+        decimals = leading_digits(s);
+    }
+    if (!take_digits(&s, number) || !(starts_with(s, "E+") || starts_with(s, "e+")))
+        return false;
+    s = span_from(s, 2);
+    bool is_whole = s.len != 0 && s.len <= 2 && take_digits(&s, &exponent) && s.len == 0;
+    for (; is_whole && decimals > exponent; decimals--, *number /= 10)
+        is_whole = *number % 10 == 0;
+    for (; is_whole && decimals < exponent; decimals++)
+        is_whole = take_digits(&(span){"0", 1}, number);
+    return is_whole;
+}
+
 bool read_number(span s, bool points_mark_thousands, uint64_t *number)
 {
     /* The last four are no-break spaces and a curly apostrophe. */
@@ -58,6 +78,8 @@ bool read_number(span s, bool points_mark_thousands, uint64_t *number)
         return false;
     if (s.len == 0)
         return true;
+    if (position_of(s, '+') != s.len)
+        return read_exponent(s, number);
     const char *mark = NULL;
     for (size_t i = 0; first_digits <= 3 && *number != 0 && i < COUNT_OF(marks); i++)
         mark = starts_with_group(s, marks[i]) ? marks[i] : mark;

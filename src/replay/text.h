@@ -77,8 +77,9 @@ uint64_t hash_of(span s);
 size_t leading_digits(span s);
 bool is_same_but_for_case(span a, span b);
 
-/* Reads a whole number. It may have its thousands marked, and decimals that are all zero. A lone
- * point before three digits could be either, and is read only if `points_mark_thousands`. */
+/* Reads a whole number. It may have its thousands marked, an exponent, or decimals that are all
+ * zero. A lone point before three digits could be either, and is read only if
+ * `points_mark_thousands`. */
 bool read_number(span s, bool points_mark_thousands, uint64_t *number);
 
 label with_commas(uint64_t number);

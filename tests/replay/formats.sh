@@ -30,19 +30,21 @@ reads table.csv
 grep -qF 'size:      column 3 (bytes)' log || fail "the columns: $(cat log)"
 with() { sed "s/c,d/c:d/; s/\"1,200\"/$2/; s/,/$1/g" table.csv; }
 with '\t' 1200.0 >tabs.tsv
-with ' ' 1200 >spaces.txt
+with ' ' 1.20E+03 >spaces.txt
 { printf 'Requests, by key\n\n' && with ';' 1.200 | sed 's/$/;/' && echo ';;;;'; } | iconv -f UTF-8 -t UTF-16 >sheet.csv
 sed 's/,60$/,"two ""quoted""\nlines"/' table.csv >lines.csv
 { head -n 4 table.csv && head -n 1 table.csv && tail -n +5 table.csv; } >joined.csv
 sed '1s/.*/Time, Request URI ,"Size (bytes)",id/' table.csv >names.csv
-for table in tabs.tsv spaces.txt sheet.csv lines.csv joined.csv names.csv; do
+{ echo 'Report,by,page,today' && cat table.csv; } >titled.csv
+for table in titled.csv tabs.tsv spaces.txt sheet.csv lines.csv joined.csv names.csv; do
     reads $table
 done
 
 sed '1s/.*/when,what,how much,ttl/' table.csv >unknown.csv
 tail -n +2 table.csv >headless.csv
 sed '1s/time/path/' table.csv >two-keys.csv
-for table in unknown.csv headless.csv two-keys.csv; do
+{ printf 'Export of key accounts\n\n' && cat unknown.csv; } >titled-unknown.csv
+for table in titled-unknown.csv unknown.csv headless.csv two-keys.csv; do
     refuses --key run $table
     grep -q 'column 2.*/a?x=1' log || fail "the columns are not shown: $(cat log)"
     prints 'lru,2,8,2' run --csv --key 2 $table 2
@@ -61,8 +63,10 @@ breaks() { # SED_SCRIPT MESSAGE
 breaks '4s/"//g' 'line 4: there are 5 cells for 4 columns'
 breaks '9s/,60/,"60/' 'line 9: a quote is not closed'
 breaks '3s/,60/,"6"0/' "line 3: '0' follows a closing quote"
+breaks '9s/.*/8 rows/' "line 9: '8 rows' is not a row"
 breaks '3s/,.b,/,,/' 'line 3: there is no key in column 2 (url)'
 breaks '3s/500/1.500/' "line 3: the size, in column 3 (bytes), is '1.500'"
+breaks '3s/500/1.25E+01/' "is '1.25E+01'"
 breaks '3s/500/5 KB/' "is '5 KB'"
 
 case $FEATURES in
