@@ -74,17 +74,56 @@ static telru_status add_as_oldest(restoration *r, cache_call *call, const hashed
     return TELRU_OK;
 }
 
-static telru_status restore_record(restoration *r, const saved_record *record,
-                                   const unsigned char *bytes)
+/* Records are added a few at a time, so that their cache misses overlap. */
+enum { RUN_RECORDS = 32, RUN_BYTES = 16384 };
+
+typedef struct {
+    size_t count;
+    saved_record records[RUN_RECORDS];
+    unsigned char *bytes; /* each record's key and value, in turn */
+} record_run;
+
+typedef enum { FETCH_BUCKETS, FETCH_CHAINS, ADD_ENTRIES } run_pass;
+
+static telru_status pass_over(restoration *r, const record_run *run, run_pass pass)
 {
-    cache_call call;
-    hashed_key key;
-    telru_status status =
-        telru_call_open(&call, &key, r->cache, bytes, record->key_len, CALL_CHANGES);
-    if (status != TELRU_OK)
-        return status;
-    status = add_as_oldest(r, &call, &key, record, bytes + record->key_len);
-    telru_call_end(&call);
+    telru_status status = TELRU_OK;
+    const unsigned char *bytes = run->bytes;
+    for (const saved_record *record = run->records;
+         record != run->records + run->count && status == TELRU_OK; record++) {
+        cache_call call;
+        hashed_key key;
+        status = telru_call_open(&call, &key, r->cache, bytes, record->key_len,
+                                 pass == ADD_ENTRIES ? CALL_CHANGES : CALL_READS);
+        if (status != TELRU_OK)
+            break;
+        if (pass == FETCH_BUCKETS)
+            PREFETCH(table_bucket(shard_table(&call, key.hash), key.hash));
+        else if (pass == FETCH_CHAINS)
+            index_prefetch_chain(&call.shard->index, key.hash);
+        else
+            status = add_as_oldest(r, &call, &key, record, bytes + record->key_len);
+        telru_call_end(&call);
+        bytes += record->key_len + record->value_size;
+    }
+    return status;
+}
+
+/* Reads at most `left` records, of at most `longest` bytes each. */
+static telru_status read_run(snapshot_stream *in, record_run *run, uint64_t left, size_t longest)
+{
+    telru_status status = TELRU_OK;
+    run->count = 0;
+    for (size_t used = 0; status == TELRU_OK && run->count != left && run->count != RUN_RECORDS &&
+                          used < RUN_BYTES;) {
+        saved_record *const record = &run->records[run->count++];
+        status = telru_snapshot_next(in, record);
+        if (status == TELRU_OK && record->key_len + record->value_size > longest)
+            status = TELRU_BAD_FILE; /* it was written to after the check */
+        if (status == TELRU_OK)
+            status = telru_snapshot_read(in, record, run->bytes + used);
+        used += record->key_len + record->value_size;
+    }
     return status;
 }
 
@@ -106,22 +145,17 @@ static telru_status restore_file(telru_cache *cache, int descriptor, uint64_t si
     telru_status status = telru_snapshot_open(&in, descriptor, size, &summary);
     if (status != TELRU_OK)
         return status;
-    unsigned char *const bytes = swap_buffer(cache, NULL, summary.longest + 1);
-    if (!bytes)
+    record_run run = {.bytes = swap_buffer(cache, NULL, RUN_BYTES + summary.longest)};
+    if (!run.bytes)
         return TELRU_NO_MEMORY;
     restoration r = {.cache = cache, .saved_at = summary.saved_at};
-    for (uint64_t i = 0; i < summary.count && status == TELRU_OK; i++) {
-        saved_record record;
-        status = telru_snapshot_next(&in, &record);
-        if (status == TELRU_OK && record.key_len + record.value_size > summary.longest)
-            status = TELRU_BAD_FILE; /* it was written to after the check */
-        if (status == TELRU_OK)
-            status = telru_snapshot_read(&in, &record, bytes);
-        if (status == TELRU_OK)
-            status = restore_record(&r, &record, bytes);
+    for (uint64_t left = summary.count; left != 0 && status == TELRU_OK; left -= run.count) {
+        status = read_run(&in, &run, left, summary.longest);
+        for (int pass = FETCH_BUCKETS; pass <= ADD_ENTRIES && status == TELRU_OK; pass++)
+            status = pass_over(&r, &run, (run_pass)pass);
     }
     const int cause = errno;
-    (void)swap_buffer(cache, bytes, summary.longest + 1);
+    (void)swap_buffer(cache, run.bytes, RUN_BYTES + summary.longest);
     errno = cause;
     return status;
 }
