@@ -7,8 +7,6 @@
 #include <stdio.h>
 #include <windows.h>
 
-#include <sddl.h>
-
 static bool fail_with_last_error(void)
 {
     switch (GetLastError()) {
@@ -41,18 +39,47 @@ static int descriptor_for(HANDLE handle)
     return descriptor;
 }
 
+typedef struct {
+    SECURITY_DESCRIPTOR descriptor;
+    union {
+        TOKEN_USER user;
+        char user_room[sizeof(TOKEN_USER) + SECURITY_MAX_SID_SIZE];
+    };
+    union {
+        ACL list;
+        char list_room[sizeof(ACL) + sizeof(ACCESS_ALLOWED_ACE) + SECURITY_MAX_SID_SIZE];
+        DWORD alignment;
+    };
+} private_access;
+
+/* For the process's user alone, with nothing inherited from the directory. */
+static bool make_private(private_access *access)
+{
+    HANDLE token = NULL;
+    DWORD size = 0;
+    if (!OpenProcessToken(GetCurrentProcess(), TOKEN_QUERY, &token))
+        return false;
+    const bool is_known =
+        GetTokenInformation(token, TokenUser, &access->user, sizeof access->user_room, &size);
+    (void)CloseHandle(token);
+    return is_known && InitializeAcl(&access->list, sizeof access->list_room, ACL_REVISION) &&
+           AddAccessAllowedAce(&access->list, ACL_REVISION, FILE_ALL_ACCESS,
+                               access->user.User.Sid) &&
+           InitializeSecurityDescriptor(&access->descriptor, SECURITY_DESCRIPTOR_REVISION) &&
+           SetSecurityDescriptorDacl(&access->descriptor, TRUE, &access->list, FALSE) &&
+           SetSecurityDescriptorControl(&access->descriptor, SE_DACL_PROTECTED, SE_DACL_PROTECTED);
+}
+
 bool telru_replacement_begin(replacement_file *file, const char *target)
 {
-    static const char owner_only[] = "D:P(A;;FA;;;OW)";
-    SECURITY_ATTRIBUTES security = {sizeof security, NULL, FALSE};
+    private_access access;
+    SECURITY_ATTRIBUTES security = {sizeof security, &access.descriptor, FALSE};
     if (!telru_name_replacement(file, target, "/\\:"))
         return false;
-    if (!ConvertStringSecurityDescriptorToSecurityDescriptorA(owner_only, SDDL_REVISION_1,
-                                                              &security.lpSecurityDescriptor, NULL))
+    if (!make_private(&access))
         return fail_with_last_error();
     file->descriptor = descriptor_for(CreateFileA(file->path, GENERIC_WRITE, 0, &security,
                                                   CREATE_NEW, FILE_ATTRIBUTE_NORMAL, NULL));
-    (void)LocalFree(security.lpSecurityDescriptor);
     return file->descriptor >= 0;
 }
 

@@ -5,6 +5,7 @@
 
 #include <sched.h>
 #include <stdatomic.h>
+#include <time.h>
 
 enum { KEYS = 4, VERSIONS = 20000, MOST_THREADS = 24 };
 
@@ -129,15 +130,20 @@ static void *look_up_once(void *arg)
     return NULL;
 }
 
-TEST(four_adaptive_lookups_are_inside_one_shard_at_once)
+static void open_gated(stage *s)
 {
-    stage s = {.together = GATE_INIT};
     telru_options options = shared_layout(1);
     options.hash = same_hash;
     options.equal = equal_once_all_are_inside;
-    options.context = &s;
-    s.cache = make_cache(10, &options);
-    put_letters(s.cache, "a");
+    options.context = s;
+    s->cache = make_cache(10, &options);
+    put_letters(s->cache, "a");
+}
+
+TEST(four_adaptive_lookups_are_inside_one_shard_at_once)
+{
+    stage s = {.together = GATE_INIT};
+    open_gated(&s);
     start(&s, 4, look_up_once);
     finish(&s);
     telru_destroy(s.cache);
@@ -205,6 +211,30 @@ TEST(remove_if_finishes_in_one_pass_beside_a_reader)
     }
 }
 
+static void *flush_once(void *arg)
+{
+    stage *const s = arg;
+    s->faults += telru_flush(s->cache) != TELRU_OK;
+    s->reads++;
+    return NULL;
+}
+
+TEST(a_writer_waits_for_a_reader_that_is_inside)
+{
+    stage s = {.together = GATE_INIT};
+    open_gated(&s);
+    start(&s, 1, look_up_once);
+    gate_await(&s.together, 1);
+    assert_int_equal(pthread_create(&s.threads[s.thread_count++], NULL, flush_once, &s), 0);
+    (void)nanosleep(&(struct timespec){0, 50000000}, NULL); /* time for a faulty one to finish */
+    s.faults += s.reads;
+    for (int i = 0; i < 3; i++)
+        gate_arrive(&s.together);
+    finish(&s);
+    assert_true(telru_is_empty(s.cache));
+    telru_destroy(s.cache);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -212,6 +242,7 @@ int main(void)
         cmocka_unit_test(four_adaptive_lookups_are_inside_one_shard_at_once),
         cmocka_unit_test(updates_from_four_threads_lose_no_count),
         cmocka_unit_test(remove_if_finishes_in_one_pass_beside_a_reader),
+        cmocka_unit_test(a_writer_waits_for_a_reader_that_is_inside),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

@@ -78,6 +78,8 @@ TEST(every_platform_saves_the_samples_bytes_but_for_the_time)
     assert_memory_equal(ours.bytes + 20, sample.bytes + 20, ours.size - 20 - IMAGE_CHECKSUM);
     assert_in_range(image_number(&ours, 12, 8) / 1000, time(NULL) - 60, time(NULL) + 1);
     assert_int_equal(image_checksum((const unsigned char *)"123456789", 9), 0xcbf43926);
+    assert_ok(telru_save(cache, scratch_path()));
+    assert_int_equal(remove(scratch_path()), 0);
     free(ours.bytes);
     free(sample.bytes);
     telru_destroy(cache);
