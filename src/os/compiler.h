@@ -7,7 +7,7 @@
 #include <stdint.h>
 
 #if defined(__GNUC__) || defined(__clang__)
-#ifdef __OPTIMIZE__
+#ifndef __NO_INLINE__
 #define ALWAYS_INLINE inline __attribute__((always_inline))
 #else
 #define ALWAYS_INLINE inline

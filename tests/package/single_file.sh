@@ -6,7 +6,7 @@ requires cc
 quietly "$source_dir/dev" single-file 'a copy'
 quietly "$source_dir/dev" single-file 'a copy'
 [ "$(cd 'a copy' && echo ./*)" = './telru.c ./telru.h' ] || fail "the files"
-quietly cc -std=c11 -O1 -Wall -Wextra -Wpedantic -Werror -c 'a copy/telru.c'
+quietly cc -std=c11 -Wall -Wextra -Wpedantic -Werror -c 'a copy/telru.c'
 
 mkdir telru
 echo '#include "../a copy/telru.h"' | tee telru/telru.h >telru/collection.h
