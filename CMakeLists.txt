@@ -17,6 +17,7 @@ option(TELRU_BUILD_BENCH "Build the benchmark; needs C++17" OFF)
 option(TELRU_BUILD_FUZZER "Build the libFuzzer targets beside the tests; needs clang" OFF)
 option(TELRU_BUILD_MAN "Build the manual pages; needs doxygen and doxygen2man" OFF)
 option(TELRU_INSTALL "Generate install rules" ${telru_is_top_level})
+option(TELRU_ASSERTIONS "Check the invariants at run time, and abort if one is broken" OFF)
 option(TELRU_STRICT "Turn on strict warnings, as errors" OFF)
 
 if(NOT TELRU_BUILD_SHARED AND NOT TELRU_BUILD_STATIC)

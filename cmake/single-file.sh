@@ -49,7 +49,7 @@ join_files() {
     join_files '#ifndef _DEFAULT_SOURCE' '#define _DEFAULT_SOURCE' '#endif' \
         '#ifndef _FILE_OFFSET_BITS' '#define _FILE_OFFSET_BITS 64' '#endif' \
         '#ifndef _CRT_RAND_S' '#define _CRT_RAND_S' '#endif' '#include "telru.h"' \
-        parts/*.c core/*.c api/*.c os/file.c os/lock.c \
+        api/hot.c parts/*.c core/*.c api/*.c os/file.c os/lock.c \
         '#ifdef _WIN32' os/*_windows.c '#else' os/*_posix.c '#endif' |
         sed 's/^#include <uthash.h>/#include "uthash.h"/'
 } >"$out/telru.c"

@@ -1,9 +1,11 @@
+# api/hot.c includes the rest of core/.
 set(sources
     api/batch.c
     api/collection.c
     api/create.c
     api/get.c
     api/handle.c
+    api/hot.c
     api/iterate.c
     api/library.c
     api/load.c
@@ -15,10 +17,8 @@ set(sources
     api/stats.c
     api/traverse.c
     api/update.c
-    core/adaptive.c
-    core/call.c
-    core/shard.c
-    core/store.c
+    core/sweep.c
+    core/tables.c
     os/file.c
     os/lock.c
     parts/allocator.c
@@ -49,6 +49,11 @@ function(telru_add_library kind)
     target_include_directories(${target} PRIVATE .)
     target_include_directories(${target} SYSTEM PRIVATE "${telru_uthash_dir}")
     target_compile_definitions(${target} PRIVATE _DEFAULT_SOURCE _FILE_OFFSET_BITS=64)
+    if(TELRU_ASSERTIONS)
+        target_compile_definitions(${target} PRIVATE TELRU_ASSERTIONS)
+    endif()
+    # So that a static program linked with --gc-sections takes only the calls that it makes.
+    target_compile_options(${target} PRIVATE $<$<C_COMPILER_ID:GNU,Clang>:-ffunction-sections>)
     if(WIN32)
         target_link_libraries(${target} PRIVATE advapi32)
     else()

@@ -4,6 +4,7 @@
  * any of them ends the iteration.
  */
 #include "core/shard.h"
+#include "core/sweep.h"
 
 typedef struct {
     telru_cache *cache;
@@ -42,11 +43,11 @@ static uint64_t count_changes(const telru_cache *cache)
 /* Enters the cache if the cursor's pointer is still good. */
 static telru_status resume(cache_call *call, cursor *at, call_intent intent)
 {
-    const telru_status status = open_all(call, at->cache, intent);
+    const telru_status status = telru_open_all(call, at->cache, intent);
     call->shard = at->shard;
     if (status != TELRU_OK || count_changes(at->cache) == at->changes)
         return status;
-    call_unlock(call);
+    telru_call_unlock(call);
     *at = (cursor){.status = TELRU_STALE};
     return TELRU_STALE;
 }
@@ -61,12 +62,12 @@ void telru_iter_init(telru_iter *iter, telru_cache *cache, telru_order order)
     cursor at = {.cache = cache, .order = order, .status = TELRU_INVALID};
     cache_call call;
     if (order == TELRU_MRU_FIRST || order == TELRU_LRU_FIRST)
-        at.status = open_all(&call, cache, CALL_READS);
+        at.status = telru_open_all(&call, cache, CALL_READS);
     if (at.status == TELRU_OK) {
         at.shard = end_shard(cache, order == TELRU_LRU_FIRST);
         at.place = order_start(at.shard, order);
         at.changes = count_changes(cache);
-        call_unlock(&call);
+        telru_call_unlock(&call);
     }
     keep_cursor(iter, &at);
 }
@@ -92,7 +93,7 @@ bool telru_iter_next(telru_iter *iter, telru_item *item)
     entry *const e = at.status == TELRU_OK ? advance(&call, &at) : NULL;
     if (e && item)
         *item = entry_item(e);
-    call_unlock(&call);
+    telru_call_unlock(&call);
     at.place = e ? &e->node.link : NULL;
     at.has_item = e != NULL;
     keep_cursor(iter, &at);
@@ -136,9 +137,10 @@ telru_status telru_iter_remove(telru_iter *iter)
         list_step(at.place, at.order == TELRU_MRU_FIRST ? TELRU_LRU_FIRST : TELRU_MRU_FIRST);
     entry *const e = entry_of_link(at.place);
     const hashed_key key = entry_key(e);
-    status = is_expired(&call, e) ? TELRU_MISSING : telru_shard_remove(&call, e, TELRU_REMOVED);
+    status =
+        telru_is_expired(&call, e) ? TELRU_MISSING : telru_shard_remove(&call, e, TELRU_REMOVED);
     if (status == TELRU_OK) {
-        invalidate_load(shard_find_load(&call, &key), TELRU_REMOVED);
+        telru_overrule_load(telru_find_load(&call, &key), TELRU_REMOVED);
         at.place = before;
         at.changes = count_changes(at.cache);
         at.has_item = false;

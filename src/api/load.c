@@ -6,7 +6,10 @@
  * list, so a thread can see that its wait would close a cycle. A refresh ahead is a load led by a
  * thread that hit.
  */
-#include "core/store.h"
+#include "api/hot.h"
+#include "core/held.h"
+#include "core/sweep.h"
+#include "core/tables.h"
 
 #undef telru_get_or_load /* programs built with release 1.0 call the function of that name */
 
@@ -47,7 +50,7 @@ static load_result join_load(cache_call *call, running_load *load)
     telru_cache *const cache = call->cache;
     load_waiter self = {NULL, telru_thread_id(), load, {TELRU_BUSY, 0, NULL}};
     if (!cache->options.thread_safe) { /* then the load is this thread's own */
-        call_unlock(call);
+        telru_call_unlock(call);
         return self.result;
     }
     telru_monitor_lock(&cache->monitor);
@@ -57,7 +60,7 @@ static load_result join_load(cache_call *call, running_load *load)
         cache->waiters = &self; /* the leader takes it off */
         load->waiters++;
     }
-    call_unlock(call);
+    telru_call_unlock(call);
     while (!cycle && self.load)
         telru_monitor_wait(&cache->monitor, 0);
     telru_monitor_unlock(&cache->monitor);
@@ -90,19 +93,12 @@ static void unlist_load(cache_shard *shard, const running_load *load)
         *link = load->next;
 }
 
-static entry *hold_found(const cache_call *call, entry *e)
-{
-    if (e)
-        shard_hold(call, e, 1);
-    return e;
-}
-
 /* The key's entry, if the loader gave its value again. Whoever stored that pointer, it has been
  * given once and is released once. */
 static entry *hold_same_value(const cache_call *call, const hashed_key *key, const put_request *put)
 {
-    entry *const e = shard_find(call, key);
-    return hold_found(call, e && holds_same_value(call, e, put) ? e : NULL);
+    entry *const e = telru_shard_find(call, key);
+    return telru_hold(call, e && telru_holds_same_value(call, e, put) ? e : NULL);
 }
 
 /* Stores the value, if it may. Returns the cache's entry for it, with a handle; or NULL. The load
@@ -113,10 +109,10 @@ static entry *store_loaded(cache_call *call, running_load *load, const hashed_ke
     /* Held first, or a put that fails with or_remove would release the value. */
     entry *same = hold_same_value(call, key, put);
     while (is_wanted && !load->invalidated && !(same && entry_has_left(same))) {
-        const telru_status status = telru_shard_put(call, key, put);
-        if (status == TELRU_OK && !same)
-            return hold_found(call, shard_find(call, key));
-        is_wanted = status == TELRU_STALE;
+        const put_result result = telru_store(call, key, put, GENERAL_PATH);
+        if (result.stored && !same)
+            return telru_hold(call, telru_shard_find(call, key));
+        is_wanted = result.needs_other_shards;
         if (is_wanted) {
             telru_wait_for_wide_lock(call, key->hash);
             same = same ? same : hold_same_value(call, key, put);
@@ -130,13 +126,13 @@ static entry *store_loaded(cache_call *call, running_load *load, const hashed_ke
 /* Returns the value's entry, held for the leader and each waiter. If the value is not stored, an
  * entry outside the cache carries it: the load's own, or one with room for the copy. */
 static load_result settle_value(cache_call *call, running_load *load, const hashed_key *key,
-                                const void *value, const roomy_put_options *roomy)
+                                const void *value, const padded_put_options *padded)
 {
-    const put_request put = {value, roomy->how.value_size, &roomy->how};
-    entry *e = store_loaded(call, load, key, &put, roomy_is_storable(roomy));
-    if (!e && is_copying(call)) {
-        const telru_status status = check_copy(value, put.size);
-        e = status == TELRU_OK ? shard_new_entry(call, key, value, put.size) : NULL;
+    const put_request put = {value, padded->how.value_size, &padded->how};
+    entry *e = store_loaded(call, load, key, &put, padded_is_storable(padded));
+    if (!e && uses(call, USES_COPIES)) {
+        const telru_status status = telru_check_copy(value, put.size);
+        e = status == TELRU_OK ? telru_new_entry(call, key, value, put.size) : NULL;
         if (!e)
             return (load_result){status == TELRU_OK ? TELRU_NO_MEMORY : status, 0, NULL};
         entry_mark_left(e, load->reason);
@@ -153,7 +149,7 @@ static load_result settle_value(cache_call *call, running_load *load, const hash
 /* A refresh that fails falls back on the present value. */
 static load_result fall_back(cache_call *call, const hashed_key *key, load_result failure)
 {
-    entry *const e = hold_found(call, shard_find_live(call, key));
+    entry *const e = telru_hold(call, telru_shard_find_live(call, key));
     return e ? (load_result){TELRU_OK, failure.error, e} : failure;
 }
 
@@ -164,7 +160,7 @@ static load_result lead_load(cache_call *call, const hashed_key *key, loader loa
 {
     telru_cache *const cache = call->cache;
     running_load self = {.next = call->shard->running_loads,
-                         .e = shard_new_entry(call, key, NULL, 0),
+                         .e = telru_new_entry(call, key, NULL, 0),
                          .thread = telru_thread_id(),
                          .reason = TELRU_EVICTED};
     load_result result = {TELRU_NO_MEMORY, 0, NULL};
@@ -172,104 +168,96 @@ static load_result lead_load(cache_call *call, const hashed_key *key, loader loa
         call->shard->running_loads = &self;
     else if (is_refresh)
         result = fall_back(call, key, result);
-    telru_note_upkeep(cache);
-    call_unlock(call);
+    telru_note_pending(cache);
+    telru_call_unlock(call);
     if (!self.e)
         return result;
 
     const hashed_key stored_key = entry_key(self.e);
     void *value = NULL;
-    roomy_put_options roomy = ROOMY_PLAIN_PUT;
-    const int error = load(stored_key.bytes, stored_key.len, &value, &roomy.how, arg);
+    padded_put_options padded = {PLAIN_PUT, {0}};
+    const int error = load(stored_key.bytes, stored_key.len, &value, &padded.how, arg);
 
-    (void)call_begin(call, cache, CALL_CHANGES, FULL_PATH);
-    (void)call_enter_for(call, stored_key.hash);
+    (void)telru_call_begin(call, cache, CALL_CHANGES, GENERAL_PATH);
+    (void)telru_call_enter_for(call, stored_key.hash);
     call->shard->loads++;
     call->shard->load_failures += error != 0;
     const load_result shared = error != 0 ? (load_result){TELRU_LOAD_FAILED, error, NULL}
-                                          : settle_value(call, &self, &stored_key, value, &roomy);
+                                          : settle_value(call, &self, &stored_key, value, &padded);
     unlist_load(call->shard, &self);
-    telru_note_upkeep(cache);
+    telru_note_pending(cache);
     result = error != 0 && is_refresh ? fall_back(call, &stored_key, shared) : shared;
     if (result.held != self.e)
-        call_discard(call, self.e);
+        telru_call_discard(call, self.e);
     if (self.waiters != 0) {
-        call_unlock(call);
+        telru_call_unlock(call);
         wake_waiters(cache, &self, shared);
     }
     telru_call_end(call);
     return result;
 }
 
-static ALWAYS_INLINE bool is_due_for_refresh(cache_call *call, const entry *e)
+static bool is_due_for_refresh(cache_call *call, const entry *e)
 {
     const uint64_t window = call->cache->options.refresh_ahead_ms;
     if (window == 0 || call->outer)
         return false;
     const uint64_t limit = expiry_of(&call->shard->expiry, e).limit;
-    return limit != TELRU_FOREVER && time_until(call, limit) <= window;
+    return limit != TELRU_FOREVER && telru_time_until(call, limit) <= window;
 }
 
 static bool wants_refresh(cache_call *call, const entry *e, const hashed_key *key)
 {
-    return is_due_for_refresh(call, e) && !*shard_find_load(call, key);
+    return is_due_for_refresh(call, e) && !*telru_find_load(call, key);
 }
 
 /* `e` is the key's live entry, or NULL. Unlocks the shard. */
-static NEVER_INLINE load_result hold_or_load(cache_call *call, hashed_key hashed, entry *e,
-                                             loader load, void *arg)
+static load_result hold_or_load(cache_call *call, hashed_key hashed, entry *e, loader load,
+                                void *arg)
 {
     const hashed_key *const key = &hashed;
     bool refreshes = e && wants_refresh(call, e, key);
     if (call->slot && (!e || refreshes)) {
-        call_stop_sharing(call, key->hash);
-        e = shard_find_live(call, key);
+        telru_call_stop_sharing(call, key->hash);
+        e = telru_shard_find_live(call, key);
         refreshes = e && wants_refresh(call, e, key);
     }
     if (refreshes) {
-        shard_use(call, e);
+        telru_shard_use(call, e);
         return lead_load(call, key, load, arg, true);
     }
     load_result result = {TELRU_OK, 0, NULL};
-    result.status = shard_acquire(call, e, &result.held);
+    result.status = telru_hold_found(call, e, &result.held);
     if (e || call->outer) {
-        call_unlock(call);
+        telru_call_unlock(call);
         return e ? result : (load_result){TELRU_BUSY, 0, NULL};
     }
-    running_load *const running = *shard_find_load(call, key);
+    running_load *const running = *telru_find_load(call, key);
     return running ? join_load(call, running) : lead_load(call, key, load, arg, false);
 }
 
-/* A hit that needs no refresh is served in line. */
-static ALWAYS_INLINE telru_status get_or_load(const telru_cache *cache, const void *key,
-                                              size_t key_len, loader load, void *arg,
-                                              load_result *result, feature_set path)
+static load_result get_or_load(const telru_cache *cache, const void *key, size_t key_len,
+                               loader load, void *arg)
 {
+    load_result result = {TELRU_MISSING, 0, NULL};
+    if (cache && cache->options.refresh_ahead_ms == 0 && !cache->options.hash)
+        result.status = telru_acquire_present(cache, key, key_len, &result.held);
+    if (result.status != TELRU_MISSING)
+        return result;
     cache_call call;
     hashed_key hashed;
-    telru_status status =
-        call_open(&call, &hashed, cache, key, key_len, holding_intent(cache, path), path);
-    if (status != TELRU_OK)
-        return status;
-    entry *const e = shard_find_to_use(&call, &hashed);
-    if (!e || UNLIKELY(is_due_for_refresh(&call, e))) {
-        cache_call copy = call_detach(&call);
-        *result = hold_or_load(&copy, hashed, e, load, arg);
-        return result->status;
-    }
-    status = shard_acquire(&call, e, &result->held);
-    call_unlock(&call);
-    return status;
+    result.status = telru_call_open(&call, &hashed, cache, key, key_len,
+                                    holding_intent(cache, GENERAL_PATH), GENERAL_PATH);
+    if (result.status != TELRU_OK)
+        return result;
+    return hold_or_load(&call, hashed, telru_shard_find_to_use(&call, &hashed), load, arg);
 }
 
 telru_status telru_get_or_load_err(telru_cache *cache, const void *key, size_t key_len, loader load,
                                    void *arg, telru_handle **out, int *error)
 {
-    load_result result = {TELRU_INVALID, 0, NULL};
-    if (load && out && path_serves(COMMON_PATH, features_of(cache)))
-        result.status = get_or_load(cache, key, key_len, load, arg, &result, COMMON_PATH);
-    else if (load && out)
-        result.status = get_or_load(cache, key, key_len, load, arg, &result, FULL_PATH);
+    const load_result result = load && out ? get_or_load(cache, key, key_len, load, arg)
+                                           : (load_result){TELRU_INVALID, 0, NULL};
     if (out)
         *out = result.held;
     if (error)

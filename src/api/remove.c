@@ -1,28 +1,8 @@
 /* The calls that remove entries on request: by key, by a test, all of them, or the expired. */
+#include "core/adaptive.h"
 #include "core/shard.h"
-
-static ALWAYS_INLINE telru_status remove_key(const telru_cache *cache, const void *key,
-                                             size_t key_len, feature_set path)
-{
-    cache_call call;
-    hashed_key hashed;
-    telru_status status = call_open(&call, &hashed, cache, key, key_len, CALL_CHANGES, path);
-    if (status != TELRU_OK)
-        return status;
-    status = shard_remove_key(&call, &hashed);
-    call_end(&call);
-    return status;
-}
-
-telru_status telru_remove(telru_cache *cache, const void *key, size_t key_len)
-{
-    const feature_set features = features_of(cache);
-    if (features == BARE_PATH)
-        return remove_key(cache, key, key_len, BARE_PATH);
-    if (path_serves(COMMON_PATH, features))
-        return remove_key(cache, key, key_len, COMMON_PATH);
-    return remove_key(cache, key, key_len, FULL_PATH);
-}
+#include "core/sweep.h"
+#include "core/tables.h"
 
 telru_status telru_remove_str(telru_cache *cache, const char *key)
 {
@@ -31,16 +11,16 @@ telru_status telru_remove_str(telru_cache *cache, const char *key)
 
 static telru_status hand_back(cache_call *call, const hashed_key *key, void **value)
 {
-    entry *const e = shard_find_live(call, key);
+    entry *const e = telru_shard_find_live(call, key);
     if (e && entry_other_holders(e) != 0)
         return TELRU_BUSY;
-    invalidate_load(shard_find_load(call, key), TELRU_REMOVED);
+    telru_overrule_load(telru_find_load(call, key), TELRU_REMOVED);
     if (!e)
         return TELRU_MISSING;
     if (value)
         *value = e->node.value;
-    shard_unlink(call, e);
-    call_discard(call, e);
+    telru_shard_unlink(call, e);
+    telru_call_discard(call, e);
     return TELRU_OK;
 }
 
@@ -50,7 +30,8 @@ telru_status telru_take(telru_cache *cache, const void *key, size_t key_len, voi
         return TELRU_INVALID;
     cache_call call;
     hashed_key hashed;
-    telru_status status = telru_call_open(&call, &hashed, cache, key, key_len, CALL_CHANGES);
+    telru_status status =
+        telru_call_open(&call, &hashed, cache, key, key_len, CALL_CHANGES, GENERAL_PATH);
     if (status != TELRU_OK)
         return status;
     status = hand_back(&call, &hashed, value);
@@ -58,10 +39,10 @@ telru_status telru_take(telru_cache *cache, const void *key, size_t key_len, voi
     return status;
 }
 
-static void invalidate_all_loads(cache_shard *shard, telru_reason reason)
+static void overrule_all_loads(cache_shard *shard, telru_reason reason)
 {
     while (shard->running_loads)
-        invalidate_load(&shard->running_loads, reason);
+        telru_overrule_load(&shard->running_loads, reason);
 }
 
 typedef bool (*item_test)(const telru_item *item, void *arg);
@@ -75,9 +56,9 @@ static bool remove_matches(cache_call *call, item_test match, void *arg, size_t 
     while (next) {
         entry *const e = next;
         const telru_item item = entry_item(e);
-        callback_begin(call);
+        telru_callback_begin(call);
         const bool matches = match(&item, arg);
-        callback_end(call);
+        telru_callback_end(call);
         next = telru_shard_step(call, &e->node.link, TELRU_MRU_FIRST);
         if (matches && telru_shard_remove(call, e, TELRU_REMOVED) == TELRU_OK)
             ++*removed;
@@ -91,13 +72,14 @@ telru_status telru_remove_if(telru_cache *cache, item_test match, void *arg, siz
 {
     cache_call call;
     size_t count = 0;
-    telru_status status = match ? call_begin(&call, cache, CALL_CHANGES, FULL_PATH) : TELRU_INVALID;
+    telru_status status =
+        match ? telru_call_begin(&call, cache, CALL_CHANGES, GENERAL_PATH) : TELRU_INVALID;
     const bool began = status == TELRU_OK;
     while (began && telru_next_shard(&call)) {
-        invalidate_all_loads(call.shard, TELRU_REMOVED);
+        overrule_all_loads(call.shard, TELRU_REMOVED);
         if (!remove_matches(&call, match, arg, &count))
             status = TELRU_REFUSED;
-        telru_tend_tables(cache, call.shard, true);
+        telru_resize_tables(cache, call.shard, true);
     }
     if (removed)
         *removed = count;
@@ -111,7 +93,7 @@ telru_status telru_remove_if(telru_cache *cache, item_test match, void *arg, siz
 static void free_leftovers(telru_cache *cache)
 {
     const telru_allocator *const allocator = &cache->options.allocator;
-    cache_call call = {.cache = cache, .path = FULL_PATH, .intent = CALL_READS};
+    cache_call call = call_on(cache, CALL_READS, GENERAL_PATH);
     while (telru_next_shard(&call)) {
         cache_shard *const shard = call.shard;
         telru_drop_spare_blocks(cache, shard);
@@ -126,14 +108,14 @@ static void free_leftovers(telru_cache *cache)
 telru_status telru_flush(telru_cache *cache)
 {
     cache_call call;
-    telru_status status = call_begin(&call, cache, CALL_CHANGES, FULL_PATH);
+    telru_status status = telru_call_begin(&call, cache, CALL_CHANGES, GENERAL_PATH);
     if (status != TELRU_OK)
         return status;
     while (telru_next_shard(&call)) {
-        invalidate_all_loads(call.shard, TELRU_FLUSHED);
+        overrule_all_loads(call.shard, TELRU_FLUSHED);
         if (status == TELRU_OK)
             status = telru_shard_empty(&call, TELRU_FLUSHED);
-        telru_tend_tables(cache, call.shard, true);
+        telru_resize_tables(cache, call.shard, true);
     }
     telru_call_end(&call);
     if (status == TELRU_OK)
@@ -144,19 +126,19 @@ telru_status telru_flush(telru_cache *cache)
 size_t telru_purge_expired(telru_cache *cache)
 {
     cache_call call;
-    if (call_begin(&call, cache, CALL_CHANGES, FULL_PATH) != TELRU_OK)
+    if (telru_call_begin(&call, cache, CALL_CHANGES, GENERAL_PATH) != TELRU_OK)
         return 0;
     size_t purged = 0;
     while (telru_next_shard(&call)) {
         const size_t before = purged;
-        for (entry *e; (e = first_expired(&call)) != NULL;) {
+        for (entry *e; (e = telru_first_expired(&call)) != NULL;) {
             if (telru_shard_remove(&call, e, TELRU_EXPIRED) == TELRU_OK)
                 purged++;
             else
                 telru_expiry_park(&call.shard->expiry, e);
         }
         telru_expiry_unpark_all(&call.shard->expiry);
-        telru_tend_tables(cache, call.shard, purged - before >= call.shard->used.count);
+        telru_resize_tables(cache, call.shard, purged - before >= call.shard->used.count);
     }
     telru_call_end(&call);
     return purged;

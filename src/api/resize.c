@@ -4,8 +4,10 @@
  * When a limit falls too low for the shards, they merge: those at `first`, `first + stride` and so
  * on become the one at `first`.
  */
+#include "core/held.h"
 #include "core/limits.h"
-#include "core/shard.h"
+#include "core/sweep.h"
+#include "core/tables.h"
 
 static amount total_used(const telru_cache *cache)
 {
@@ -23,12 +25,11 @@ static bool is_within(amount used, amount limit)
 telru_status telru_evict(telru_cache *cache)
 {
     cache_call call;
-    telru_status status = open_all(&call, cache, CALL_CHANGES);
+    telru_status status = telru_open_all(&call, cache, CALL_CHANGES);
     if (status != TELRU_OK)
         return status;
-    status = telru_evict_from_any(&call, NULL);
-    if (status == TELRU_MISSING && total_used(cache).count != 0)
-        status = TELRU_BUSY;
+    status = total_used(cache).count != 0 ? room_status(telru_evict_from_any(&call, NULL))
+                                          : TELRU_MISSING;
     telru_call_end(&call);
     return status;
 }
@@ -37,15 +38,15 @@ static telru_status evict_to_fit(cache_call *call, amount limit)
 {
     telru_cache *const cache = call->cache;
     amount kept = {0, 0};
-    for (size_t i = 0; keeps_held(call) && i < shard_count(cache); i++) {
+    for (size_t i = 0; uses(call, USES_KEEP_HELD) && i < shard_count(cache); i++) {
         call->shard = &cache->shards[i];
         const amount part = telru_kept_in_shard(call, NULL, true);
         amount_add(&kept, part.count, part.weight);
     }
     telru_status status = is_within(kept, limit) ? TELRU_OK : TELRU_BUSY;
     while (status == TELRU_OK && !is_within(total_used(cache), limit))
-        status = telru_evict_from_any(call, NULL);
-    return status == TELRU_MISSING ? TELRU_BUSY : status;
+        status = room_status(telru_evict_from_any(call, NULL));
+    return status;
 }
 
 static void move_entry(cache_call *call, entry *e, cache_shard *from, cache_shard *into,
@@ -54,9 +55,9 @@ static void move_entry(cache_call *call, entry *e, cache_shard *from, cache_shar
     const expiry_times times = expiry_of(&from->expiry, e);
     const queue_name queue = entry_queue(e);
     call->shard = from;
-    shard_unlink(call, e);
+    telru_shard_unlink(call, e);
     call->shard = into;
-    shard_link(call, e, node_hash(&e->node), (entry_place){after, queue}, times);
+    telru_shard_link(call, e, (entry_place){after, queue}, times);
 }
 
 static size_t queue_length(const list_link *queue)
@@ -70,11 +71,11 @@ static size_t queue_length(const list_link *queue)
 /* Deals one queue's entries evenly among the other's, so that each shard's newest stay newest. */
 static void merge_queue(cache_call *call, cache_shard *from, cache_shard *into, queue_name queue)
 {
-    const uint64_t coming = queue_length(&from->queues[queue]);
+    const uint64_t joining = queue_length(&from->queues[queue]);
     const uint64_t staying = queue_length(&into->queues[queue]);
     list_link *after = &into->queues[queue];
-    for (uint64_t moved = 0, passed = 0; moved < coming; moved++) {
-        for (; passed < staying && passed * coming <= moved * staying; passed++)
+    for (uint64_t moved = 0, passed = 0; moved < joining; moved++) {
+        for (; passed < staying && passed * joining <= moved * staying; passed++)
             after = after->older;
         entry *const e = entry_of_link(list_newest(&from->queues[queue]));
         move_entry(call, e, from, into, after);
@@ -92,7 +93,7 @@ static void merge_shard(cache_call *call, cache_shard *from, cache_shard *into)
         load->next = into->running_loads;
         into->running_loads = load;
     }
-    const telru_stats stats = shard_stats(from);
+    const telru_stats stats = telru_shard_stats(from);
     into->hits += stats.hits;
     into->misses += stats.misses;
     into->evictions += stats.evictions;
@@ -143,7 +144,7 @@ static telru_status change_limits(cache_call *call, cache_limits limits)
         return status;
     for (size_t i = limits.shards; i < shards_before; i++)
         merge_shard(call, &cache->shards[i], &cache->shards[i & (limits.shards - 1)]);
-    call_return_credit(call);
+    telru_cancel_reservation(call);
     apply_limits(cache, limits);
     for (size_t i = 0; i < shards_before; i++) {
         cache_shard *const shard = &cache->shards[i];
@@ -152,7 +153,7 @@ static telru_status change_limits(cache_call *call, cache_limits limits)
                                      total_used(cache).count < count_before / 2;
         if (shard->reserved > most)
             shard->reserved = most;
-        telru_tend_tables(cache, shard, is_large_change);
+        telru_resize_tables(cache, shard, is_large_change);
     }
     return TELRU_OK;
 }
@@ -162,19 +163,19 @@ static telru_status set_limits(telru_cache *cache, const size_t *capacity,
                                const uint64_t *max_weight)
 {
     cache_call call;
-    telru_status status = call_begin(&call, cache, CALL_CHANGES, FULL_PATH);
+    telru_status status = telru_call_begin(&call, cache, CALL_CHANGES, GENERAL_PATH);
     if (status != TELRU_OK)
         return status;
-    if (is_sharded(&call))
-        telru_suspend_tours(cache);
-    (void)telru_lock_all(&call);
+    if (uses(&call, USES_SHARDS))
+        telru_suspend_sweeps(cache);
+    (void)telru_open_all(&call, cache, CALL_CHANGES);
     const cache_limits limits = {capacity ? *capacity : cache->capacity,
                                  max_weight ? *max_weight : cache->options.max_weight,
                                  shard_count(cache)};
     status = change_limits(&call, fit_shards(limits));
-    call_unlock(&call);
-    if (is_sharded(&call))
-        telru_resume_tours(cache);
+    telru_call_unlock(&call);
+    if (uses(&call, USES_SHARDS))
+        telru_resume_sweeps(cache);
     telru_call_end(&call);
     return status;
 }
@@ -209,7 +210,7 @@ static bool grow_tables(telru_cache *cache, cache_shard *shard, size_t count)
 telru_status telru_reserve(telru_cache *cache, size_t count)
 {
     cache_call call;
-    const telru_status status = open_all(&call, cache, CALL_CHANGES);
+    const telru_status status = telru_open_all(&call, cache, CALL_CHANGES);
     if (status != TELRU_OK)
         return status;
     const size_t part = part_to_reserve(cache, count);
@@ -219,7 +220,7 @@ telru_status telru_reserve(telru_cache *cache, size_t count)
         grown = grow_tables(cache, shard, part);
     for (cache_shard *shard = cache->shards; shard != end; shard++) {
         shard->reserved = grown ? part : shard->reserved;
-        telru_tend_tables(cache, shard, true);
+        telru_resize_tables(cache, shard, true);
     }
     telru_call_end(&call);
     return grown ? TELRU_OK : TELRU_NO_MEMORY;

@@ -28,7 +28,7 @@ static bool restored_deadline(restoration *r, cache_call *call, uint64_t time_le
         return true;
     if (!r->has_started) {
         r->has_started = true;
-        r->started = call_now(call, TIME_PRECISE);
+        r->started = telru_call_now(call, TIME_PRECISE);
         const uint64_t wall = telru_wall_clock_ms();
         r->elapsed = wall > r->saved_at ? wall - r->saved_at : 0;
     }
@@ -36,7 +36,8 @@ static bool restored_deadline(restoration *r, cache_call *call, uint64_t time_le
         return false;
     const uint64_t span = time_left - r->elapsed;
     *deadline = span < TELRU_FOREVER - r->started ? r->started + span : TELRU_FOREVER;
-    return *deadline > call_now(call, span < SHORT_LIFETIME_MS ? TIME_PRECISE : TIME_COARSE) ||
+    return *deadline >
+               telru_call_now(call, span < SHORT_LIFETIME_MS ? TIME_PRECISE : TIME_COARSE) ||
            *deadline == TELRU_FOREVER;
 }
 
@@ -48,29 +49,30 @@ static telru_status add_as_oldest(restoration *r, cache_call *call, const hashed
     how.weight = record->weight;
     uint64_t weight = 0;
     uint64_t deadline = 0;
-    if (weigh_put(call, key->len, &(put_request){value, record->value_size, &how}, &weight) !=
+    if (telru_weigh_put(call, key->len, &(put_request){value, record->value_size, &how}, &weight) !=
             TELRU_OK ||
         !restored_deadline(r, call, record->time_left, &deadline))
         return TELRU_OK;
-    entry *const old = shard_find(call, key);
+    entry *const old = telru_shard_find(call, key);
     const amount need = old ? extra_room(old, weight) : (amount){1, weight};
-    if ((old && !is_expired(call, old)) || *shard_find_load(call, key) || !budget_fits(call, need))
+    if ((old && !telru_is_expired(call, old)) || *telru_find_load(call, key) ||
+        !telru_budget_fits(call, need))
         return TELRU_OK;
-    const expiry_times times = times_from_now(call, deadline);
-    entry *const e = reserve_timer(call, old, times)
-                         ? shard_new_entry(call, key, value, record->value_size)
+    const expiry_times times = telru_times_from_now(call, deadline);
+    entry *const e = telru_reserve_timer(call, old, times)
+                         ? telru_new_entry(call, key, value, record->value_size)
                          : NULL;
     if (!e)
         return TELRU_NO_MEMORY;
     e->node.weight = weight;
-    if ((old && is_refused(call, old, TELRU_EXPIRED)) || !budget_claim(call, need)) {
-        call_discard(call, e);
+    if ((old && telru_is_refused(call, old, TELRU_EXPIRED)) || !telru_budget_reserve(call, need)) {
+        telru_call_discard(call, e);
         return TELRU_OK;
     }
     if (old)
-        shard_drop(call, old, TELRU_EXPIRED);
-    shard_link(call, e, key->hash,
-               (entry_place){list_oldest(&call->shard->queues[QUEUE_MAIN]), QUEUE_MAIN}, times);
+        telru_shard_drop(call, old, TELRU_EXPIRED);
+    telru_shard_link(
+        call, e, (entry_place){list_oldest(&call->shard->queues[QUEUE_MAIN]), QUEUE_MAIN}, times);
     return TELRU_OK;
 }
 
@@ -94,11 +96,11 @@ static telru_status pass_over(restoration *r, const record_run *run, run_pass pa
         cache_call call;
         hashed_key key;
         status = telru_call_open(&call, &key, r->cache, bytes, record->key_len,
-                                 pass == ADD_ENTRIES ? CALL_CHANGES : CALL_READS);
+                                 pass == ADD_ENTRIES ? CALL_CHANGES : CALL_READS, GENERAL_PATH);
         if (status != TELRU_OK)
             break;
         if (pass == FETCH_BUCKETS)
-            PREFETCH(table_bucket(shard_table(&call, key.hash), key.hash));
+            index_prefetch_bucket(&call.shard->index, key.hash);
         else if (pass == FETCH_CHAINS)
             index_prefetch_chain(&call.shard->index, key.hash);
         else
@@ -130,8 +132,8 @@ static telru_status read_run(snapshot_stream *in, record_run *run, uint64_t left
 /* Allocates, or frees `block`. A lone shard's allocator is called only under its lock. */
 static void *swap_buffer(telru_cache *cache, void *block, size_t size)
 {
-    cache_call call = {.cache = cache, .path = FULL_PATH, .intent = CALL_READS};
-    (void)call_enter(&call, 0);
+    cache_call call = call_on(cache, CALL_READS, GENERAL_PATH);
+    (void)telru_call_enter(&call, 0);
     void *const made = block ? NULL : telru_allocate(&cache->options.allocator, size);
     telru_deallocate(&cache->options.allocator, block, size);
     telru_call_end(&call);
@@ -165,7 +167,7 @@ telru_status telru_restore(telru_cache *cache, const char *path)
     cache_call call;
     if (!cache || !cache->options.copy_values || !path)
         return TELRU_INVALID;
-    if (call_begin(&call, cache, CALL_CHANGES, FULL_PATH) != TELRU_OK)
+    if (telru_call_begin(&call, cache, CALL_CHANGES, GENERAL_PATH) != TELRU_OK)
         return TELRU_BUSY;
     const int cancellation = telru_suspend_cancellation();
     uint64_t size = 0;

@@ -4,7 +4,8 @@
  * Each shard's live entries are listed and held under its lock, and written once it is unlocked. A
  * held copy never changes, so nothing else needs copying.
  */
-#include "core/shard.h"
+#include "core/held.h"
+#include "core/sweep.h"
 #include "os/file.h"
 #include "parts/snapshot.h"
 
@@ -26,12 +27,10 @@ typedef struct {
 /* With keep_held a handle would keep the entry from eviction, so the save takes a copy instead. */
 static entry *hold_for_save(const cache_call *call, entry *e)
 {
-    if (!keeps_held(call)) {
-        shard_hold(call, e, 1);
-        return e;
-    }
+    if (!uses(call, USES_KEEP_HELD))
+        return telru_hold(call, e);
     const hashed_key key = entry_key(e);
-    return shard_new_entry(call, &key, e->node.value, copy_size(e->node.value));
+    return telru_new_entry(call, &key, e->node.value, copy_size(e->node.value));
 }
 
 static bool list_shard(cache_call *call, shard_listing *listing)
@@ -45,14 +44,15 @@ static bool list_shard(cache_call *call, shard_listing *listing)
         return false;
     listing->room = shard->used.count;
     if (shard->expiry.count != 0) /* the coarse clock would lengthen what is left */
-        (void)call_now(call, TIME_PRECISE);
+        (void)telru_call_now(call, TIME_PRECISE);
     for (entry *e = telru_shard_step(call, order_start(shard, TELRU_MRU_FIRST), TELRU_MRU_FIRST); e;
          e = telru_shard_step(call, &e->node.link, TELRU_MRU_FIRST)) {
         entry *const held = hold_for_save(call, e);
         if (!held)
             return false;
-        listing->entries[listing->count++] = (listed_entry){
-            held, given_weight(call, e), time_until(call, expiry_of(&shard->expiry, e).limit)};
+        listing->entries[listing->count++] =
+            (listed_entry){held, telru_given_weight(call, e),
+                           telru_time_until(call, expiry_of(&shard->expiry, e).limit)};
     }
     return true;
 }
@@ -99,10 +99,10 @@ static void release_listing(telru_cache *cache, const shard_listing *listing)
 {
     for (size_t i = 0; !cache->options.keep_held && i < listing->count; i++)
         telru_release(cache, listing->entries[i].e);
-    cache_call call = {.cache = cache, .path = FULL_PATH, .intent = CALL_READS};
-    (void)call_enter(&call, 0);
+    cache_call call = call_on(cache, CALL_READS, GENERAL_PATH);
+    (void)telru_call_enter(&call, 0);
     for (size_t i = 0; cache->options.keep_held && i < listing->count; i++)
-        call_discard(&call, listing->entries[i].e);
+        telru_call_discard(&call, listing->entries[i].e);
     telru_deallocate(&cache->options.allocator, listing->entries,
                      listing->room * sizeof(listed_entry));
     telru_call_end(&call);
@@ -114,7 +114,7 @@ telru_status telru_save(const telru_cache *cache, const char *path)
     if (!cache || !cache->options.copy_values || !path)
         return TELRU_INVALID;
     /* A callback holds a lock, so it may not save. */
-    if (call_begin(&call, cache, CALL_CHANGES, FULL_PATH) != TELRU_OK)
+    if (telru_call_begin(&call, cache, CALL_CHANGES, GENERAL_PATH) != TELRU_OK)
         return TELRU_BUSY;
     call.intent = CALL_READS;
     const uint64_t saved_at = telru_wall_clock_ms();
@@ -123,7 +123,7 @@ telru_status telru_save(const telru_cache *cache, const char *path)
     telru_status status = TELRU_OK;
     while (status == TELRU_OK && telru_next_shard(&call))
         status = list_shard(&call, &listings[shards++]) ? TELRU_OK : TELRU_NO_MEMORY;
-    telru_end_tour(&call);
+    telru_end_sweep(&call);
 
     const int cancellation = telru_suspend_cancellation();
     if (status == TELRU_OK && !write_listings(path, listings, shards, saved_at))

@@ -1,5 +1,6 @@
 /* The figures that describe a cache. */
-#include "core/call.h"
+#include "core/shard.h"
+#include "core/sweep.h"
 #include "parts/growable.h"
 
 /* Several shards' own counts could add up to more than the limit while entries come and go, so
@@ -7,13 +8,13 @@
 static bool read_used(const telru_cache *cache, amount *used)
 {
     cache_call call;
-    if (call_begin(&call, cache, CALL_LOOKS_UP, FULL_PATH) != TELRU_OK)
+    if (telru_call_begin(&call, cache, CALL_LOOKS_UP, GENERAL_PATH) != TELRU_OK)
         return false;
-    if (is_sharded(&call)) {
+    if (uses(&call, USES_SHARDS)) {
         *used = (amount){cache->claimed_count, cache->claimed_weight};
-    } else if (call_enter(&call, 0)) {
+    } else if (telru_call_enter(&call, 0)) {
         *used = call.shard->used;
-        call_unlock(&call);
+        telru_call_unlock(&call);
     }
     return true;
 }
@@ -39,11 +40,11 @@ telru_status telru_get_stats(const telru_cache *cache, telru_stats *stats)
 {
     cache_call call;
     if (!stats || growable_size(stats) == 0 ||
-        call_begin(&call, cache, CALL_READS, FULL_PATH) != TELRU_OK)
+        telru_call_begin(&call, cache, CALL_READS, GENERAL_PATH) != TELRU_OK)
         return TELRU_INVALID;
     telru_stats sum = TELRU_STATS_INIT;
     while (telru_next_shard(&call)) {
-        const telru_stats part = shard_stats(call.shard);
+        const telru_stats part = telru_shard_stats(call.shard);
         sum.hits += part.hits;
         sum.misses += part.misses;
         sum.evictions += part.evictions;

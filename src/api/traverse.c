@@ -1,26 +1,27 @@
 /* Traversals that run to their end within one call: walk, the folds and to_array. */
 #include "core/shard.h"
+#include "core/sweep.h"
 
 typedef int (*visitor)(const telru_item *item, void *arg);
 
 static telru_status traverse(const telru_cache *cache, telru_order order, visitor visit, void *arg)
 {
     cache_call call;
-    const telru_status status = call_begin(&call, cache, CALL_READS, FULL_PATH);
+    const telru_status status = telru_call_begin(&call, cache, CALL_READS, GENERAL_PATH);
     if (status != TELRU_OK)
         return status;
-    call.tours_backwards = order == TELRU_LRU_FIRST;
+    call.sweeps_backwards = order == TELRU_LRU_FIRST;
     bool stopped = false;
     while (!stopped && telru_next_shard(&call)) {
-        callback_begin(&call);
+        telru_callback_begin(&call);
         const entry *e = telru_shard_step(&call, order_start(call.shard, order), order);
         for (; e && !stopped; e = telru_shard_step(&call, &e->node.link, order)) {
             const telru_item item = entry_item(e);
             stopped = visit(&item, arg) != 0;
         }
-        callback_end(&call);
+        telru_callback_end(&call);
     }
-    telru_end_tour(&call);
+    telru_end_sweep(&call);
     telru_call_end(&call);
     return call.busy ? TELRU_BUSY : TELRU_OK;
 }

@@ -1,5 +1,6 @@
 /* The calls that change a present entry in one step: update and touch. */
 #include "core/store.h"
+#include "core/sweep.h"
 
 typedef telru_action (*update_step)(const telru_item *present, void **value, telru_put_options *how,
                                     void *arg);
@@ -14,14 +15,14 @@ static bool may_need_other_shards(const cache_call *call)
 }
 
 static telru_status store_update(cache_call *call, const hashed_key *key, const void *value,
-                                 const roomy_put_options *roomy)
+                                 const padded_put_options *padded)
 {
-    if (!roomy_is_storable(roomy))
+    if (!padded_is_storable(padded))
         return TELRU_INVALID;
-    const telru_status status =
-        telru_shard_put(call, key, &(put_request){value, roomy->how.value_size, &roomy->how});
     /* Without a budget, only weights that add up to more than UINT64_MAX can need the others. */
-    return status == TELRU_STALE ? TELRU_BUSY : status;
+    return telru_store(call, key, &(put_request){value, padded->how.value_size, &padded->how},
+                       GENERAL_PATH)
+        .status;
 }
 
 telru_status telru_update(telru_cache *cache, const void *key, size_t key_len, update_step step,
@@ -30,25 +31,26 @@ telru_status telru_update(telru_cache *cache, const void *key, size_t key_len, u
     cache_call call;
     hashed_key hashed;
     telru_status status =
-        step ? telru_call_open(&call, &hashed, cache, key, key_len, CALL_CHANGES) : TELRU_INVALID;
+        step ? telru_call_open(&call, &hashed, cache, key, key_len, CALL_CHANGES, GENERAL_PATH)
+             : TELRU_INVALID;
     if (status != TELRU_OK)
         return status;
     if (may_need_other_shards(&call))
         telru_wait_for_wide_lock(&call, hashed.hash);
-    const entry *const e = shard_find_live(&call, &hashed);
+    const entry *const e = telru_shard_find_live(&call, &hashed);
     const telru_item present = e ? entry_item(e) : (telru_item){NULL, 0, NULL};
     void *value = present.value;
-    roomy_put_options roomy = ROOMY_PLAIN_PUT;
-    roomy.how.keep_deadline = true;
+    padded_put_options padded = {PLAIN_PUT, {0}};
+    padded.how.keep_deadline = true;
     if (e) {
-        roomy.how.weight = given_weight(&call, e);
-        roomy.how.value_size = entry_value_size(&call, e);
+        padded.how.weight = telru_given_weight(&call, e);
+        padded.how.value_size = uses(&call, USES_COPIES) ? copy_size(e->node.value) : 0;
     }
-    callback_begin(&call);
-    const telru_action action = step(e ? &present : NULL, &value, &roomy.how, arg);
-    callback_end(&call);
+    telru_callback_begin(&call);
+    const telru_action action = step(e ? &present : NULL, &value, &padded.how, arg);
+    telru_callback_end(&call);
     if (action == TELRU_STORE)
-        status = store_update(&call, &hashed, value, &roomy);
+        status = store_update(&call, &hashed, value, &padded);
     else if (action == TELRU_DROP)
         status = telru_shard_remove_key(&call, &hashed);
     else if (action != TELRU_LEAVE)
@@ -61,19 +63,20 @@ telru_status telru_touch(telru_cache *cache, const void *key, size_t key_len, ui
 {
     cache_call call;
     hashed_key hashed;
-    telru_status status = telru_call_open(&call, &hashed, cache, key, key_len, CALL_CHANGES);
+    telru_status status =
+        telru_call_open(&call, &hashed, cache, key, key_len, CALL_CHANGES, GENERAL_PATH);
     if (status != TELRU_OK)
         return status;
-    entry *const e = shard_find_live(&call, &hashed);
+    entry *const e = telru_shard_find_live(&call, &hashed);
     const expiry_times times =
-        e ? times_from_now(&call, deadline_for_ttl(&call, ttl_ms)) : NEVER_EXPIRES;
+        e ? telru_times_from_now(&call, telru_deadline_for_ttl(&call, ttl_ms)) : NEVER_EXPIRES;
     if (!e) {
         status = TELRU_MISSING;
-    } else if (!reserve_timer(&call, e, times)) {
+    } else if (!telru_reserve_timer(&call, e, times)) {
         status = TELRU_NO_MEMORY;
     } else {
-        set_times(&call, e, times);
-        policy_use(&call, e);
+        telru_set_times(&call, e, times);
+        telru_shard_promote(&call, e);
     }
     telru_call_end(&call);
     return status;

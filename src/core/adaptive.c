@@ -1,18 +1,70 @@
+/*
+ * The adaptive policy grows out of S3-FIFO (Yang et al., SOSP 2023), with a target that adapts as
+ * in ARC (Megiddo and Modha, FAST 2003).
+ *
+ * A use only raises the entry's counter, up to 3. A new entry is young: it passes through a short
+ * window, where a burst of uses counts for nothing, and then the small queue. If it is used there
+ * it moves on to the main queue, where each use buys another round; if not it is evicted. So a scan
+ * displaces only the young. A key that comes back while its ghost lasts may skip to the main queue,
+ * and the ghost tells which side evicted too soon, which moves the young entries' share.
+ *
+ * That share is of whatever the shard holds now, so limits, resizing and shards need no handling.
+ */
 #include "core/adaptive.h"
 
 enum {
     LEAST_YOUNG_SHARE = WHOLE_SHARE / 100,
     MOST_YOUNG_SHARE = WHOLE_SHARE / 4 * 3,
+    WINDOW_PART = 8,     /* the window is this fraction of the young entries' share */
     TARGET_STEP = 3,     /* entries by which one ghost moves the target */
     ADMISSION_LOOKS = 2, /* at the main queue, for an entry that a returning key may displace */
     MOST_REQUEUES = 64   /* for one victim */
 };
 
+static size_t young_target(const cache_shard *shard)
+{
+    return (size_t)((uint64_t)shard->used.count * shard->young_share / WHOLE_SHARE);
+}
+
+/* Whether the young are over their share, or would be once an entry has joined `destination`. */
+static bool young_are_over(const cache_shard *shard, queue_name destination, bool by_weight)
+{
+    if (by_weight && shard->used.weight != 0)
+        return (double)shard->young.weight * WHOLE_SHARE >
+               (double)shard->used.weight * shard->young_share;
+    return shard->young.count + (destination != QUEUE_MAIN) > young_target(shard);
+}
+
+void telru_adaptive_count(cache_shard *shard, const entry *e, bool joins)
+{
+    const queue_name queue = entry_queue(e);
+    const size_t count = queue == QUEUE_WINDOW || queue == QUEUE_SMALL;
+    const uint32_t in_window = queue == QUEUE_WINDOW;
+    if (joins)
+        amount_add(&shard->young, count, e->node.weight * count);
+    else
+        amount_subtract(&shard->young, count, e->node.weight * count);
+    shard->window_count += joins ? in_window : 0U - in_window;
+}
+
+/* A counter that is full is not written, so a hot entry's line stays shared between readers. */
+void telru_adaptive_use(entry *e, bool beside_readers)
+{
+    uint32_t state = LOAD_RELAXED(&e->state);
+    const bool has_room = (state & USES_MASK) != USES_MASK;
+    if (!beside_readers)
+        entry_add_to_state(e, has_room * (uint32_t)ONE_USE);
+    else if (has_room) /* a use that loses the race is not missed */
+        (void)atomic_compare_exchange_weak_explicit(&e->state, &state, state + ONE_USE,
+                                                    memory_order_relaxed, memory_order_relaxed);
+}
+
 /* Makes the entry the newest of the main queue: one use poorer, or with none if it was young. */
 static void requeue(cache_shard *shard, entry *e)
 {
+    ASSERT(entry_uses(e) != 0);
     entry_add_to_state(e, 0U - (entry_queue(e) == QUEUE_MAIN ? ONE_USE : entry_uses(e)));
-    adaptive_count(shard, e, false);
+    telru_adaptive_count(shard, e, false);
     list_remove(&e->node.link);
     list_insert(&shard->queues[QUEUE_MAIN], &e->node.link);
     entry_set_position(e, entry_timer(e), QUEUE_MAIN);
@@ -28,7 +80,8 @@ static void move_target(cache_shard *shard, bool up)
     shard->young_share = (uint32_t)(share > MOST_YOUNG_SHARE ? MOST_YOUNG_SHARE : share);
 }
 
-bool telru_adaptive_readmit(cache_shard *shard, unsigned slot, bool by_weight)
+/* Called for a key whose ghost was in that slot. Returns whether it goes to the main queue. */
+static bool readmit(cache_shard *shard, unsigned slot, bool by_weight)
 {
     if (slot == 0 || slot == MAIN_GHOST)
         move_target(shard, slot == 0);
@@ -38,7 +91,7 @@ bool telru_adaptive_readmit(cache_shard *shard, unsigned slot, bool by_weight)
         return true;
     /* The main queue is at its share. In a loop, keeping what it has beats replacing it. */
     for (int look = 0; look < ADMISSION_LOOKS; look++) {
-        entry *const e = queue_oldest(shard, QUEUE_MAIN, NULL);
+        entry *const e = queue_oldest(&shard->queues[QUEUE_MAIN], NULL);
         if (!e || entry_uses(e) == 0)
             return true;
         requeue(shard, e);
@@ -46,15 +99,40 @@ bool telru_adaptive_readmit(cache_shard *shard, unsigned slot, bool by_weight)
     return false;
 }
 
-entry *telru_adaptive_search(cache_shard *shard, const entry *spared, queue_name coming,
+queue_name telru_adaptive_admit(cache_shard *shard, uint32_t hash, bool fits, bool by_weight)
+{
+    const unsigned slot = ghosts_take(&shard->ghosts, hash);
+    if (slot != NO_GHOST && readmit(shard, slot, by_weight))
+        return QUEUE_MAIN;
+    return fits && young_are_over(shard, QUEUE_WINDOW, by_weight) ? QUEUE_MAIN : QUEUE_WINDOW;
+}
+
+/* Moving two at most is enough for the window to follow its target. */
+void telru_adaptive_trim_window(cache_shard *shard)
+{
+    const size_t most = young_target(shard) / WINDOW_PART;
+    for (int moved = 0; moved < 2 && shard->window_count > most; moved++) {
+        entry *const e = entry_of_link(list_oldest(&shard->queues[QUEUE_WINDOW]));
+        ASSERT(entry_queue(e) == QUEUE_WINDOW);
+        list_remove(&e->node.link);
+        list_insert(&shard->queues[QUEUE_SMALL], &e->node.link);
+        entry_set_position(e, entry_timer(e), QUEUE_SMALL);
+        entry_add_to_state(e, 0U - entry_uses(e));
+        shard->window_count--;
+        prefetch_two_lines(entry_of_link(list_oldest(&shard->queues[QUEUE_WINDOW])->newer));
+    }
+}
+
+entry *telru_adaptive_victim(cache_shard *shard, const entry *spared, queue_name destination,
                              bool by_weight)
 {
     for (int requeues = 0;; requeues++) {
-        entry *const small = queue_oldest(shard, QUEUE_SMALL, spared);
-        entry *const window = queue_oldest(shard, QUEUE_WINDOW, spared);
-        entry *const old = queue_oldest(shard, QUEUE_MAIN, spared);
+        entry *const small = queue_oldest(&shard->queues[QUEUE_SMALL], spared);
+        entry *const window = queue_oldest(&shard->queues[QUEUE_WINDOW], spared);
+        entry *const old = queue_oldest(&shard->queues[QUEUE_MAIN], spared);
         entry *const young = small ? small : window;
-        entry *const e = !old || (young && young_are_over(shard, coming, by_weight)) ? young : old;
+        entry *const e =
+            !old || (young && young_are_over(shard, destination, by_weight)) ? young : old;
         if (!e || e == window || entry_uses(e) == 0)
             return e;
         if (requeues == MOST_REQUEUES) { /* all are in use, so an unproven entry goes instead */
@@ -64,4 +142,12 @@ entry *telru_adaptive_search(cache_shard *shard, const entry *spared, queue_name
         }
         requeue(shard, e);
     }
+}
+
+void telru_adaptive_evicted(cache_shard *shard, const telru_allocator *allocator, queue_name queue,
+                            uint32_t hash)
+{
+    if (UNLIKELY(ghosts_need_resizing(&shard->ghosts, shard->used.count + 1)))
+        telru_ghosts_resize(&shard->ghosts, allocator, shard->used.count + 1);
+    ghosts_add(&shard->ghosts, hash, queue == QUEUE_MAIN);
 }

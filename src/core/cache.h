@@ -15,18 +15,22 @@
 #include "parts/index.h"
 #include "parts/pool.h"
 
-/* What a cache uses, which picks the copy of the hot calls that serves it: see call.h. */
+/* What a cache uses, which picks the copy of the hot calls that serves it: see hot.c. */
 enum {
-    USES_DEADLINES = 0x01,
-    USES_LOCKS =
-        0x02, /* always with deadlines and upkeep, which another thread can start at any moment */
-    USES_SHARDS = 0x04,
-    USES_ADAPTIVE = 0x08,
-    USES_COPIES = 0x10,
-    USES_BYTE_COUNTS = 0x20,
-    USES_UPKEEP = 0x40,  /* for now: a resize of the index, a running load, or a refusal of puts */
-    USES_HOOKS = 0x80,   /* hash, before_remove, idle_ms or keep_held */
-    ONE_CALLBACK = 0x100 /* for each shard that has a callback_thread */
+    USES_DEADLINES = 0x1,
+    USES_PENDING = 0x2, /* for now: a resize of the index, a running load, or a refusal of puts */
+    USES_ADAPTIVE = 0x4,
+    USES_COPIES = 0x8,
+    USES_BYTE_COUNTS = 0x10,
+    USES_IDLE = 0x20,
+    USES_LOCKS = 0x40,
+    USES_SHARDS = 0x80,   /* it stays set after they have merged into one */
+    USES_READERS = 0x100, /* lookups that run in parallel */
+    USES_CUSTOM_KEYS = 0x200,
+    USES_BEFORE_REMOVE = 0x400,
+    USES_KEEP_HELD = 0x800,
+    USES_GENERAL_PATH = 0x1000, /* of a call that is not in one of the lean copies */
+    ONE_CALLBACK = 0x2000       /* for each shard that has a callback_thread */
 };
 
 typedef unsigned feature_set;
@@ -63,15 +67,15 @@ typedef struct {
     spare_blocks spares;
     _Atomic(entry *) returned; /* a short chain of blocks, freed without the lock; or NULL */
     uint64_t expirations;
-    uint32_t young_share; /* the adaptive policy's target: see adaptive.h */
+    uint32_t young_share; /* the adaptive policy's target: see adaptive.c */
     uint32_t window_count;
     uint64_t loads;
     uint64_t load_failures;
 
     /* Rarely written. */
     key_index index;
-    size_t fewest_untended; /* the entry counts at which the tables need no attention */
-    size_t untended_range;
+    size_t fitting_from; /* the tables suit any entry count in this range */
+    size_t fitting_range;
     reader_slot *slots; /* NULL unless lookups run in parallel */
     running_load *running_loads;
     uint64_t last_short_deadline; /* of those that need the precise clock */
@@ -101,7 +105,7 @@ struct telru_cache {
     _Atomic uint8_t *preferred_slots; /* the reader slot that each group of threads tries first */
     void *block;                      /* the allocation that this struct is aligned within */
 
-    /* With several shards, what their entries and the running calls have claimed: see budget.h. */
+    /* With several shards, what their entries and the running calls have claimed: see budget.c. */
     _Alignas(CACHE_LINE) _Atomic size_t claimed_count;
     _Atomic uint64_t claimed_weight;
 
@@ -110,8 +114,8 @@ struct telru_cache {
     os_monitor lock_monitor;
     os_monitor monitor;          /* guards the next three */
     struct load_waiter *waiters; /* the threads that wait for a load */
-    size_t tours;                /* calls that are going from shard to shard */
-    size_t mergers;              /* calls that may merge shards, and so keep tours from starting */
+    size_t sweeps;               /* calls that are going from shard to shard */
+    size_t mergers;              /* calls that may merge shards, and so keep sweeps from starting */
     entry_pool pool;
     cache_shard shards[];
 };
@@ -127,18 +131,6 @@ static inline size_t shard_for(const telru_cache *cache, uint32_t hash)
     return hash / (UINT32_MAX / TELRU_MAX_SHARDS + 1) & (shard_count(cache) - 1);
 }
 
-/* The shard must be locked. */
-static inline telru_stats shard_stats(const cache_shard *shard)
-{
-    telru_stats stats = {sizeof stats,       shard->hits,  shard->misses,       shard->evictions,
-                         shard->expirations, shard->loads, shard->load_failures};
-    for (size_t i = 0; shard->slots && i < READER_SLOTS; i++) {
-        stats.hits += shard->slots[i].hits;
-        stats.misses += shard->slots[i].misses;
-    }
-    return stats;
-}
-
 static inline void amount_add(amount *sum, size_t count, uint64_t weight)
 {
     sum->count += count;
@@ -147,6 +139,7 @@ static inline void amount_add(amount *sum, size_t count, uint64_t weight)
 
 static inline void amount_subtract(amount *sum, size_t count, uint64_t weight)
 {
+    ASSERT(count <= sum->count && weight <= sum->weight);
     sum->count -= count;
     sum->weight -= weight;
 }

@@ -1,32 +1,10 @@
 #include "core/call.h"
 
-#include <limits.h>
+#include "core/budget.h"
+#include "core/sweep.h"
+#include "core/tables.h"
 
-_Static_assert(TELRU_MAX_SHARDS < sizeof(lock_set) * CHAR_BIT, "a lock_set holds every lock");
-
-telru_status telru_call_open(cache_call *call, hashed_key *hashed, const telru_cache *cache,
-                             const void *key, size_t key_len, call_intent intent)
-{
-    return call_open(call, hashed, cache, key, key_len, intent, FULL_PATH);
-}
-
-void telru_call_end(cache_call *call)
-{
-    call_end(call);
-}
-
-/* Relaxed order is enough: a thread looks only for a mark that it has made itself. */
-void telru_mark_callback(telru_cache *cache, cache_shard *shard, bool running)
-{
-    const feature_set change = running ? ONE_CALLBACK : 0U - ONE_CALLBACK;
-    STORE_RELAXED(&shard->callback_thread, running ? telru_thread_id() : 0);
-    if (cache->options.shards > 1)
-        atomic_fetch_add_explicit(&cache->features, change, memory_order_relaxed);
-    else
-        STORE_RELAXED(&cache->features, features_of(cache) + change);
-}
-
-cache_shard *telru_find_outer(telru_cache *cache)
+static cache_shard *find_outer(telru_cache *cache)
 {
     const uintptr_t self = telru_thread_id();
     for (size_t i = 0; i < cache->options.shards; i++) {
@@ -36,63 +14,145 @@ cache_shard *telru_find_outer(telru_cache *cache)
     return NULL;
 }
 
-void telru_note_upkeep(telru_cache *cache)
+telru_status telru_call_begin(cache_call *call, const telru_cache *cache, call_intent intent,
+                              feature_set path)
 {
-    if (cache->options.thread_safe)
+    *call = call_on(cache, intent, path);
+    if (uses(call, USES_GENERAL_PATH) && !cache)
+        return TELRU_INVALID;
+    if (UNLIKELY(call->features >= ONE_CALLBACK))
+        call->outer = find_outer(call->cache);
+    return call->outer && intent == CALL_CHANGES ? TELRU_BUSY : TELRU_OK;
+}
+
+hashed_key telru_hash_key(const cache_call *call, const void *key, size_t key_len)
+{
+    const telru_cache *const cache = call->cache;
+    if (!uses(call, USES_CUSTOM_KEYS))
+        return (hashed_key){key, key_len, key_hash(&cache->seed, key, key_len)};
+    /* The user's hash may be weak, so it is only the input to ours. */
+    const uint64_t theirs = cache->options.hash(key, key_len, cache->options.context);
+    return (hashed_key){key, key_len, key_hash(&cache->seed, &theirs, sizeof theirs)};
+}
+
+telru_status telru_call_open(cache_call *call, hashed_key *hashed, const telru_cache *cache,
+                             const void *key, size_t key_len, call_intent intent, feature_set path)
+{
+    const telru_status status = telru_call_begin(call, cache, intent, path);
+    if (status != TELRU_OK)
+        return status;
+    if (UNLIKELY(key ? key_len > TELRU_MAX_KEY_LEN : key_len != 0))
+        return key ? TELRU_TOO_LARGE : TELRU_INVALID;
+    *hashed = telru_hash_key(call, key ? key : "", key_len);
+    return telru_call_enter_for(call, hashed->hash) ? TELRU_OK : TELRU_BUSY;
+}
+
+bool telru_call_lock(cache_call *call, cache_shard *shard)
+{
+    if (!uses(call, USES_LOCKS))
+        return true;
+    if (!call->outer) {
+        lock_take(&shard->lock);
+    } else if (!lock_try(&shard->lock)) {
+        call->busy = true;
+        return false;
+    }
+    if (uses(call, USES_READERS))
+        lock_await_readers(&shard->lock, shard->slots);
+    return true;
+}
+
+static _Atomic uint8_t *preferred_slot(const telru_cache *cache)
+{
+    const uint64_t mixed = (uint64_t)telru_thread_id() * UINT64_C(0x9e3779b97f4a7c15);
+    return &cache->preferred_slots[(mixed >> 56U) % THREAD_GROUPS];
+}
+
+bool telru_call_enter(cache_call *call, size_t position)
+{
+    ASSERT(!call->in_shard && (call->group & ~WIDE_LOCK) == 0);
+    cache_shard *const shard = call->shard = &call->cache->shards[position];
+    if (shard == call->outer)
+        return true;
+    if (uses(call, USES_READERS) && call->intent == CALL_LOOKS_UP && !call->outer)
+        call->slot = lock_take_shared(&shard->lock, shard->slots, preferred_slot(call->cache));
+    call->in_shard = call->slot || telru_call_lock(call, shard);
+    return call->in_shard;
+}
+
+bool telru_call_enter_for(cache_call *call, uint32_t hash)
+{
+    if (!uses(call, USES_SHARDS))
+        return telru_call_enter(call, 0);
+    for (;;) {
+        const size_t position = shard_for(call->cache, hash);
+        index_prefetch_bucket(&call->cache->shards[position].index, hash);
+        if (call->intent == CALL_CHANGES) { /* another processor may have written these last */
+            PREFETCH_TO_WRITE(&call->cache->shards[position].used);
+            if (uses(call, USES_ADAPTIVE))
+                PREFETCH_TO_WRITE(&call->cache->shards[position].young);
+        }
+        if (!telru_call_enter(call, position))
+            return false;
+        if (LIKELY(position < shard_count(call->cache)))
+            return true;
+        telru_call_unlock(call); /* it was merged into another while this thread waited */
+    }
+}
+
+void telru_call_unlock(cache_call *call)
+{
+    cache_shard *const shard = call->shard;
+    telru_cancel_reservation(call);
+    if (call->in_shard) {
+        ASSERT(!shard->expiry.parked);
+        if (call->intent == CALL_CHANGES && UNLIKELY(tables_need_resizing(shard)))
+            telru_resize_tables(call->cache, shard, false);
+        if (uses(call, USES_LOCKS))
+            lock_clear(&shard->lock, call->slot ? &call->slot->taken : &shard->lock.taken);
+    }
+    if (UNLIKELY(call->group != 0))
+        telru_unlock_group(call->cache, call->group, call->intent);
+    call->slot = NULL;
+    call->group = 0;
+    call->in_shard = false;
+}
+
+void telru_call_stop_sharing(cache_call *call, uint32_t hash)
+{
+    telru_call_unlock(call);
+    call->intent = CALL_READS;
+    (void)telru_call_enter_for(call, hash);
+}
+
+void telru_call_discard(const cache_call *call, entry *e)
+{
+    ASSERT(is_alone(call));
+    pool_give(&call->cache->pool, &call->shard->spares, e);
+}
+
+void telru_call_discard_chain(const cache_call *call, entry *first)
+{
+    while (first) {
+        entry *const e = first;
+        first = entry_next(e);
+        telru_call_discard(call, e);
+    }
+}
+
+void telru_call_dispose(cache_call *call, entry *e)
+{
+    ASSERT(entry_has_left(e));
+    if (!call->cache->options.deleter && !uses(call, USES_SHARDS | USES_GENERAL_PATH)) {
+        telru_call_discard(call, e);
         return;
-    const cache_shard *const shard = cache->shards;
-    const bool has_upkeep =
-        index_is_resizing(&shard->index) || shard->running_loads || cache->put_refusal != TELRU_OK;
-    STORE_RELAXED(&cache->features, (features_of(cache) & ~(feature_set)USES_UPKEEP) |
-                                        (has_upkeep ? USES_UPKEEP : 0U));
-}
-
-/* Memory follows the entries held. A table that cannot be resized now still works. */
-static void start_resizing(const telru_cache *cache, cache_shard *shard)
-{
-    const telru_allocator *const allocator = &cache->options.allocator;
-    const size_t count = shard->used.count;
-    const size_t roomy = count * 2 > shard->reserved ? count * 2 : shard->reserved;
-    if (count > shard->index.room) {
-        /* A small table is cheap, so it skips a size if the capacity calls for a larger one. */
-        const bool skips = shard->index.table.count * 4 < shard->index.density.sparse_below &&
-                           count * 2 <= cache->limit.count / shard_count(cache);
-        (void)telru_index_resize(&shard->index, allocator, skips ? count * 2 : count);
-    } else if (roomy < shard->index.half_room) {
-        (void)telru_index_resize(&shard->index, allocator, roomy);
-        telru_expiry_shrink(&shard->expiry, allocator, roomy + (roomy != 0));
-        if (count < shard->ghosts.fewest)
-            telru_ghosts_destroy(&shard->ghosts, allocator);
     }
-}
-
-void telru_tend_tables(telru_cache *cache, cache_shard *shard, bool fully)
-{
-    const telru_allocator *const allocator = &cache->options.allocator;
-    do {
-        if (!index_is_resizing(&shard->index))
-            start_resizing(cache, shard);
-        if (!index_is_resizing(&shard->index))
-            break;
-        telru_index_advance(&shard->index, allocator);
-    } while (fully);
-    const key_index *const index = &shard->index;
-    shard->fewest_untended = shard->reserved < index->half_room ? index->half_room / 2 : 0;
-    shard->untended_range = index_is_resizing(index) ? 0 : index->room - shard->fewest_untended + 1;
-    telru_note_upkeep(cache);
-}
-
-void telru_unlock_group(telru_cache *cache, lock_set group, call_intent intent)
-{
-    for (lock_set shards = group & ~WIDE_LOCK; shards != 0; shards &= shards - 1) {
-        cache_shard *const shard = &cache->shards[lowest_bit(shards)];
-        if (intent == CALL_CHANGES && tables_need_tending(shard))
-            telru_tend_tables(cache, shard, false);
-        if (cache->options.thread_safe)
-            lock_release(&shard->lock);
-    }
-    if (group & WIDE_LOCK)
-        lock_release(&cache->wide_lock);
+    entry_set_next(e, NULL);
+    if (call->last_departed)
+        entry_set_next(call->last_departed, e);
+    else
+        call->first_departed = e;
+    call->last_departed = e;
 }
 
 /* A few small blocks go back to a shard without its lock, for its next put to pick up. */
@@ -108,121 +168,78 @@ static bool return_unlocked(cache_shard *shard, entry *first)
                                                    memory_order_release, memory_order_relaxed);
 }
 
-void telru_free_departed(telru_cache *cache, entry *first)
+/* No lock may be held. */
+static NEVER_INLINE void free_departed(telru_cache *cache, entry *first)
 {
     enum { FREED_AT_ONCE = 256 }; /* so that a large flush does not hold up other threads again */
     while (first) {
         const uint32_t hash = node_hash(&first->node);
-        if (cache->options.thread_safe &&
-            return_unlocked(&cache->shards[shard_for(cache, hash)], first))
+        if (return_unlocked(&cache->shards[shard_for(cache, hash)], first))
             return;
-        cache_call call = {.cache = cache, .path = COMMON_PATH, .intent = CALL_READS};
-        (void)call_enter_for(&call, hash);
+        cache_call call = call_on(cache, CALL_READS, GENERAL_PATH);
+        (void)telru_call_enter_for(&call, hash);
         for (size_t i = 0; first && i < FREED_AT_ONCE; i++) {
             entry *const e = first;
             first = entry_next(e);
-            call_discard(&call, e);
+            telru_call_discard(&call, e);
         }
-        call_unlock(&call);
+        telru_call_unlock(&call);
     }
 }
 
-/* Tours and merges exclude each other. Merges go first, so that they cannot starve. */
-static void start_tour(cache_call *call)
+void telru_call_end(cache_call *call)
 {
-    telru_cache *const cache = call->cache;
-    telru_monitor_lock(&cache->monitor);
-    while (cache->mergers != 0)
-        telru_monitor_wait(&cache->monitor, 0);
-    cache->tours++;
-    telru_monitor_unlock(&cache->monitor);
-    call->is_touring = true;
-}
-
-void telru_end_tour(cache_call *call)
-{
-    telru_cache *const cache = call->cache;
-    if (call->shard)
-        call_unlock(call);
-    if (!call->is_touring)
+    const telru_options *const options = &call->cache->options;
+    entry *first = call->first_departed;
+    call->first_departed = call->last_departed = NULL;
+    if (uses(call, USES_SHARDS | USES_GENERAL_PATH) && !options->deleter && call->in_shard) {
+        telru_call_discard_chain(call, first);
+        first = NULL;
+    }
+    telru_call_unlock(call);
+    if (!first)
         return;
-    call->is_touring = false;
-    telru_monitor_lock(&cache->monitor);
-    if (--cache->tours == 0 && cache->mergers != 0)
-        telru_monitor_broadcast(&cache->monitor);
-    telru_monitor_unlock(&cache->monitor);
-}
-
-void telru_suspend_tours(telru_cache *cache)
-{
-    telru_monitor_lock(&cache->monitor);
-    cache->mergers++;
-    while (cache->tours != 0)
-        telru_monitor_wait(&cache->monitor, 0);
-    telru_monitor_unlock(&cache->monitor);
-}
-
-void telru_resume_tours(telru_cache *cache)
-{
-    telru_monitor_lock(&cache->monitor);
-    if (--cache->mergers == 0)
-        telru_monitor_broadcast(&cache->monitor);
-    telru_monitor_unlock(&cache->monitor);
-}
-
-bool telru_next_shard(cache_call *call)
-{
-    /* A nested call's callback holds a lock, which keeps the shards from merging. */
-    if (!call->shard && is_sharded(call) && !call->outer)
-        start_tour(call);
-    const size_t count = shard_count(call->cache);
-    const size_t flip = call->tours_backwards ? count - 1 : 0; /* the count is a power of two */
-    const size_t done = call->shard ? ((size_t)(call->shard - call->cache->shards) ^ flip) + 1 : 0;
-    if (call->shard)
-        call_unlock(call);
-    if (done < count && call_enter(call, done ^ flip))
-        return true;
-    telru_end_tour(call);
-    return false;
-}
-
-static void lock_the_rest(cache_call *call)
-{
-    for (size_t i = 0; i < shard_count(call->cache) && !call->busy; i++) {
-        cache_shard *const shard = &call->cache->shards[i];
-        const lock_set bit = (lock_set)1 << i;
-        if (shard != call->outer && !(call->in_shard && shard == call->shard) &&
-            !(call->group & bit) && (!is_locking(call) || call_lock(call, shard)))
-            call->group |= bit;
+    ASSERT(!call->outer && !call->is_sweeping);
+    for (const entry *e = first; e && options->deleter; e = entry_next(e)) {
+        const telru_item item = entry_item(e);
+        options->deleter(&item, e->reason, options->context);
+    }
+    if (uses(call, USES_LOCKS)) {
+        free_departed(call->cache, first);
+    } else {
+        call->shard = call->cache->shards;
+        telru_call_discard_chain(call, first);
     }
 }
 
-telru_status telru_lock_all(cache_call *call)
+/* Relaxed order is enough: a thread looks only for a mark that it has made itself. */
+static void mark_callback(const cache_call *call, bool running)
 {
-    if (is_sharded(call) && !call->outer) {
-        lock_take(&call->cache->wide_lock);
-        call->group = WIDE_LOCK;
+    telru_cache *const cache = call->cache;
+    const feature_set change = running ? ONE_CALLBACK : 0U - ONE_CALLBACK;
+    ASSERT(is_alone(call) && running == (LOAD_RELAXED(&call->shard->callback_thread) == 0));
+    STORE_RELAXED(&call->shard->callback_thread, running ? telru_thread_id() : 0);
+    if (uses(call, USES_SHARDS))
+        atomic_fetch_add_explicit(&cache->features, change, memory_order_relaxed);
+    else
+        STORE_RELAXED(&cache->features, features_of(cache) + change);
+}
+
+void telru_callback_begin(cache_call *call)
+{
+    telru_cancel_reservation(call); /* so that the callback reads exact totals */
+    if (!call->outer)
+        mark_callback(call, true);
+}
+
+void telru_callback_end(cache_call *call)
+{
+    if (call->outer)
+        return;
+    mark_callback(call, false);
+    while (call->shard->deferred) {
+        entry *const e = call->shard->deferred;
+        call->shard->deferred = entry_next(e);
+        telru_call_dispose(call, e);
     }
-    call->shard = call->cache->shards;
-    lock_the_rest(call);
-    if (call->busy)
-        call_unlock(call);
-    return call->busy ? TELRU_BUSY : TELRU_OK;
-}
-
-bool telru_try_widen(cache_call *call)
-{
-    if (!(call->group & WIDE_LOCK) && !lock_try(&call->cache->wide_lock))
-        return false;
-    call->group |= WIDE_LOCK;
-    lock_the_rest(call);
-    return true;
-}
-
-void telru_wait_for_wide_lock(cache_call *call, uint32_t hash)
-{
-    call_unlock(call);
-    lock_take(&call->cache->wide_lock);
-    call->group = WIDE_LOCK;
-    (void)call_enter(call, shard_for(call->cache, hash)); /* shards merge only under that lock */
 }

@@ -37,6 +37,7 @@ static inline amount limit_amount(cache_limits limits)
 /* Every shard must be locked, and the entries must fit. */
 static inline void apply_limits(telru_cache *cache, cache_limits limits)
 {
+    ASSERT(limits.shards != 0 && (limits.shards & (limits.shards - 1)) == 0);
     const uint64_t asked = cache->options.max_entry_weight;
     cache->capacity = limits.capacity;
     cache->options.max_weight = limits.max_weight;

@@ -1,29 +1,68 @@
 #include "core/shard.h"
 
-telru_status telru_shard_remove(cache_call *call, entry *e, telru_reason reason)
+#include "core/adaptive.h"
+
+static const bucket_table *shard_table(const cache_call *call, uint32_t hash)
 {
-    if (is_refused(call, e, reason))
-        return TELRU_REFUSED;
-    shard_drop(call, e, reason);
-    return TELRU_OK;
+    return index_table(&call->shard->index, hash, !uses(call, USES_PENDING));
 }
 
-telru_status telru_shard_remove_key(cache_call *call, const hashed_key *key)
+entry *telru_shard_find(const cache_call *call, const hashed_key *key)
 {
-    return shard_remove_key(call, key);
+    return table_find(shard_table(call, key->hash), key, custom_equality(call));
 }
 
-telru_status telru_shard_empty(cache_call *call, telru_reason reason)
+entry *telru_shard_find_live(cache_call *call, const hashed_key *key)
+{
+    entry *const e = telru_shard_find(call, key);
+    return e && !telru_is_expired(call, e) ? e : NULL;
+}
+
+/* A reader cannot move a deadline, so it may stop being one. */
+entry *telru_shard_find_to_use(cache_call *call, const hashed_key *key)
+{
+    if (uses(call, USES_ADAPTIVE) && !call->shard->index.table.is_small && !uses(call, USES_SHARDS))
+        PREFETCH(ghost_bucket_for(&call->shard->ghosts, key->hash)); /* for a put after a miss */
+    entry *const e = telru_shard_find_live(call, key);
+    if (!e || !call->slot || !telru_use_extends(call, e))
+        return e;
+    telru_call_stop_sharing(call, key->hash);
+    return telru_shard_find_live(call, key);
+}
+
+void telru_shard_promote(const cache_call *call, entry *e)
 {
     cache_shard *const shard = call->shard;
-    entry *next = order_step(shard, order_start(shard, TELRU_MRU_FIRST), TELRU_MRU_FIRST);
-    telru_status status = TELRU_OK;
-    while (next && status == TELRU_OK) {
-        entry *const e = next;
-        next = order_step(shard, &e->node.link, TELRU_MRU_FIRST);
-        status = telru_shard_remove(call, e, reason);
+    ASSERT(!call->outer && (is_alone(call) || uses(call, USES_ADAPTIVE)));
+    if (uses(call, USES_ADAPTIVE))
+        telru_adaptive_use(e, call->slot != NULL);
+    else if (!(uses(call, USES_KEEP_HELD) && entry_queue(e) == QUEUE_HELD))
+        shard->changes += list_promote(&shard->queues[QUEUE_MAIN], &e->node.link);
+}
+
+void telru_shard_use(cache_call *call, entry *e)
+{
+    if (!e) {
+        ++*(call->slot ? &call->slot->misses : &call->shard->misses);
+        return;
     }
-    return status;
+    ++*(call->slot ? &call->slot->hits : &call->shard->hits);
+    if (call->outer)
+        return;
+    telru_shard_promote(call, e);
+    if (telru_use_extends(call, e))
+        telru_set_times(call, e,
+                        telru_times_from_now(call, expiry_of(&call->shard->expiry, e).limit));
+}
+
+static void collect_returned_blocks(const cache_call *call)
+{
+    /* Others only ever change it from NULL. */
+    entry *const returned = atomic_load_explicit(&call->shard->returned, memory_order_acquire);
+    if (returned) {
+        STORE_RELAXED(&call->shard->returned, NULL);
+        telru_call_discard_chain(call, returned);
+    }
 }
 
 void telru_drop_spare_blocks(telru_cache *cache, cache_shard *shard)
@@ -32,102 +71,181 @@ void telru_drop_spare_blocks(telru_cache *cache, cache_shard *shard)
     telru_pool_drop_spares(&cache->pool, &shard->spares);
 }
 
-entry *telru_shard_step(cache_call *call, const list_link *link, telru_order order)
+entry *telru_new_entry(const cache_call *call, const hashed_key *key, const void *value,
+                       size_t size)
 {
-    entry *e = order_step(call->shard, link, order);
-    while (e && is_expired(call, e))
-        e = order_step(call->shard, &e->node.link, order);
+    ASSERT(is_alone(call));
+    if (uses(call, USES_LOCKS))
+        collect_returned_blocks(call);
+    entry *const e =
+        pool_take(&call->cache->pool, &call->shard->spares, telru_room_needed(call, key->len, size),
+                  uses(call, USES_BYTE_COUNTS));
+    if (UNLIKELY(!e))
+        return NULL;
+    key_copy(e->key, key->bytes, key->len);
+    if (uses(call, USES_COPIES))
+        entry_copy_value(e, key->len, value, size);
+    else
+        e->node.value = unconst(value);
+    node_init(&e->node, key->len, key->hash);
     return e;
 }
 
-/* Catches up with releases that were made from callbacks. */
-static void recount_held(const cache_call *call)
+static void order_add(const cache_call *call, list_link *after, entry *e)
+{
+    list_insert(after, &e->node.link);
+    call->shard->changes++;
+    if (uses(call, USES_ADAPTIVE))
+        telru_adaptive_count(call->shard, e, true);
+}
+
+static void order_remove(const cache_call *call, entry *e)
+{
+    list_remove(&e->node.link);
+    call->shard->changes++;
+    if (uses(call, USES_ADAPTIVE))
+        telru_adaptive_count(call->shard, e, false);
+}
+
+void telru_shard_requeue(const cache_call *call, entry *e, queue_name queue)
+{
+    ASSERT(is_alone(call) && !call->outer);
+    order_remove(call, e);
+    entry_set_position(e, entry_timer(e), queue);
+    order_add(call, &call->shard->queues[queue], e);
+}
+
+void telru_shard_link(cache_call *call, entry *e, entry_place place, expiry_times times)
+{
+    ASSERT(is_alone(call) && !call->outer);
+    const uint32_t hash = node_hash(&e->node);
+    entry_set_position(e, 0, place.queue);
+    telru_set_times(call, e, times);
+    telru_budget_spend(call, e);
+    table_add(shard_table(call, hash), e, hash);
+    order_add(call, place.after, e);
+}
+
+void telru_shard_unlink(cache_call *call, entry *e)
+{
+    ASSERT(is_alone(call) && !call->outer && !entry_has_left(e));
+    ASSERT(call->shard == &call->cache->shards[shard_for(call->cache, node_hash(&e->node))] ||
+           (call->group & WIDE_LOCK)); /* as during a merge */
+    order_remove(call, e);
+    table_remove(shard_table(call, node_hash(&e->node)), e);
+    telru_budget_refund(call, e);
+    telru_set_times(call, e, NEVER_EXPIRES);
+}
+
+void telru_shard_retire(cache_call *call, entry *e, telru_reason reason)
+{
+    call->shard->evictions += reason == TELRU_EVICTED;
+    call->shard->expirations += reason == TELRU_EXPIRED;
+    entry_mark_left(e, reason);
+    if (LIKELY(entry_other_holders(e) == 0) || entry_drop_holder(e) == 0)
+        telru_call_dispose(call, e);
+}
+
+bool telru_is_refused(cache_call *call, const entry *e, telru_reason reason)
+{
+    if (!uses(call, USES_BEFORE_REMOVE) || reason == TELRU_DESTROYED)
+        return false;
+    const telru_options *const options = &call->cache->options;
+    const telru_item item = entry_item(e);
+    telru_callback_begin(call);
+    const int refusal = options->before_remove(&item, reason, options->context);
+    telru_callback_end(call);
+    return refusal != 0;
+}
+
+void telru_shard_drop(cache_call *call, entry *e, telru_reason reason)
+{
+    telru_shard_unlink(call, e);
+    telru_shard_retire(call, e, reason);
+}
+
+telru_status telru_shard_remove(cache_call *call, entry *e, telru_reason reason)
+{
+    if (telru_is_refused(call, e, reason))
+        return TELRU_REFUSED;
+    telru_shard_drop(call, e, reason);
+    return TELRU_OK;
+}
+
+running_load **telru_find_load(const cache_call *call, const hashed_key *key)
+{
+    running_load **link = &call->shard->running_loads;
+    for (; UNLIKELY(*link); link = &(*link)->next) {
+        const hashed_key loading = entry_key((*link)->e);
+        if (loading.hash == key->hash &&
+            key_matches(key, loading.bytes, loading.len, custom_equality(call)))
+            break;
+    }
+    return link;
+}
+
+void telru_overrule_load(running_load **link, telru_reason reason)
+{
+    running_load *const load = *link;
+    if (LIKELY(!load))
+        return;
+    load->invalidated = true;
+    load->reason = reason;
+    *link = load->next;
+}
+
+telru_status telru_shard_remove_key(cache_call *call, const hashed_key *key)
+{
+    entry *const e = telru_shard_find_live(call, key);
+    if (e && telru_is_refused(call, e, TELRU_REMOVED))
+        return TELRU_REFUSED;
+    if (uses(call, USES_PENDING))
+        telru_overrule_load(telru_find_load(call, key), TELRU_REMOVED);
+    if (e)
+        telru_shard_drop(call, e, TELRU_REMOVED);
+    return e ? TELRU_OK : TELRU_MISSING;
+}
+
+entry *telru_order_step(cache_shard *shard, const list_link *link, telru_order order)
+{
+    for (;;) {
+        list_link *const next = list_step(link, order);
+        if ((uintptr_t)next - (uintptr_t)shard->queues >= sizeof shard->queues)
+            return entry_of_link(next);
+        if (next == &shard->queues[order == TELRU_MRU_FIRST ? QUEUES - 1 : 0])
+            return NULL;
+        link = order == TELRU_MRU_FIRST ? next + 1 : next - 1;
+    }
+}
+
+entry *telru_shard_step(cache_call *call, const list_link *link, telru_order order)
+{
+    entry *e = telru_order_step(call->shard, link, order);
+    while (e && telru_is_expired(call, e))
+        e = telru_order_step(call->shard, &e->node.link, order);
+    return e;
+}
+
+telru_status telru_shard_empty(cache_call *call, telru_reason reason)
 {
     cache_shard *const shard = call->shard;
-    if (!LOAD_RELAXED(&shard->held_is_stale) || !atomic_exchange(&shard->held_is_stale, false))
-        return;
-    shard->held = (amount){0, 0};
-    for (entry *next = order_step(shard, order_start(shard, TELRU_LRU_FIRST), TELRU_LRU_FIRST);
-         next;) {
+    entry *next = telru_order_step(shard, order_start(shard, TELRU_MRU_FIRST), TELRU_MRU_FIRST);
+    telru_status status = TELRU_OK;
+    while (next && status == TELRU_OK) {
         entry *const e = next;
-        next = order_step(shard, &e->node.link, TELRU_LRU_FIRST);
-        if (entry_other_holders(e) != 0)
-            amount_add(&shard->held, 1, e->node.weight);
-        else if (entry_queue(e) == QUEUE_HELD)
-            policy_move(call, e, QUEUE_MAIN);
+        next = telru_order_step(shard, &e->node.link, TELRU_MRU_FIRST);
+        status = telru_shard_remove(call, e, reason);
     }
-}
-
-amount telru_kept_in_shard(cache_call *call, const entry *spared, bool exact)
-{
-    recount_held(call);
-    amount kept = call->shard->held;
-    if (spared && !is_kept(call, spared))
-        amount_add(&kept, 1, spared->node.weight);
-    for (entry *e; exact && (e = first_expired(call)) != NULL;) {
-        if (e != spared && is_kept(call, e))
-            amount_subtract(&kept, 1, e->node.weight);
-        telru_expiry_park(&call->shard->expiry, e);
-    }
-    telru_expiry_unpark_all(&call->shard->expiry);
-    return kept;
-}
-
-/* Counts the call's own shard, or with `everywhere` all of them. */
-static bool can_free(cache_call *call, const entry *spared, amount need, bool everywhere,
-                     bool exact)
-{
-    cache_shard *const own = call->shard;
-    amount room = {free_count(call), free_weight(call)};
-    cache_shard *const first = everywhere ? call->cache->shards : own;
-    const cache_shard *const end = first + (everywhere ? shard_count(call->cache) : 1);
-    for (call->shard = first; call->shard != end; call->shard++) {
-        const amount used = call->shard->used;
-        const amount kept = telru_kept_in_shard(call, call->shard == own ? spared : NULL, exact);
-        if (kept.count <= used.count && kept.weight <= used.weight) /* unless it is stale again */
-            amount_add(&room, used.count - kept.count, used.weight - kept.weight);
-    }
-    call->shard = own;
-    return need.count <= room.count && need.weight <= room.weight;
-}
-
-telru_status telru_check_room(cache_call *call, const entry *spared, amount need)
-{
-    if (can_free(call, spared, need, false, false))
-        return TELRU_OK;
-    if (is_sharded(call) && !telru_try_widen(call))
-        return TELRU_STALE;
-    return can_free(call, spared, need, true, false) || can_free(call, spared, need, true, true)
-               ? TELRU_OK
-               : TELRU_BUSY;
-}
-
-/* Takes the victim from a shard that has an expired entry, or else from the fullest. */
-telru_status telru_evict_from_any(cache_call *call, const entry *spared)
-{
-    telru_cache *const cache = call->cache;
-    cache_shard *const own = call->shard;
-    cache_shard *chosen = own;
-    size_t most = 0;
-    for (size_t i = 0; i < shard_count(cache) && most != SIZE_MAX; i++) {
-        call->shard = &cache->shards[i];
-        const size_t used = call->shard->used.count;
-        const size_t kept =
-            telru_kept_in_shard(call, call->shard == own ? spared : NULL, false).count;
-        const size_t count =
-            shard_expired(call, spared) ? SIZE_MAX : used - (kept < used ? kept : used);
-        if (count > most) {
-            most = count;
-            chosen = call->shard;
-        }
-    }
-    call->shard = chosen;
-    const telru_status status = shard_evict(call, spared, QUEUE_MAIN);
-    call->shard = own;
     return status;
 }
 
-telru_status telru_evict_from_others(cache_call *call, const entry *spared)
+telru_stats telru_shard_stats(const cache_shard *shard)
 {
-    return telru_try_widen(call) ? telru_evict_from_any(call, spared) : TELRU_STALE;
+    telru_stats stats = {sizeof stats,       shard->hits,  shard->misses,       shard->evictions,
+                         shard->expirations, shard->loads, shard->load_failures};
+    for (size_t i = 0; shard->slots && i < READER_SLOTS; i++) {
+        stats.hits += shard->slots[i].hits;
+        stats.misses += shard->slots[i].misses;
+    }
+    return stats;
 }

@@ -6,16 +6,20 @@
 #include <stdbool.h>
 #include <stdint.h>
 
-#if defined(__GNUC__) || defined(__clang__)
-#ifndef __NO_INLINE__
-#define ALWAYS_INLINE inline __attribute__((always_inline))
+/* Only this project's test builds define TELRU_ASSERTIONS, so a user's build never aborts. */
+#ifdef TELRU_ASSERTIONS
+#undef NDEBUG
+#include <assert.h>
+#define ASSERT(condition) assert(condition)
 #else
-#define ALWAYS_INLINE inline
+#define ASSERT(condition) ((void)(0 && (condition)))
 #endif
+
+/* NEVER_INLINE marks the rare steps of a hot call, which stay out of the copies in api/hot.c. */
+#if defined(__GNUC__) || defined(__clang__)
 #define NEVER_INLINE __attribute__((noinline))
 #define LIKELY(condition) __builtin_expect(!!(condition), 1)
 #define UNLIKELY(condition) __builtin_expect(!!(condition), 0)
-/* gcc drops a call to a function that only prefetches, so such functions are ALWAYS_INLINE. */
 #define PREFETCH(address) __builtin_prefetch(address)
 #ifdef __x86_64__ /* where every processor takes the instruction, though compilers need a flag */
 #define PREFETCH_TO_WRITE(address) __asm__("prefetchw (%0)" : : "r"(address))
@@ -24,10 +28,8 @@
 #endif
 #else
 #ifdef _MSC_VER
-#define ALWAYS_INLINE __forceinline
 #define NEVER_INLINE __declspec(noinline)
 #else
-#define ALWAYS_INLINE inline
 #define NEVER_INLINE
 #endif
 #define LIKELY(condition) (condition)
@@ -39,7 +41,7 @@
 enum { CACHE_LINE = 64 };
 
 /* The address need not be valid. */
-static ALWAYS_INLINE void prefetch_two_lines(const void *address)
+static inline void prefetch_two_lines(const void *address)
 {
     PREFETCH(address);
     PREFETCH(
@@ -87,15 +89,22 @@ static inline void *unconst(const void *pointer)
     return (void *)(uintptr_t)pointer; /* NOLINT(performance-no-int-to-ptr) */
 }
 
-/* Memory that the library keeps for reuse is off limits under AddressSanitizer, as if freed. */
-#if defined(__SANITIZE_ADDRESS__)
-#define TELRU_ASAN 1
-#elif defined(__has_feature)
-#if __has_feature(address_sanitizer)
+#ifdef __has_feature
+#define HAS_FEATURE(name) __has_feature(name)
+#else
+#define HAS_FEATURE(name) 0
+#endif
+#if defined(__SANITIZE_ADDRESS__) || HAS_FEATURE(address_sanitizer)
 #define TELRU_ASAN 1
 #endif
+/* gcc gives no sign of -fsanitize=undefined by itself. */
+#if defined(TELRU_ASAN) || defined(__SANITIZE_THREAD__) || defined(__SANITIZE_HWADDRESS__) ||      \
+    HAS_FEATURE(thread_sanitizer) || HAS_FEATURE(memory_sanitizer) ||                              \
+    HAS_FEATURE(hwaddress_sanitizer) || HAS_FEATURE(undefined_behavior_sanitizer)
+#define TELRU_SANITIZED 1
 #endif
 
+/* Memory that the library keeps for reuse is off limits under AddressSanitizer, as if freed. */
 #ifdef TELRU_ASAN
 #include <sanitizer/asan_interface.h>
 #define POISON(block, size) ASAN_POISON_MEMORY_REGION(block, size)

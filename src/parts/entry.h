@@ -43,6 +43,15 @@ static inline entry *entry_of_link(list_link *link)
     return (entry *)(void *)((char *)link - offsetof(entry, node.link));
 }
 
+/* The queue's oldest entry other than `spared`, or NULL. */
+static inline entry *queue_oldest(const list_link *queue, const entry *spared)
+{
+    list_link *oldest = list_oldest(queue);
+    if (spared && oldest == &spared->node.link)
+        oldest = oldest->newer;
+    return oldest != queue ? entry_of_link(oldest) : NULL;
+}
+
 /* Entries that have left are chained through the link that they no longer need. */
 static inline void entry_set_next(entry *e, entry *next)
 {
@@ -103,7 +112,7 @@ static inline size_t copy_size(const void *value)
     return (size_t)read32((const unsigned char *)value - sizeof(uint32_t));
 }
 
-static ALWAYS_INLINE void entry_copy_value(entry *e, size_t key_len, const void *data, size_t size)
+static inline void entry_copy_value(entry *e, size_t key_len, const void *data, size_t size)
 {
     unsigned char *const copy = e->key + copy_offset(key_len);
     const uint32_t stored_size = (uint32_t)size;
@@ -111,6 +120,11 @@ static ALWAYS_INLINE void entry_copy_value(entry *e, size_t key_len, const void 
     value_copy(copy, data, size);
     copy[size] = 0;
     e->node.value = copy;
+}
+
+static inline uint32_t entry_uses(const entry *e)
+{
+    return LOAD_RELAXED(&e->state) & USES_MASK;
 }
 
 static inline uint32_t entry_other_holders(const entry *e)
@@ -133,7 +147,7 @@ static inline uint32_t entry_drop_holder(entry *e)
 
 /* Needs the shard's lock. Then only the release of a handle can touch the state meanwhile, so an
  * entry without one is spared the atomic instruction. */
-static ALWAYS_INLINE void entry_add_to_state(entry *e, uint32_t amount)
+static inline void entry_add_to_state(entry *e, uint32_t amount)
 {
     const uint32_t state = atomic_load_explicit(&e->state, memory_order_acquire);
     if (LIKELY(state < ONE_HOLDER))

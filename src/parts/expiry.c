@@ -32,7 +32,7 @@ void telru_expiry_init(expiry_set *set, bool has_limits)
     *set = (expiry_set){.soonest = TELRU_FOREVER, .has_limits = has_limits};
 }
 
-void telru_expiry_repair(expiry_set *set, uint32_t page)
+NEVER_INLINE void telru_expiry_repair(expiry_set *set, uint32_t page)
 {
     const expiry_timer *const timers = set->pages[page];
     uint64_t even = TELRU_FOREVER;
@@ -85,8 +85,8 @@ static void list_free_timers(expiry_set *set, uint32_t page)
     }
 }
 
-bool telru_expiry_reserve(expiry_set *set, const telru_allocator *allocator, size_t count,
-                          bool with_pages)
+NEVER_INLINE bool telru_expiry_reserve(expiry_set *set, const telru_allocator *allocator,
+                                       size_t count, bool with_pages)
 {
     const uint32_t pages = pages_for(count);
     if (pages > set->width && !fit_tree(set, allocator, pages))
@@ -110,8 +110,10 @@ static void drop_last_page(expiry_set *set, const telru_allocator *allocator)
     expiry_timer *const timers = set->pages[page];
     for (const expiry_timer *timer = timers; timer != timers + PAGE_TIMERS; timer++) {
         if (timer->deadline != TELRU_FOREVER) {
+            const expiry_times times = expiry_of(set, timer->owner);
             set->count--;
-            expiry_add(set, timer->owner, expiry_of(set, timer->owner));
+            entry_set_position(timer->owner, 0, entry_queue(timer->owner));
+            expiry_add(set, timer->owner, times);
         }
     }
     for (size_t i = 0; i < PAGE_TIMERS; i++)
@@ -122,6 +124,7 @@ static void drop_last_page(expiry_set *set, const telru_allocator *allocator)
 
 void telru_expiry_shrink(expiry_set *set, const telru_allocator *allocator, size_t count)
 {
+    ASSERT(count >= set->count && !set->parked);
     const uint32_t pages = pages_for(count);
     if (pages < set->page_count) {
         set->first_free = 0;
@@ -134,9 +137,10 @@ void telru_expiry_shrink(expiry_set *set, const telru_allocator *allocator, size
         (void)fit_tree(set, allocator, pages);
 }
 
-entry *telru_expiry_first(const expiry_set *set)
+NEVER_INLINE entry *telru_expiry_first(const expiry_set *set)
 {
     const uint64_t first = expiry_first_deadline(set);
+    ASSERT(first != TELRU_FOREVER);
     size_t node = 1;
     while (node < set->width)
         node = 2 * node + (set->tree[2 * node] != first);
@@ -146,14 +150,14 @@ entry *telru_expiry_first(const expiry_set *set)
     return timer->owner;
 }
 
-void telru_expiry_park(expiry_set *set, entry *e)
+NEVER_INLINE void telru_expiry_park(expiry_set *set, entry *e)
 {
     timer_at(set, entry_timer(e))->link = (uintptr_t)set->parked + 1;
     set->parked = e;
     telru_expiry_repair(set, entry_timer(e) / PAGE_TIMERS);
 }
 
-void telru_expiry_unpark_all(expiry_set *set)
+NEVER_INLINE void telru_expiry_unpark_all(expiry_set *set)
 {
     while (set->parked) {
         entry *const e = set->parked;

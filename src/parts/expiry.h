@@ -85,16 +85,17 @@ static inline expiry_times expiry_of(const expiry_set *set, const entry *e)
     return (expiry_times){deadline, set->has_limits ? *limit_at(set, number) : deadline};
 }
 
-static ALWAYS_INLINE void expiry_prefetch(const expiry_set *set, uint32_t number)
+static inline void expiry_prefetch(const expiry_set *set, uint32_t number)
 {
     PREFETCH(timer_at(set, number));
     PREFETCH(&set->tree[set->width + number / PAGE_TIMERS]);
 }
 
 /* A timer must be free, and the entry must have none. */
-static ALWAYS_INLINE void expiry_add(expiry_set *set, entry *e, expiry_times times)
+static inline void expiry_add(expiry_set *set, entry *e, expiry_times times)
 {
     const uint32_t number = set->first_free;
+    ASSERT(number != 0 && entry_timer(e) == 0);
     expiry_timer *const timer = timer_at(set, number);
     set->first_free = (uint32_t)(timer->link / 2);
     set->count++;
@@ -108,11 +109,12 @@ static ALWAYS_INLINE void expiry_add(expiry_set *set, entry *e, expiry_times tim
 }
 
 /* The entry must have a timer that is not parked. */
-static ALWAYS_INLINE void expiry_remove(expiry_set *set, entry *e)
+static inline void expiry_remove(expiry_set *set, entry *e)
 {
     const uint32_t number = entry_timer(e);
     expiry_timer *const timer = timer_at(set, number);
     const uint64_t deadline = timer->deadline;
+    ASSERT(timer->owner == e);
     timer->deadline = TELRU_FOREVER;
     timer->link = (uintptr_t)set->first_free * 2;
     set->first_free = number;

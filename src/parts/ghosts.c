@@ -8,7 +8,8 @@ void telru_ghosts_destroy(ghost_table *ghosts, const telru_allocator *allocator)
     *ghosts = (ghost_table){0};
 }
 
-void telru_ghosts_tend(ghost_table *ghosts, const telru_allocator *allocator, size_t entries)
+NEVER_INLINE void telru_ghosts_resize(ghost_table *ghosts, const telru_allocator *allocator,
+                                      size_t entries)
 {
     if (entries < ghosts->fewest || entries > ghosts->most) {
         telru_ghosts_destroy(ghosts, allocator);

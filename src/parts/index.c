@@ -54,6 +54,7 @@ void telru_index_destroy(const key_index *index, const telru_allocator *allocato
 
 bool telru_index_resize(key_index *index, const telru_allocator *allocator, size_t count)
 {
+    ASSERT(!index_is_resizing(index));
     bucket_table table = {.count = HASH_INITIAL_NUM_BUCKETS};
     while (room_in(index, table.count) < count)
         table.count *= 2;
@@ -82,6 +83,7 @@ static void move_chain(key_index *index, UT_hash_handle *handle)
 
 void telru_index_advance(key_index *index, const telru_allocator *allocator)
 {
+    ASSERT(index_is_resizing(index));
     const unsigned groups = index_groups(index);
     const unsigned step = groups < GROUPS_A_STEP ? groups : GROUPS_A_STEP;
     const UT_hash_bucket *const old = index->old.buckets;

@@ -70,7 +70,7 @@ static inline uint64_t mix_window(const unsigned char *window, uint64_t secret, 
     return fold_multiply(read64(window) ^ secret, read64(window + 8) ^ state);
 }
 
-static ALWAYS_INLINE uint64_t mix_short(const hash_seed *seed, const unsigned char *key, size_t len)
+static inline uint64_t mix_short(const hash_seed *seed, const unsigned char *key, size_t len)
 {
     uint64_t first = 0;
     uint64_t last = 0;
@@ -87,7 +87,7 @@ static ALWAYS_INLINE uint64_t mix_short(const hash_seed *seed, const unsigned ch
     return fold_multiply(first ^ seed->words[0], last ^ seed->words[1]);
 }
 
-static ALWAYS_INLINE uint64_t mix_long(const hash_seed *seed, const unsigned char *key, size_t len)
+static inline uint64_t mix_long(const hash_seed *seed, const unsigned char *key, size_t len)
 {
     uint64_t front = seed->words[1];
     uint64_t back = seed->words[3];
@@ -103,7 +103,7 @@ static ALWAYS_INLINE uint64_t mix_long(const hash_seed *seed, const unsigned cha
 }
 
 /* Every bit of the result is usable: the index takes low ones, and shards take high ones. */
-static ALWAYS_INLINE uint32_t key_hash(const hash_seed *seed, const void *key, size_t len)
+static inline uint32_t key_hash(const hash_seed *seed, const void *key, size_t len)
 {
     const uint64_t mixed = len < WINDOW ? mix_short(seed, key, len) : mix_long(seed, key, len);
     return (uint32_t)((mixed + len) * UINT64_C(0x9e3779b97f4a7c15) >> 32U);
@@ -114,8 +114,12 @@ static inline uint64_t window_difference(const unsigned char *a, const unsigned 
     return (read64(a + at) ^ read64(b + at)) | (read64(a + at + 8) ^ read64(b + at + 8));
 }
 
-static ALWAYS_INLINE bool key_equal(const void *a, const void *b, size_t len)
+static inline bool key_equal(const unsigned char *a, const unsigned char *b, size_t len)
 {
+    if (len >= sizeof(uint64_t) && len < WINDOW) {
+        const size_t last = len - sizeof(uint64_t);
+        return ((read64(a) ^ read64(b)) | (read64(a + last) ^ read64(b + last))) == 0;
+    }
     if (!is_windowed(len))
         return memcmp(a, b, len) == 0;
     const size_t inner = inner_window(len);
@@ -124,8 +128,8 @@ static ALWAYS_INLINE bool key_equal(const void *a, const void *b, size_t len)
             window_difference(a, b, len - WINDOW)) == 0;
 }
 
-static ALWAYS_INLINE void copy_windows(unsigned char *to, const unsigned char *from, size_t len,
-                                       size_t window)
+static inline void copy_windows(unsigned char *to, const unsigned char *from, size_t len,
+                                size_t window)
 {
     const size_t last = len - window;
     const size_t inner = last < window ? last : window;
@@ -136,7 +140,7 @@ static ALWAYS_INLINE void copy_windows(unsigned char *to, const unsigned char *f
 }
 
 /* A small struct has often just been written field by field, and wider reads of it would stall. */
-static ALWAYS_INLINE void value_copy(unsigned char *to, const unsigned char *from, size_t len)
+static inline void value_copy(unsigned char *to, const unsigned char *from, size_t len)
 {
     if (len >= sizeof(uint64_t) && len <= WINDOWS * sizeof(uint64_t))
         copy_windows(to, from, len, sizeof(uint64_t));
@@ -145,12 +149,12 @@ static ALWAYS_INLINE void value_copy(unsigned char *to, const unsigned char *fro
 }
 
 /* Adds the zero byte. */
-static ALWAYS_INLINE void key_copy(unsigned char *to, const unsigned char *from, size_t len)
+static inline void key_copy(unsigned char *to, const unsigned char *from, size_t len)
 {
     if (is_windowed(len))
         copy_windows(to, from, len, WINDOW);
     else
-        memcpy(to, from, len);
+        value_copy(to, from, len);
     to[len] = 0;
 }
 

@@ -7,6 +7,8 @@
 #ifndef TELRU_LIST_H
 #define TELRU_LIST_H
 
+#include "os/compiler.h"
+
 #include <telru/telru.h>
 
 typedef struct list_link {
@@ -50,6 +52,7 @@ static inline void list_remove(const list_link *link)
 {
     list_link *const newer = link->newer;
     list_link *const older = link->older;
+    ASSERT(newer->older == link && older->newer == link);
     newer->older = older;
     older->newer = newer;
 }

@@ -22,7 +22,7 @@ unsigned telru_pool_class_for(size_t room)
     return size_class;
 }
 
-size_t telru_pool_room_for(size_t room)
+NEVER_INLINE size_t telru_pool_room_for(size_t room)
 {
     return room > LARGEST_CLASS_ROOM ? room : class_room(telru_pool_class_for(room));
 }
@@ -175,7 +175,8 @@ static entry *pop_spare(spare_blocks *spares)
 }
 
 /* A spare that does not fit is freed, so the spares follow the sizes in use. */
-entry *telru_pool_take_slowly(entry_pool *pool, spare_blocks *spares, size_t room, bool tight)
+NEVER_INLINE entry *telru_pool_take_slowly(entry_pool *pool, spare_blocks *spares, size_t room,
+                                           bool tight)
 {
     entry *const spare = pop_spare(spares);
     if (spare && is_good_fit(spare, room, tight)) {
@@ -190,7 +191,7 @@ entry *telru_pool_take_slowly(entry_pool *pool, spare_blocks *spares, size_t roo
     return block;
 }
 
-void telru_pool_give_slowly(entry_pool *pool, spare_blocks *spares, entry *block)
+NEVER_INLINE void telru_pool_give_slowly(entry_pool *pool, spare_blocks *spares, entry *block)
 {
     const uint32_t depth = spares->earlier ? spares->earlier->position + 1 : 1;
     const bool is_small = (block_kind(block) & KIND_CLASS) < SMALL_CLASSES;

@@ -64,8 +64,7 @@ static inline unsigned block_kind(const entry *block)
 
 /* A block with that much room, whose state is its kind alone; or NULL. Unless it is to be `tight`,
  * a little too much room will do, so keys of nearby lengths settle on one class. */
-static ALWAYS_INLINE entry *pool_take(entry_pool *pool, spare_blocks *spares, size_t room,
-                                      bool tight)
+static inline entry *pool_take(entry_pool *pool, spare_blocks *spares, size_t room, bool tight)
 {
     entry *block = spares->last;
     const unsigned kind = block ? block_kind(block) : KIND_CLASS;
@@ -81,7 +80,7 @@ static ALWAYS_INLINE entry *pool_take(entry_pool *pool, spare_blocks *spares, si
     return block;
 }
 
-static ALWAYS_INLINE void pool_give(entry_pool *pool, spare_blocks *spares, entry *block)
+static inline void pool_give(entry_pool *pool, spare_blocks *spares, entry *block)
 {
     const unsigned size_class = block_kind(block) & KIND_CLASS;
     if (UNLIKELY(size_class >= SMALL_CLASSES || spares->last)) {

@@ -1,0 +1,102 @@
+/*
+ * A lone shard compares what it uses with the limits. Several shards reserve their room from totals
+ * that they share. The room that a call frees stays reserved for it until it unlocks, so a put that
+ * swaps one entry for another of the same weight writes to no shared total at all.
+ */
+#include "core/budget.h"
+
+/* What a cache spends on an entry beyond its block: a bucket or two, a timer, malloc's header. */
+enum { ENTRY_OVERHEAD = 40 };
+
+size_t telru_room_needed(const cache_call *call, size_t key_len, size_t value_size)
+{
+    return (uses(call, USES_COPIES) ? copy_offset(key_len) + value_size : key_len) + 1;
+}
+
+uint64_t telru_bytes_charged(const cache_call *call, size_t key_len, size_t value_size)
+{
+    if (!uses(call, USES_BYTE_COUNTS))
+        return 0;
+    return (uint64_t)telru_pool_room_for(telru_room_needed(call, key_len, value_size)) +
+           sizeof(entry) + ENTRY_OVERHEAD;
+}
+
+uint64_t telru_given_weight(const cache_call *call, const entry *e)
+{
+    const size_t size = uses(call, USES_COPIES) ? copy_size(e->node.value) : 0;
+    return e->node.weight - telru_bytes_charged(call, node_key_len(&e->node), size);
+}
+
+size_t telru_free_count(const cache_call *call)
+{
+    const telru_cache *const cache = call->cache;
+    if (!uses(call, USES_SHARDS))
+        return cache->limit.count - call->shard->used.count;
+    return cache->limit.count - LOAD_RELAXED(&cache->claimed_count) + call->reservation.count;
+}
+
+uint64_t telru_free_weight(const cache_call *call)
+{
+    const telru_cache *const cache = call->cache;
+    if (!uses(call, USES_SHARDS))
+        return cache->limit.weight - call->shard->used.weight;
+    return cache->limit.weight - LOAD_RELAXED(&cache->claimed_weight) + call->reservation.weight;
+}
+
+bool telru_budget_fits(const cache_call *call, amount need)
+{
+    return (need.count <= call->reservation.count || need.count <= telru_free_count(call)) &&
+           (need.weight <= call->reservation.weight || need.weight <= telru_free_weight(call));
+}
+
+bool telru_budget_reserve(cache_call *call, amount need)
+{
+    telru_cache *const cache = call->cache;
+    while (uses(call, USES_SHARDS) && call->reservation.weight < need.weight) {
+        const uint64_t more = need.weight - call->reservation.weight;
+        uint64_t claimed = LOAD_RELAXED(&cache->claimed_weight);
+        if (more > cache->limit.weight - claimed)
+            return false;
+        if (atomic_compare_exchange_weak(&cache->claimed_weight, &claimed, claimed + more))
+            call->reservation.weight = need.weight;
+    }
+    while (uses(call, USES_SHARDS) && call->reservation.count < need.count) {
+        size_t claimed = LOAD_RELAXED(&cache->claimed_count);
+        if (claimed == cache->limit.count)
+            return false;
+        if (atomic_compare_exchange_weak(&cache->claimed_count, &claimed, claimed + 1))
+            call->reservation.count++;
+    }
+    return true;
+}
+
+void telru_cancel_reservation(cache_call *call)
+{
+    if (call->reservation.count != 0)
+        atomic_fetch_sub_explicit(&call->cache->claimed_count, call->reservation.count,
+                                  memory_order_relaxed);
+    if (call->reservation.weight != 0)
+        atomic_fetch_sub_explicit(&call->cache->claimed_weight, call->reservation.weight,
+                                  memory_order_relaxed);
+    call->reservation = (amount){0, 0};
+}
+
+void telru_budget_spend(cache_call *call, const entry *e)
+{
+    amount_add(&call->shard->used, 1, e->node.weight);
+    if (uses(call, USES_SHARDS))
+        amount_subtract(&call->reservation, 1, e->node.weight);
+    if (uses(call, USES_KEEP_HELD) && entry_other_holders(e) != 0)
+        amount_add(&call->shard->held, 1, e->node.weight);
+}
+
+void telru_budget_refund(cache_call *call, const entry *e)
+{
+    amount_subtract(&call->shard->used, 1, e->node.weight);
+    if (uses(call, USES_SHARDS))
+        amount_add(&call->reservation, 1, e->node.weight);
+    if (uses(call, USES_KEEP_HELD) && entry_other_holders(e) != 0) { /* `held` may be stale */
+        call->shard->held.count--;
+        call->shard->held.weight -= e->node.weight;
+    }
+}

@@ -1,0 +1,24 @@
+/* The everyday calls on one key, from their beginning to their end. api/hot.c picks the path. */
+#ifndef TELRU_REQUEST_H
+#define TELRU_REQUEST_H
+
+#include "core/store.h"
+
+telru_status telru_request_ref(const telru_cache *cache, const void *key, size_t key_len,
+                               void **value, feature_set path);
+telru_status telru_request_copy(const telru_cache *cache, const void *key, size_t key_len,
+                                void *buffer, size_t room, size_t *size, feature_set path);
+telru_status telru_request_hold(const telru_cache *cache, const void *key, size_t key_len,
+                                entry **out, bool counts_miss, feature_set path);
+telru_status telru_request_peek(const telru_cache *cache, const void *key, size_t key_len,
+                                void **value, uint64_t *time_left, feature_set path);
+telru_status telru_request_put(const telru_cache *cache, const void *key, size_t key_len,
+                               put_request put, feature_set path);
+telru_status telru_request_remove(const telru_cache *cache, const void *key, size_t key_len,
+                                  feature_set path);
+
+/* Takes over a call whose put needs other shards, and ends it. The frame is passed by value, so
+ * that a lean copy can keep its own in registers. */
+telru_status telru_finish_put(cache_call call, hashed_key key, put_request put);
+
+#endif

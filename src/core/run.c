@@ -1,0 +1,137 @@
+/*
+ * A run's keys are hashed first, and in a large cache the memory that they will touch is fetched,
+ * so that their cache misses overlap instead of adding up. A run stays in a shard for as long as
+ * its keys do.
+ */
+#include "core/run.h"
+
+#include "core/evict.h"
+#include "core/request.h"
+#include "core/tables.h"
+
+enum { RUN = 64 };
+
+typedef struct {
+    const telru_item *items;
+    size_t length;
+    uint32_t hashes[RUN];
+} batch_run;
+
+static hashed_key run_key(const batch_run *run, size_t i, bool words)
+{
+    return (hashed_key){run->items[i].key, words ? sizeof(uint64_t) : run->items[i].key_len,
+                        run->hashes[i]};
+}
+
+bool telru_starts_with_words(const telru_item *items, size_t count)
+{
+    bool words = true;
+    for (size_t i = 0; i < count && i < 4; i++)
+        words = words && items[i].key_len == sizeof(uint64_t);
+    return words;
+}
+
+/* A run stops short of a null or huge key, or with `words` of any key of another length. */
+static void start_run(cache_call *call, batch_run *run, const telru_item *items, size_t count,
+                      bool words)
+{
+    size_t length = 0;
+    for (; length != count && length != RUN; length++) {
+        const telru_item *const item = &items[length];
+        if (!item->key ||
+            (words ? item->key_len != sizeof(uint64_t) : item->key_len > TELRU_MAX_KEY_LEN))
+            break;
+        const uint32_t hash =
+            telru_hash_key(call, item->key, words ? sizeof(uint64_t) : item->key_len).hash;
+        index_prefetch_bucket(
+            &call->cache->shards[uses(call, USES_SHARDS) ? shard_for(call->cache, hash) : 0].index,
+            hash);
+        run->hashes[length] = hash;
+    }
+    run->items = items;
+    run->length = length;
+    /* A chain may be followed only under its lock, so several shards get just their buckets. */
+    if (uses(call, USES_SHARDS) || !telru_call_enter(call, 0) ||
+        call->shard->used.count < FITS_PROCESSOR_CACHE)
+        return;
+    for (size_t i = 0; i < length; i++)
+        index_prefetch_chain(&call->shard->index, run->hashes[i]);
+}
+
+/* Each item gets its own reading of a precise clock, as a single call would. */
+static bool enter_for_item(cache_call *call, uint32_t hash)
+{
+    if (call->time == TIME_PRECISE)
+        call->time = TIME_UNREAD;
+    if (call->in_shard && (!uses(call, USES_SHARDS) ||
+                           call->shard == &call->cache->shards[shard_for(call->cache, hash)]))
+        return true;
+    telru_call_unlock(call);
+    call->busy = false;
+    return telru_call_enter_for(call, hash);
+}
+
+size_t telru_ref_run(telru_cache *cache, telru_item *items, size_t count, bool *found, size_t *hits,
+                     bool words, feature_set path)
+{
+    cache_call call;
+    batch_run run;
+    (void)telru_call_begin(&call, cache, CALL_LOOKS_UP, path);
+    start_run(&call, &run, items, count, words);
+    /* A put usually follows a miss, and victims can only be found one from another. */
+    const bool fetches_victims = call.in_shard && !uses(&call, USES_ADAPTIVE) &&
+                                 !uses(&call, USES_KEEP_HELD) &&
+                                 call.shard->used.count >= FITS_PROCESSOR_CACHE;
+    list_link *victim = fetches_victims ? list_oldest(&call.shard->queues[QUEUE_MAIN]) : NULL;
+    size_t run_hits = 0;
+    for (size_t i = 0; i < run.length; i++) {
+        const hashed_key key = run_key(&run, i, words);
+        const bool entered = enter_for_item(&call, key.hash);
+        entry *const e = entered ? telru_shard_find_to_use(&call, &key) : NULL;
+        if (entered)
+            telru_shard_use(&call, e);
+        if (!e && victim)
+            victim = telru_prefetch_victim(&call, QUEUE_MAIN, victim);
+        items[i].value = e ? e->node.value : NULL;
+        if (found)
+            found[i] = e != NULL;
+        run_hits += e != NULL;
+    }
+    telru_call_unlock(&call);
+    *hits += run_hits;
+    return run.length;
+}
+
+/* A deleter runs after its own put, and may change what the cache uses. */
+telru_status telru_put_run(telru_cache *cache, const telru_item *items, size_t count, size_t *done,
+                           bool words, feature_set path)
+{
+    cache_call call;
+    batch_run run;
+    telru_status status = telru_call_begin(&call, cache, CALL_CHANGES, path);
+    if (status != TELRU_OK)
+        return status;
+    start_run(&call, &run, items, count, words);
+    size_t i = 0;
+    for (; i < run.length && (i == 0 || (features_of(cache) & ~path) == 0); i++) {
+        const hashed_key key = run_key(&run, i, words);
+        (void)enter_for_item(&call, key.hash);
+        const put_request put = {items[i].value, 0, &PLAIN_PUT};
+        const put_result result = telru_store(&call, &key, &put, path);
+        status = result.status;
+        if (UNLIKELY(result.needs_other_shards)) {
+            status = telru_finish_put(call, key, put);
+            call = call_on(cache, CALL_CHANGES, path);
+        }
+        if (status != TELRU_OK)
+            break;
+        if (call.first_departed || uses(&call, USES_SHARDS) ||
+            UNLIKELY(tables_need_resizing(call.shard))) {
+            telru_call_end(&call);
+            call.time = TIME_UNREAD;
+        }
+    }
+    telru_call_end(&call);
+    *done += i;
+    return status;
+}
