@@ -2,10 +2,10 @@ enable_language(CXX)
 
 add_executable(bench contender_databases.cpp contender_list_map.cpp contender_rust.cpp
                contender_batch.cpp contender_uthash.cpp hit_ratio.cpp latency.cpp main.cpp memory.cpp race.cpp
-               report.cpp speed.cpp workload.cpp)
+               report.cpp revision.cpp speed.cpp workload.cpp)
 set_target_properties(bench PROPERTIES CXX_STANDARD 17 CXX_STANDARD_REQUIRED ON)
 target_include_directories(bench SYSTEM PRIVATE "${telru_uthash_dir}")
-target_link_libraries(bench PRIVATE lru::shared Threads::Threads)
+target_link_libraries(bench PRIVATE lru::shared Threads::Threads ${CMAKE_DL_LIBS})
 
 # For instructions.sh, which chooses their library with LD_LIBRARY_PATH.
 foreach(name count_purge count_requests)

@@ -21,12 +21,7 @@ now=$(count "$build/src" count_requests)
 printf 'A bare cache takes %s instructions a request.\n' "$now"
 
 [ $# = 2 ] || exit 0
-if ! git -C "$source_dir" archive --prefix=then/ -o "$scratch/then.tar" "$2" 2>errors; then
-    echo "skipped: there is no revision to compare with"
-    exit 0
-fi
-tar -xf then.tar
-quietly cmake -S "then" -B b -DTELRU_BUILD_TESTS=OFF -DTELRU_BUILD_STATIC=OFF
-quietly cmake --build b -j 2
+sh "$source_dir/tests/bench/build_revision.sh" "$2" "$scratch/b"
+[ -d b ] || exit 0
 awk -v now="$now" -v before="$(count b/src count_requests)" -v name="$2" \
     'BEGIN { printf "That is %.3f times the %s of %s.\n", now / before, before, name }'

@@ -7,6 +7,7 @@
 #include <chrono>
 
 constexpr size_t CAPACITIES[] = {1000, 100000, 1000000};
+constexpr size_t EVERYDAY_CAPACITIES[] = {2000, 20000, 200000};
 constexpr size_t ROUNDS = 7;
 constexpr size_t TURN = 1000000; // requests in one contender's turn
 

@@ -35,6 +35,7 @@ const std::vector<Trace> &traces();
 const std::vector<Entrant> &entrants();
 
 void report_speed();
+void report_revision();
 void report_zipf();
 void report_traces();
 void report_options();

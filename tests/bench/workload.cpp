@@ -14,17 +14,12 @@ uint64_t scramble(uint64_t id)
     return id;
 }
 
-Ids zipf_ids(size_t capacity, size_t count)
-{
-    return zipf_over(capacity * 10, count);
-}
-
-Ids zipf_over(size_t keys, size_t count)
+static Ids zipf(size_t keys, double exponent, size_t count)
 {
     std::vector<double> cumulative(keys);
     double total = 0;
     for (size_t rank = 0; rank < cumulative.size(); rank++)
-        cumulative[rank] = total += std::pow(static_cast<double>(rank + 1), -0.9);
+        cumulative[rank] = total += std::pow(static_cast<double>(rank + 1), -exponent);
     Ids ids(count);
     for (size_t i = 0; i < count; i++) {
         const double point = std::ldexp(static_cast<double>(scramble(~i) >> 11U), -53) * total;
@@ -32,6 +27,21 @@ Ids zipf_over(size_t keys, size_t count)
             std::lower_bound(cumulative.begin(), cumulative.end(), point) - cumulative.begin());
     }
     return ids;
+}
+
+Ids zipf_over(size_t keys, size_t count)
+{
+    return zipf(keys, 0.9, count);
+}
+
+Ids zipf_ids(size_t capacity, size_t count)
+{
+    return zipf_over(capacity * 10, count);
+}
+
+Ids everyday_ids(size_t capacity, size_t count)
+{
+    return zipf(capacity * 4, 0.95, count);
 }
 
 Ids resident_ids(size_t capacity, size_t count)
@@ -73,6 +83,11 @@ std::string random_text(uint64_t id, size_t size)
 std::string varied_text(uint64_t id)
 {
     return random_text(id, 20 + scramble(~id) % 41);
+}
+
+std::string everyday_text(uint64_t id)
+{
+    return random_text(id, 22 + scramble(~id) % 16);
 }
 
 Stream Stream::of_words(const Ids &ids, const std::function<uint64_t(uint64_t)> &key_of)

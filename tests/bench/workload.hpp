@@ -25,6 +25,7 @@ using Ids = std::vector<uint64_t>;
 
 Ids zipf_ids(size_t capacity, size_t count);     // exponent 0.9, over ten times the capacity
 Ids zipf_over(size_t keys, size_t count);        // the same, over that many keys
+Ids everyday_ids(size_t capacity, size_t count); // exponent 0.95, over four times the capacity
 Ids resident_ids(size_t capacity, size_t count); // each once, then uniform among them
 Ids fresh_ids(size_t count);                     // no id twice
 Ids trace_ids(const std::string &path);          // empty if it cannot be read
@@ -32,6 +33,7 @@ Ids trace_ids(const std::string &path);          // empty if it cannot be read
 uint64_t scramble(uint64_t id);                    // one to one
 std::string random_text(uint64_t id, size_t size); // at least 16 bytes
 std::string varied_text(uint64_t id);              // 20 to 60 bytes
+std::string everyday_text(uint64_t id);            // 22 to 37 bytes
 
 // The keys for a list of ids, laid out in request order so that reading them costs little.
 class Stream
