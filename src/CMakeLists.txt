@@ -17,6 +17,7 @@ set(sources
     api/stats.c
     api/traverse.c
     api/update.c
+    core/compact.c
     core/sweep.c
     core/tables.c
     os/file.c
@@ -24,9 +25,9 @@ set(sources
     parts/allocator.c
     parts/expiry.c
     parts/ghosts.c
+    parts/heap.c
     parts/index.c
-    parts/pool.c
-    parts/slab.c
+    parts/memory.c
     parts/snapshot.c)
 if(WIN32)
     list(APPEND sources os/file_windows.c os/system_windows.c)

@@ -49,7 +49,6 @@ if(TARGET lru::static)
     target_include_directories(telru_insides SYSTEM INTERFACE "${telru_uthash_dir}")
     target_link_libraries(telru_insides INTERFACE lru::static)
     telru_add_test(insides hash telru_insides)
-    telru_add_test(insides pool telru_insides)
     if(CMAKE_SYSTEM_NAME STREQUAL Linux)
         telru_add_test(insides platform telru_insides)
         foreach(name clock_gettime madvise mmap mmap64 pthread_cond_init pthread_mutex_destroy

@@ -11,7 +11,9 @@
  * 1. Keys are copied, values are not. A key is any bytes, none included (NULL, 0). A stored key is
  * aligned for a pointer or uint64_t and is followed by a zero byte. A value is any pointer, NULL
  * included. Exception: with copy_values a value is bytes, stored like a key. Any argument may be
- * borrowed from the cache.
+ * borrowed from the cache. Entries never move, except with compact: a borrowed key or copy then
+ * lives only until the next call that changes the cache, though it may be an argument of that call.
+ * A held entry and a deleter's item stay where they are.
  *
  * 2. A put that returns TELRU_OK gives the value to the cache; any other result leaves it with the
  * caller. The deleter runs exactly once for each value so given, unless it is taken back. Putting
@@ -210,6 +212,14 @@ typedef struct telru_options {
     bool keep_held;
     /** Must be zero. */
     uint8_t reserved[1];
+    /** After a refresh that stores nothing, its entry is not due for another for this long. */
+    uint64_t refresh_retry_ms;
+    /** Moves entries that are not held, so that memory goes back to the system: see rule 1. */
+    bool compact;
+    /** Goes over the limits where held entries would make a call fail. Needs keep_held. */
+    bool soft_limits;
+    /** Must be zero. */
+    uint8_t reserved_too[6];
 } telru_options;
 
 /** Settings for one put. Start from TELRU_PUT_OPTIONS_INIT. */
@@ -253,7 +263,7 @@ typedef struct telru_stats {
 /** The default options. */
 #define TELRU_OPTIONS_INIT                                                                         \
     {sizeof(telru_options), NULL, NULL, NULL, NULL, NULL, {NULL, NULL, NULL}, false, false,        \
-     0, 0, NULL, 0, 0, 0, 0, 0, TELRU_POLICY_LRU, false, false, false, {0}}
+     0, 0, NULL, 0, 0, 0, 0, 0, TELRU_POLICY_LRU, false, false, false, {0}, 0, false, false, {0}}
 
 /** The settings of a plain put. */
 #define TELRU_PUT_OPTIONS_INIT                                                                     \

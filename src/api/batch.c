@@ -1,5 +1,6 @@
 /* Batches: the single calls in order, in runs. A key that cannot start a run goes by itself. */
 #include "api/hot.h"
+#include "core/compact.h"
 
 static bool starts_run(const telru_cache *cache, const telru_item *item)
 {
@@ -33,13 +34,16 @@ telru_status telru_put_many(telru_cache *cache, const telru_item *items, size_t 
     size_t done = 0;
     while (status == TELRU_OK && done < count) {
         const telru_item *const item = &items[done];
-        if (starts_run(cache, item)) {
+        if (starts_run(cache, item))
             status = telru_put_some(cache, item, count - done, &done);
-        } else {
-            status = telru_put(cache, item->key, item->key_len, item->value);
-            done += status == TELRU_OK;
-        }
+        else if (item->key_len == 0)
+            status = telru_put_some(cache, &(telru_item){"", 0, item->value}, 1, &done);
+        else
+            status = telru_put(cache, item->key, item->key_len, item->value); /* which fails */
     }
+    const cache_call call = call_on(cache, CALL_CHANGES, GENERAL_PATH);
+    if (done != 0 && wants_compaction(&call))
+        telru_compact_some(cache, done * sizeof(entry));
     if (stored)
         *stored = done;
     return status;

@@ -136,7 +136,7 @@ telru_status telru_collection_create(telru_collection **out, size_t capacity,
         return TELRU_INVALID;
     *out = NULL;
     telru_collection_options chosen = TELRU_COLLECTION_OPTIONS_INIT;
-    if (capacity == 0 || !growable_read(&chosen, sizeof chosen, sizeof chosen, options) ||
+    if (capacity == 0 || !growable_read(&chosen, COLLECTION_OPTIONS_SIZES, options) ||
         !allocator_is_valid(&chosen.allocator))
         return TELRU_INVALID;
     telru_collection *const c = telru_allocate(&chosen.allocator, sizeof *c);

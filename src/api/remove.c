@@ -1,5 +1,6 @@
 /* The calls that remove entries on request: by key, by a test, all of them, or the expired. */
 #include "core/adaptive.h"
+#include "core/compact.h"
 #include "core/shard.h"
 #include "core/sweep.h"
 #include "core/tables.h"
@@ -20,6 +21,7 @@ static telru_status hand_back(cache_call *call, const hashed_key *key, void **va
     if (value)
         *value = e->node.value;
     telru_shard_unlink(call, e);
+    entry_mark_left(e, TELRU_REMOVED);
     telru_call_discard(call, e);
     return TELRU_OK;
 }
@@ -96,13 +98,12 @@ static void free_leftovers(telru_cache *cache)
     cache_call call = call_on(cache, CALL_READS, GENERAL_PATH);
     while (telru_next_shard(&call)) {
         cache_shard *const shard = call.shard;
-        telru_drop_spare_blocks(cache, shard);
         telru_ghosts_destroy(&shard->ghosts, allocator);
         shard->young_share = FIRST_YOUNG_SHARE;
         if (shard->reserved == 0)
-            telru_expiry_shrink(&shard->expiry, allocator, shard->expiry.count);
-        telru_pool_trim(&cache->pool); /* in a shard, since a lone shard's lock is the pool's */
+            (void)telru_expiry_shrink(&shard->expiry, allocator, shard->expiry.count, SIZE_MAX);
     }
+    telru_give_memory_back(cache);
 }
 
 telru_status telru_flush(telru_cache *cache)
@@ -131,7 +132,7 @@ size_t telru_purge_expired(telru_cache *cache)
     size_t purged = 0;
     while (telru_next_shard(&call)) {
         const size_t before = purged;
-        for (entry *e; (e = telru_first_expired(&call)) != NULL;) {
+        for (entry *e; (e = telru_first_expired(&call, SIZE_MAX)) != NULL;) {
             if (telru_shard_remove(&call, e, TELRU_EXPIRED) == TELRU_OK)
                 purged++;
             else

@@ -4,6 +4,7 @@
  * When a limit falls too low for the shards, they merge: those at `first`, `first + stride` and so
  * on become the one at `first`.
  */
+#include "core/compact.h"
 #include "core/held.h"
 #include "core/limits.h"
 #include "core/sweep.h"
@@ -49,15 +50,19 @@ static telru_status evict_to_fit(cache_call *call, amount limit)
     return status;
 }
 
-static void move_entry(cache_call *call, entry *e, cache_shard *from, cache_shard *into,
-                       list_link *after)
+static void move_to_shard(cache_call *call, entry *e, cache_shard *from, cache_shard *into,
+                          list_link *after)
 {
-    const expiry_times times = expiry_of(&from->expiry, e);
     const queue_name queue = entry_queue(e);
+    if (entry_timer(e) != 0)
+        telru_expiry_move(&from->expiry, &into->expiry, e);
+    const uint32_t timer = entry_timer(e);
+    entry_set_position(e, 0, queue);
     call->shard = from;
     telru_shard_unlink(call, e);
     call->shard = into;
-    telru_shard_link(call, e, (entry_place){after, queue}, times);
+    telru_shard_link(call, e, (entry_place){after, queue}, NEVER_EXPIRES);
+    entry_set_position(e, timer, queue);
 }
 
 static size_t queue_length(const list_link *queue)
@@ -78,7 +83,7 @@ static void merge_queue(cache_call *call, cache_shard *from, cache_shard *into, 
         for (; passed < staying && passed * joining <= moved * staying; passed++)
             after = after->older;
         entry *const e = entry_of_link(list_newest(&from->queues[queue]));
-        move_entry(call, e, from, into, after);
+        move_to_shard(call, e, from, into, after);
         after = &e->node.link;
     }
 }
@@ -106,7 +111,7 @@ static void merge_shard(cache_call *call, cache_shard *from, cache_shard *into)
         into->last_short_deadline = from->last_short_deadline;
     from->reserved = 0;
     telru_drop_spare_blocks(call->cache, from);
-    telru_expiry_shrink(&from->expiry, &call->cache->options.allocator, 0);
+    (void)telru_expiry_shrink(&from->expiry, &call->cache->options.allocator, 0, SIZE_MAX);
     telru_ghosts_destroy(&from->ghosts, &call->cache->options.allocator);
 }
 
@@ -172,11 +177,15 @@ static telru_status set_limits(telru_cache *cache, const size_t *capacity,
     const cache_limits limits = {capacity ? *capacity : cache->capacity,
                                  max_weight ? *max_weight : cache->options.max_weight,
                                  shard_count(cache)};
+    const bool is_lowered = !is_within(cache->limit, limit_amount(limits));
     status = change_limits(&call, fit_shards(limits));
     telru_call_unlock(&call);
     if (uses(&call, USES_SHARDS))
         telru_resume_sweeps(cache);
+    const bool has_evicted = call.first_departed != NULL;
     telru_call_end(&call);
+    if (has_evicted || (is_lowered && status == TELRU_OK))
+        telru_give_memory_back(cache);
     return status;
 }
 

@@ -94,7 +94,7 @@ static bool write_listings(const char *path, shard_listing *listings, size_t sha
     return telru_replacement_end(&file, path, telru_snapshot_end(&out) == TELRU_OK);
 }
 
-/* The allocator and the pool are used only inside a shard, and any shard will do. */
+/* The allocator is used only inside a shard, and any shard will do. */
 static void release_listing(telru_cache *cache, const shard_listing *listing)
 {
     for (size_t i = 0; !cache->options.keep_held && i < listing->count; i++)

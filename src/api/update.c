@@ -44,7 +44,7 @@ telru_status telru_update(telru_cache *cache, const void *key, size_t key_len, u
     padded.how.keep_deadline = true;
     if (e) {
         padded.how.weight = telru_given_weight(&call, e);
-        padded.how.value_size = uses(&call, USES_COPIES) ? copy_size(e->node.value) : 0;
+        padded.how.value_size = telru_value_size_of(&call, e);
     }
     telru_callback_begin(&call);
     const telru_action action = step(e ? &present : NULL, &value, &padded.how, arg);

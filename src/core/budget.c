@@ -5,8 +5,8 @@
  */
 #include "core/budget.h"
 
-/* What a cache spends on an entry beyond its block: a bucket or two, a timer, malloc's header. */
-enum { ENTRY_OVERHEAD = 40 };
+/* What a cache spends on an entry beyond its block: a bucket or two, and its share of the holes. */
+enum { ENTRY_OVERHEAD = 36 };
 
 size_t telru_room_needed(const cache_call *call, size_t key_len, size_t value_size)
 {
@@ -17,14 +17,25 @@ uint64_t telru_bytes_charged(const cache_call *call, size_t key_len, size_t valu
 {
     if (!uses(call, USES_BYTE_COUNTS))
         return 0;
-    return (uint64_t)telru_pool_room_for(telru_room_needed(call, key_len, value_size)) +
-           sizeof(entry) + ENTRY_OVERHEAD;
+    const bool is_timed = call->cache->options.default_ttl_ms != 0 || uses(call, USES_IDLE);
+    return (uint64_t)block_size_for(sizeof(entry) + telru_room_needed(call, key_len, value_size)) +
+           ENTRY_OVERHEAD + (is_timed ? sizeof(expiry_timer) : 0);
+}
+
+size_t telru_value_size_of(const cache_call *call, const entry *e)
+{
+    return uses(call, USES_COPIES) ? copy_size(e->node.value) : 0;
+}
+
+size_t telru_room_of(const cache_call *call, const entry *e)
+{
+    return telru_room_needed(call, node_key_len(&e->node), telru_value_size_of(call, e));
 }
 
 uint64_t telru_given_weight(const cache_call *call, const entry *e)
 {
-    const size_t size = uses(call, USES_COPIES) ? copy_size(e->node.value) : 0;
-    return e->node.weight - telru_bytes_charged(call, node_key_len(&e->node), size);
+    return e->node.weight -
+           telru_bytes_charged(call, node_key_len(&e->node), telru_value_size_of(call, e));
 }
 
 size_t telru_free_count(const cache_call *call)

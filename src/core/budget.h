@@ -6,6 +6,10 @@
 
 /* The room that a block needs after the entry's header. */
 size_t telru_room_needed(const cache_call *call, size_t key_len, size_t value_size);
+size_t telru_room_of(const cache_call *call, const entry *e);
+
+/* The size of its copy, or 0 in a cache of pointers. */
+size_t telru_value_size_of(const cache_call *call, const entry *e);
 
 /* What count_bytes adds to an entry's weight. */
 uint64_t telru_bytes_charged(const cache_call *call, size_t key_len, size_t value_size);

@@ -5,7 +5,7 @@
  * limits on count and weight.
  *
  * Only the holder of `wide_lock` may wait for a shard's lock while it holds another, and nobody
- * waits for `wide_lock` inside a shard. The pool's lock and the monitors come last.
+ * waits for `wide_lock` inside a shard. The memory's lock and the monitors come last.
  */
 #ifndef TELRU_CACHE_H
 #define TELRU_CACHE_H
@@ -13,9 +13,9 @@
 #include "parts/expiry.h"
 #include "parts/ghosts.h"
 #include "parts/index.h"
-#include "parts/pool.h"
+#include "parts/memory.h"
 
-/* What a cache uses, which picks the copy of the hot calls that serves it: see hot.c. */
+/* What a cache uses, which picks the copy of the hot calls that serves it: see api/hot.c. */
 enum {
     USES_DEADLINES = 0x1,
     USES_PENDING = 0x2, /* for now: a resize of the index, a running load, or a refusal of puts */
@@ -23,14 +23,15 @@ enum {
     USES_COPIES = 0x8,
     USES_BYTE_COUNTS = 0x10,
     USES_IDLE = 0x20,
-    USES_LOCKS = 0x40,
-    USES_SHARDS = 0x80,   /* it stays set after they have merged into one */
-    USES_READERS = 0x100, /* lookups that run in parallel */
-    USES_CUSTOM_KEYS = 0x200,
-    USES_BEFORE_REMOVE = 0x400,
-    USES_KEEP_HELD = 0x800,
-    USES_GENERAL_PATH = 0x1000, /* of a call that is not in one of the lean copies */
-    ONE_CALLBACK = 0x2000       /* for each shard that has a callback_thread */
+    USES_COMPACT = 0x40,
+    USES_LOCKS = 0x80,
+    USES_SHARDS = 0x100,  /* it stays set after they have merged into one */
+    USES_READERS = 0x200, /* lookups that run in parallel */
+    USES_CUSTOM_KEYS = 0x400,
+    USES_BEFORE_REMOVE = 0x800,
+    USES_KEEP_HELD = 0x1000,
+    USES_GENERAL_PATH = 0x2000, /* of a call that is not in one of the lean copies */
+    ONE_CALLBACK = 0x4000       /* for each shard that has a callback_thread */
 };
 
 typedef unsigned feature_set;
@@ -76,6 +77,7 @@ typedef struct {
     key_index index;
     size_t fitting_from; /* the tables suit any entry count in this range */
     size_t fitting_range;
+    bool timers_are_shrinking;
     reader_slot *slots; /* NULL unless lookups run in parallel */
     running_load *running_loads;
     uint64_t last_short_deadline; /* of those that need the precise clock */
@@ -110,13 +112,12 @@ struct telru_cache {
     _Atomic uint64_t claimed_weight;
 
     _Alignas(CACHE_LINE) fast_lock wide_lock;
-    fast_lock pool_lock;
     os_monitor lock_monitor;
     os_monitor monitor;          /* guards the next three */
     struct load_waiter *waiters; /* the threads that wait for a load */
     size_t sweeps;               /* calls that are going from shard to shard */
     size_t mergers;              /* calls that may merge shards, and so keep sweeps from starting */
-    entry_pool pool;
+    entry_memory memory;
     cache_shard shards[];
 };
 

@@ -1,6 +1,7 @@
 #include "core/call.h"
 
 #include "core/budget.h"
+#include "core/compact.h"
 #include "core/sweep.h"
 #include "core/tables.h"
 
@@ -128,7 +129,12 @@ void telru_call_stop_sharing(cache_call *call, uint32_t hash)
 void telru_call_discard(const cache_call *call, entry *e)
 {
     ASSERT(is_alone(call));
-    pool_give(&call->cache->pool, &call->shard->spares, e);
+    telru_cache *const cache = call->cache;
+    if (uses(call, USES_SHARDS) &&
+        call->shard != &cache->shards[shard_for(cache, node_hash(&e->node))])
+        telru_memory_free(&cache->memory, e);
+    else
+        memory_give(&cache->memory, &call->shard->spares, e);
 }
 
 void telru_call_discard_chain(const cache_call *call, entry *first)
@@ -160,7 +166,7 @@ static bool return_unlocked(cache_shard *shard, entry *first)
 {
     size_t count = 0;
     for (const entry *e = first; e; e = entry_next(e)) {
-        if (++count > MOST_SPARES / 2 || (block_kind(e) & KIND_CLASS) == CLASS_EXACT)
+        if (++count > MOST_SPARES / 2 || block_room(e) > SMALL_ROOM)
             return false;
     }
     entry *none = NULL;
@@ -187,18 +193,10 @@ static NEVER_INLINE void free_departed(telru_cache *cache, entry *first)
     }
 }
 
-void telru_call_end(cache_call *call)
+/* No lock may be held. */
+static void release_departed(cache_call *call, entry *first)
 {
     const telru_options *const options = &call->cache->options;
-    entry *first = call->first_departed;
-    call->first_departed = call->last_departed = NULL;
-    if (uses(call, USES_SHARDS | USES_GENERAL_PATH) && !options->deleter && call->in_shard) {
-        telru_call_discard_chain(call, first);
-        first = NULL;
-    }
-    telru_call_unlock(call);
-    if (!first)
-        return;
     ASSERT(!call->outer && !call->is_sweeping);
     for (const entry *e = first; e && options->deleter; e = entry_next(e)) {
         const telru_item item = entry_item(e);
@@ -210,6 +208,22 @@ void telru_call_end(cache_call *call)
         call->shard = call->cache->shards;
         telru_call_discard_chain(call, first);
     }
+}
+
+void telru_call_end(cache_call *call)
+{
+    entry *first = call->first_departed;
+    call->first_departed = call->last_departed = NULL;
+    if (uses(call, USES_SHARDS | USES_GENERAL_PATH) && !call->cache->options.deleter &&
+        call->in_shard) {
+        telru_call_discard_chain(call, first);
+        first = NULL;
+    }
+    telru_call_unlock(call);
+    if (first)
+        release_departed(call, first);
+    if (UNLIKELY(wants_compaction(call)) && call->stored != 0)
+        telru_compact_some(call->cache, call->stored);
 }
 
 /* Relaxed order is enough: a thread looks only for a mark that it has made itself. */

@@ -4,7 +4,7 @@
 
 #include "core/cache.h"
 
-enum { SMALLEST_PART = 32 };
+enum { SMALLEST_PART = 32, HUGE_PAGES_FROM = 32 * HUGE_PAGE /* of a byte budget */ };
 
 typedef struct {
     size_t capacity;
@@ -46,6 +46,8 @@ static inline void apply_limits(telru_cache *cache, cache_limits limits)
     cache->heaviest = asked == 0 ? cache->limit.weight >> lowest_bit(limits.shards) : asked;
     if (cache->heaviest > cache->limit.weight)
         cache->heaviest = cache->limit.weight;
+    telru_memory_prefer_huge_pages(&cache->memory, !cache->options.count_bytes ||
+                                                       cache->limit.weight >= HUGE_PAGES_FROM);
     if (cache->put_refusal != TELRU_BUSY) /* as it is during a destroy */
         cache->put_refusal = limits.capacity == 0 ? TELRU_DISABLED : TELRU_OK;
 }

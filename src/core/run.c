@@ -111,6 +111,7 @@ telru_status telru_put_run(telru_cache *cache, const telru_item *items, size_t c
     telru_status status = telru_call_begin(&call, cache, CALL_CHANGES, path);
     if (status != TELRU_OK)
         return status;
+    call.features &= ~(feature_set)USES_COMPACT; /* the later items may be borrowed */
     start_run(&call, &run, items, count, words);
     size_t i = 0;
     for (; i < run.length && (i == 0 || (features_of(cache) & ~path) == 0); i++) {
@@ -121,7 +122,7 @@ telru_status telru_put_run(telru_cache *cache, const telru_item *items, size_t c
         status = result.status;
         if (UNLIKELY(result.needs_other_shards)) {
             status = telru_finish_put(call, key, put);
-            call = call_on(cache, CALL_CHANGES, path);
+            call = call_on(cache, CALL_CHANGES, call.features);
         }
         if (status != TELRU_OK)
             break;

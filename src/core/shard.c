@@ -18,15 +18,10 @@ entry *telru_shard_find_live(cache_call *call, const hashed_key *key)
     return e && !telru_is_expired(call, e) ? e : NULL;
 }
 
-/* A reader cannot move a deadline, so it may stop being one. */
 entry *telru_shard_find_to_use(cache_call *call, const hashed_key *key)
 {
     if (uses(call, USES_ADAPTIVE) && !call->shard->index.table.is_small && !uses(call, USES_SHARDS))
         PREFETCH(ghost_bucket_for(&call->shard->ghosts, key->hash)); /* for a put after a miss */
-    entry *const e = telru_shard_find_live(call, key);
-    if (!e || !call->slot || !telru_use_extends(call, e))
-        return e;
-    telru_call_stop_sharing(call, key->hash);
     return telru_shard_find_live(call, key);
 }
 
@@ -50,9 +45,7 @@ void telru_shard_use(cache_call *call, entry *e)
     if (call->outer)
         return;
     telru_shard_promote(call, e);
-    if (telru_use_extends(call, e))
-        telru_set_times(call, e,
-                        telru_times_from_now(call, expiry_of(&call->shard->expiry, e).limit));
+    telru_restart_idle_time(call, e);
 }
 
 static void collect_returned_blocks(const cache_call *call)
@@ -67,8 +60,10 @@ static void collect_returned_blocks(const cache_call *call)
 
 void telru_drop_spare_blocks(telru_cache *cache, cache_shard *shard)
 {
-    collect_returned_blocks(&(cache_call){.cache = cache, .shard = shard});
-    telru_pool_drop_spares(&cache->pool, &shard->spares);
+    cache_call call = call_on(cache, CALL_READS, USES_SHARDS);
+    call.shard = shard;
+    collect_returned_blocks(&call);
+    telru_memory_drop_spares(&cache->memory, &shard->spares);
 }
 
 entry *telru_new_entry(const cache_call *call, const hashed_key *key, const void *value,
@@ -77,9 +72,9 @@ entry *telru_new_entry(const cache_call *call, const hashed_key *key, const void
     ASSERT(is_alone(call));
     if (uses(call, USES_LOCKS))
         collect_returned_blocks(call);
-    entry *const e =
-        pool_take(&call->cache->pool, &call->shard->spares, telru_room_needed(call, key->len, size),
-                  uses(call, USES_BYTE_COUNTS));
+    entry *const e = memory_take(&call->cache->memory, &call->shard->spares,
+                                 telru_room_needed(call, key->len, size), key->hash,
+                                 uses(call, USES_BYTE_COUNTS));
     if (UNLIKELY(!e))
         return NULL;
     key_copy(e->key, key->bytes, key->len);
@@ -88,6 +83,7 @@ entry *telru_new_entry(const cache_call *call, const hashed_key *key, const void
     else
         e->node.value = unconst(value);
     node_init(&e->node, key->len, key->hash);
+    entry_mark_left(e, TELRU_EVICTED);
     return e;
 }
 

@@ -112,14 +112,17 @@ static entry *carry_out(cache_call *call, const put_plan *plan)
 }
 
 /* A put needs its memory before it may evict, so the put that fills a cache gets the next one's. */
-static NEVER_INLINE void preallocate(telru_cache *cache, cache_shard *shard, size_t room,
+static NEVER_INLINE void preallocate(telru_cache *cache, cache_shard *shard, const entry *like,
                                      bool with_timer)
 {
-    entry *const spare = room <= LARGEST_SPARE ? pool_take(&cache->pool, &shard->spares, room,
-                                                           cache->options.count_bytes)
-                                               : NULL;
-    if (spare)
-        pool_give(&cache->pool, &shard->spares, spare);
+    const size_t room = block_room(like);
+    entry *const spare = !shard->spares && room <= LARGEST_SPARE
+                             ? telru_memory_take(&cache->memory, room, node_hash(&like->node))
+                             : NULL;
+    if (spare) {
+        entry_mark_left(spare, TELRU_EVICTED);
+        memory_give(&cache->memory, &shard->spares, spare);
+    }
     if (with_timer)
         (void)telru_expiry_reserve(&shard->expiry, &cache->options.allocator,
                                    (size_t)shard->expiry.count + 2, true);
@@ -151,8 +154,7 @@ static put_result store_value(cache_call *call, const hashed_key *key, const put
     if (UNLIKELY(!e))
         return (put_result){.status = TELRU_NO_MEMORY};
     if (!old && !uses(call, USES_SHARDS) && UNLIKELY(telru_free_count(call) == 1))
-        preallocate(call->cache, call->shard, telru_room_needed(call, key->len, put->size),
-                    times.deadline != TELRU_FOREVER);
+        preallocate(call->cache, call->shard, e, times.deadline != TELRU_FOREVER);
     put_plan plan = {old, e, present ? TELRU_REPLACED : TELRU_EXPIRED, QUEUE_MAIN, weight, times};
     const bool promotes = old && !(present && how->keep_order);
     const room_result room = make_room_for(call, &plan, path);
@@ -162,6 +164,8 @@ static put_result store_value(cache_call *call, const hashed_key *key, const put
         return (put_result){room_status(room), room == ROOM_IN_OTHER_SHARDS, NULL};
     }
     entry *const stored = carry_out(call, &plan);
+    if (uses(call, USES_COMPACT) && stored != old)
+        call->stored += block_room(stored);
     if (promotes)
         telru_shard_promote(call, stored);
     if (load)

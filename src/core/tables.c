@@ -1,5 +1,7 @@
 #include "core/tables.h"
 
+enum { REMOVALS_A_STEP = 8, PAGES_A_STEP = 4 };
+
 void telru_note_pending(telru_cache *cache)
 {
     if (cache->options.thread_safe) /* then every call expects it */
@@ -11,37 +13,61 @@ void telru_note_pending(telru_cache *cache)
                                         (is_pending ? USES_PENDING : 0U));
 }
 
+static size_t room_wanted(const cache_shard *shard)
+{
+    return shard->used.count * 2 > shard->reserved ? shard->used.count * 2 : shard->reserved;
+}
+
 /* Memory follows the entries held. A table that cannot be resized now still works. */
 static void start_resizing(const telru_cache *cache, cache_shard *shard)
 {
     const telru_allocator *const allocator = &cache->options.allocator;
     const size_t count = shard->used.count;
-    const size_t wanted = count * 2 > shard->reserved ? count * 2 : shard->reserved;
+    const size_t wanted = room_wanted(shard);
     if (count > shard->index.room) {
         /* A small table is cheap, so it skips a size if the capacity calls for a larger one. */
         const bool skips = shard->index.table.count * 4 < shard->index.density.sparse_below &&
                            count * 2 <= cache->limit.count / shard_count(cache);
         (void)telru_index_resize(&shard->index, allocator, skips ? count * 2 : count);
     } else if (wanted < shard->index.half_room) {
-        (void)telru_index_resize(&shard->index, allocator, wanted);
-        telru_expiry_shrink(&shard->expiry, allocator, wanted + (wanted != 0));
+        shard->timers_are_shrinking |= telru_index_resize(&shard->index, allocator, wanted);
         if (count < shard->ghosts.fewest)
             telru_ghosts_destroy(&shard->ghosts, allocator);
     }
 }
 
-NEVER_INLINE void telru_resize_tables(telru_cache *cache, cache_shard *shard, bool fully)
+/* Returns whether there was work to do. */
+static bool take_step(const telru_cache *cache, cache_shard *shard)
 {
     const telru_allocator *const allocator = &cache->options.allocator;
-    do {
-        if (!index_is_resizing(&shard->index))
-            start_resizing(cache, shard);
-        if (!index_is_resizing(&shard->index))
-            break;
+    if (!index_is_resizing(&shard->index))
+        start_resizing(cache, shard);
+    if (!index_is_resizing(&shard->index) && !shard->timers_are_shrinking)
+        return false;
+    if (index_is_resizing(&shard->index))
         telru_index_advance(&shard->index, allocator);
-    } while (fully);
+    const size_t timers = room_wanted(shard) + (room_wanted(shard) != 0);
+    if (shard->timers_are_shrinking)
+        shard->timers_are_shrinking =
+            !telru_expiry_shrink(&shard->expiry, allocator, timers, PAGES_A_STEP);
+    return true;
+}
+
+/* A call that has removed many entries takes many steps, so that the tables keep pace. */
+NEVER_INLINE void telru_resize_tables(telru_cache *cache, cache_shard *shard, bool fully)
+{
+    const size_t count = shard->used.count;
+    const size_t removed = shard->fitting_from > count ? shard->fitting_from - count : 0;
+    for (size_t steps = fully ? SIZE_MAX : 1 + removed / REMOVALS_A_STEP;
+         steps != 0 && take_step(cache, shard);)
+        steps--;
     const key_index *const index = &shard->index;
-    shard->fitting_from = shard->reserved < index->half_room ? index->half_room / 2 : 0;
-    shard->fitting_range = index_is_resizing(index) ? 0 : index->room - shard->fitting_from + 1;
+    if (index_is_resizing(index) || shard->timers_are_shrinking) {
+        shard->fitting_from = count;
+        shard->fitting_range = 0;
+    } else {
+        shard->fitting_from = shard->reserved < index->half_room ? index->half_room / 2 : 0;
+        shard->fitting_range = index->room - shard->fitting_from + 1;
+    }
     telru_note_pending(cache);
 }

@@ -62,7 +62,7 @@ static inline void spin_pause(void)
 #define LOAD_RELAXED(object) atomic_load_explicit(object, memory_order_relaxed)
 #define STORE_RELAXED(object, value) atomic_store_explicit(object, value, memory_order_relaxed)
 
-/* The position of the lowest bit that is set. There must be one. */
+/* The position of the lowest, or the highest, bit that is set. There must be one. */
 static inline unsigned lowest_bit(uint64_t word)
 {
 #if defined(__GNUC__) || defined(__clang__)
@@ -70,6 +70,18 @@ static inline unsigned lowest_bit(uint64_t word)
 #else
     unsigned position = 0;
     for (; word % 2 == 0; word /= 2)
+        position++;
+    return position;
+#endif
+}
+
+static inline unsigned highest_bit(uint64_t word)
+{
+#if defined(__GNUC__) || defined(__clang__)
+    return 63U - (unsigned)__builtin_clzll(word);
+#else
+    unsigned position = 0;
+    while (word /= 2)
         position++;
     return position;
 #endif

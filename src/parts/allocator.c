@@ -4,10 +4,10 @@
 
 #include <stdlib.h>
 
-/* Large tables are read at random, where huge pages save most of the address translation. */
+/* malloc may keep what is freed resident, so anything large is a mapping of its own. */
 static bool is_mapped(size_t size)
 {
-    return size >= HUGE_PAGE && size % HUGE_PAGE == 0;
+    return size >= SMALLEST_MAPPING;
 }
 
 void *telru_allocate(const telru_allocator *allocator, size_t size)

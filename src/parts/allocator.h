@@ -4,6 +4,8 @@
 
 #include <telru/telru.h>
 
+enum { SMALLEST_MAPPING = 64 * 1024 };
+
 static inline bool allocator_is_valid(const telru_allocator *allocator)
 {
     return !allocator->allocate == !allocator->deallocate;

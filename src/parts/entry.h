@@ -13,7 +13,7 @@
 /* The parts of an entry's `state`. Its holders are the cache, while it is in a shard, and its
  * handles. A holder is added only inside the shard, and dropped anywhere. */
 enum {
-    KIND_MASK = 0x3f, /* the pool's kind of this block, which never changes */
+    KIND_MASK = 0x1f, /* where its block came from: see memory.h */
     ONE_USE = 0x40,   /* the adaptive policy's counter */
     USES_MASK = 0xc0,
     ONE_HOLDER = 0x100, /* for each holder but the first */

@@ -1,6 +1,10 @@
 #include "parts/expiry.h"
 
-enum { MOST_PAGES = TELRU_MAX_ENTRIES / PAGE_TIMERS };
+enum {
+    MOST_PAGES = TELRU_MAX_ENTRIES / PAGE_TIMERS,
+    /* After this many, pages come this many to a mapping, which the system can take back. */
+    PAGE_GROUP = SMALLEST_MAPPING / PAGE_TIMERS / sizeof(expiry_timer)
+};
 
 /* The tree and the page pointers are one allocation, of this much for each unit of width. */
 enum { BYTES_A_PAGE = 2 * sizeof(uint64_t) + sizeof(void *) };
@@ -12,7 +16,7 @@ static uint64_t sooner(uint64_t a, uint64_t b)
 
 static size_t page_size(const expiry_set *set)
 {
-    return PAGE_TIMERS * (sizeof(expiry_timer) + (set->has_limits ? sizeof(uint64_t) : 0));
+    return PAGE_TIMERS * (sizeof(expiry_timer) + (size_t)set->details * sizeof(uint64_t));
 }
 
 /* Timer 0 is never used. */
@@ -24,12 +28,13 @@ static uint32_t pages_for(size_t count)
 /* The deadline, as the tree sees it. */
 static uint64_t timer_rank(const expiry_timer *timer)
 {
-    return timer->deadline | (0U - (uint64_t)(timer->link % 2));
+    return LOAD_RELAXED(&timer->deadline) | (0U - (uint64_t)(timer->parked_before % 2));
 }
 
-void telru_expiry_init(expiry_set *set, bool has_limits)
+void telru_expiry_init(expiry_set *set, timer_detail details)
 {
-    *set = (expiry_set){.soonest = TELRU_FOREVER, .has_limits = has_limits};
+    *set =
+        (expiry_set){.soonest = TELRU_FOREVER, .soonest_limit = TELRU_FOREVER, .details = details};
 }
 
 NEVER_INLINE void telru_expiry_repair(expiry_set *set, uint32_t page)
@@ -47,7 +52,7 @@ NEVER_INLINE void telru_expiry_repair(expiry_set *set, uint32_t page)
         set->tree[node] = least;
         least = sooner(least, set->tree[node ^ 1U]);
     }
-    if (!set->parked)
+    if (!set->parked && set->soonest != set->tree[1])
         set->soonest = set->tree[1];
 }
 
@@ -74,85 +79,191 @@ static bool fit_tree(expiry_set *set, const telru_allocator *allocator, uint32_t
     return true;
 }
 
-static void list_free_timers(expiry_set *set, uint32_t page)
+static void free_timer(expiry_set *set, uint32_t number)
 {
-    for (uint32_t number = (page + 1) * PAGE_TIMERS; number-- > page * PAGE_TIMERS;) {
-        expiry_timer *const timer = timer_at(set, number);
-        if (number != 0 && timer->deadline == TELRU_FOREVER) {
-            timer->link = (uintptr_t)set->first_free * 2;
-            set->first_free = number;
-        }
+    expiry_timer *const timer = timer_at(set, number);
+    STORE_RELAXED(&timer->deadline, TELRU_FOREVER);
+    timer->next_free = set->first_free;
+    if (set->first_free != 0)
+        timer_at(set, set->first_free)->previous_free = number;
+    set->first_free = number;
+}
+
+/* Takes any free timer off their list. */
+static void unlist_timer(expiry_set *set, uint32_t number)
+{
+    const expiry_timer *const timer = timer_at(set, number);
+    if (number == set->first_free) {
+        set->first_free = timer->next_free;
+        return;
     }
+    timer_at(set, timer->previous_free)->next_free = timer->next_free;
+    if (timer->next_free != 0)
+        timer_at(set, timer->next_free)->previous_free = timer->previous_free;
+}
+
+NEVER_INLINE void telru_expiry_add(expiry_set *set, entry *e, expiry_times times)
+{
+    const uint32_t number = set->first_free;
+    ASSERT(number != 0 && entry_timer(e) == 0);
+    expiry_timer *const timer = timer_at(set, number);
+    unlist_timer(set, number);
+    set->count++;
+    STORE_RELAXED(&timer->deadline, times.deadline);
+    timer->owner = e;
+    if (set->details > TIMER_LIMIT) {
+        *timer_detail_at(set, number, TIMER_LIMIT) = times.limit;
+        if (times.limit < set->soonest_limit)
+            set->soonest_limit = times.limit;
+    }
+    if (set->details > TIMER_RETRY)
+        *timer_detail_at(set, number, TIMER_RETRY) = 0;
+    entry_set_position(e, number, entry_queue(e));
+    if (UNLIKELY(times.deadline < set->tree[set->width + number / PAGE_TIMERS]))
+        telru_expiry_repair(set, number / PAGE_TIMERS);
+}
+
+/* Under one lifetime and many puts a tick, a timer's neighbour often has the same deadline. */
+static void repair_after(expiry_set *set, uint32_t number, uint64_t former_deadline)
+{
+    if (UNLIKELY(former_deadline == set->tree[set->width + number / PAGE_TIMERS]) &&
+        (set->parked || timer_deadline(set, number ^ 1U) != former_deadline))
+        telru_expiry_repair(set, number / PAGE_TIMERS);
+}
+
+NEVER_INLINE void telru_expiry_remove(expiry_set *set, entry *e)
+{
+    const uint32_t number = entry_timer(e);
+    const uint64_t deadline = timer_deadline(set, number);
+    ASSERT(timer_at(set, number)->owner == e);
+    free_timer(set, number);
+    set->count--;
+    entry_set_position(e, 0, entry_queue(e));
+    repair_after(set, number, deadline);
+}
+
+NEVER_INLINE void telru_expiry_extend(expiry_set *set, uint32_t number, uint64_t deadline,
+                                      bool beside_readers)
+{
+    _Atomic uint64_t *const stored = &timer_at(set, number)->deadline;
+    uint64_t former = LOAD_RELAXED(stored);
+    if (deadline > set->soonest_limit)
+        deadline = sooner(deadline, *timer_detail_at(set, number, TIMER_LIMIT));
+    if (beside_readers) {
+        while (former < deadline &&
+               !atomic_compare_exchange_weak_explicit(stored, &former, deadline,
+                                                      memory_order_relaxed, memory_order_relaxed))
+            continue;
+    } else if (former < deadline) {
+        STORE_RELAXED(stored, deadline);
+        repair_after(set, number, former);
+    }
+}
+
+/* The number of pages in the allocation that starts with this one, or 0 if it starts none. */
+static size_t pages_allocated_with(const telru_allocator *allocator, uint32_t page)
+{
+    return page < PAGE_GROUP || allocator->allocate ? 1 : page % PAGE_GROUP == 0 ? PAGE_GROUP : 0;
+}
+
+static bool add_page(expiry_set *set, const telru_allocator *allocator)
+{
+    const uint32_t page = set->page_count;
+    const size_t pages = pages_allocated_with(allocator, page);
+    expiry_timer *const timers = pages != 0
+                                     ? telru_allocate(allocator, pages * page_size(set))
+                                     : (void *)((char *)set->pages[page - 1] + page_size(set));
+    if (!timers)
+        return false;
+    set->pages[set->page_count++] = timers;
+    for (uint32_t i = PAGE_TIMERS; i-- > 0;) {
+        atomic_init(&timers[i].deadline, TELRU_FOREVER);
+        timers[i].parked_before = 0;
+        if (page != 0 || i != 0)
+            free_timer(set, page * PAGE_TIMERS + i);
+    }
+    return true;
 }
 
 NEVER_INLINE bool telru_expiry_reserve(expiry_set *set, const telru_allocator *allocator,
                                        size_t count, bool with_pages)
 {
     const uint32_t pages = pages_for(count);
-    if (pages > set->width && !fit_tree(set, allocator, pages))
-        return false;
-    while (with_pages && set->page_count < pages) {
-        expiry_timer *const timers = telru_allocate(allocator, page_size(set));
-        if (!timers)
-            return false;
-        for (size_t i = 0; i < PAGE_TIMERS; i++)
-            timers[i] = (expiry_timer){.deadline = TELRU_FOREVER, .link = 0};
-        set->pages[set->page_count] = timers;
-        list_free_timers(set, set->page_count++);
-    }
-    return true;
+    bool has_room = pages <= set->width || fit_tree(set, allocator, pages);
+    while (has_room && with_pages && set->page_count < pages)
+        has_room = add_page(set, allocator);
+    return has_room;
+}
+
+void telru_expiry_move(expiry_set *from, expiry_set *into, entry *e)
+{
+    const uint32_t number = entry_timer(e);
+    const expiry_times times = expiry_of(from, e);
+    const uint64_t retry =
+        from->details > TIMER_RETRY ? *timer_detail_at(from, number, TIMER_RETRY) : 0;
+    telru_expiry_remove(from, e);
+    if (from == into)
+        unlist_timer(from, number);
+    telru_expiry_add(into, e, times);
+    if (retry != 0)
+        *timer_detail_at(into, entry_timer(e), TIMER_RETRY) = retry;
 }
 
 /* Moves the last page's timers to free ones in other pages, and frees it. */
 static void drop_last_page(expiry_set *set, const telru_allocator *allocator)
 {
-    const uint32_t page = --set->page_count;
-    expiry_timer *const timers = set->pages[page];
-    for (const expiry_timer *timer = timers; timer != timers + PAGE_TIMERS; timer++) {
-        if (timer->deadline != TELRU_FOREVER) {
-            const expiry_times times = expiry_of(set, timer->owner);
-            set->count--;
-            entry_set_position(timer->owner, 0, entry_queue(timer->owner));
-            expiry_add(set, timer->owner, times);
-        }
+    const uint32_t page = set->page_count - 1;
+    const uint32_t first = page * PAGE_TIMERS + (page == 0);
+    const uint32_t end = (page + 1) * PAGE_TIMERS;
+    for (uint32_t number = first; number < end; number++) {
+        if (timer_deadline(set, number) == TELRU_FOREVER)
+            unlist_timer(set, number);
     }
-    for (size_t i = 0; i < PAGE_TIMERS; i++)
-        timers[i].deadline = TELRU_FOREVER;
+    for (uint32_t number = first; number < end; number++) {
+        if (timer_deadline(set, number) != TELRU_FOREVER)
+            telru_expiry_move(set, set, timer_at(set, number)->owner);
+    }
     telru_expiry_repair(set, page);
-    telru_deallocate(allocator, timers, page_size(set));
+    set->page_count--;
+    if (pages_allocated_with(allocator, page) != 0)
+        telru_deallocate(allocator, set->pages[page],
+                         pages_allocated_with(allocator, page) * page_size(set));
 }
 
-void telru_expiry_shrink(expiry_set *set, const telru_allocator *allocator, size_t count)
+bool telru_expiry_shrink(expiry_set *set, const telru_allocator *allocator, size_t count,
+                         size_t most)
 {
     ASSERT(count >= set->count && !set->parked);
     const uint32_t pages = pages_for(count);
-    if (pages < set->page_count) {
-        set->first_free = 0;
-        for (uint32_t page = pages; page-- > 0;)
-            list_free_timers(set, page);
-        while (pages < set->page_count)
-            drop_last_page(set, allocator);
-    }
+    for (; pages < set->page_count && most != 0; most--)
+        drop_last_page(set, allocator);
+    if (pages < set->page_count)
+        return false;
     if (pages <= set->width / 2)
         (void)fit_tree(set, allocator, pages);
+    return true;
 }
 
-NEVER_INLINE entry *telru_expiry_first(const expiry_set *set)
+NEVER_INLINE entry *telru_expiry_first(expiry_set *set)
 {
     const uint64_t first = expiry_first_deadline(set);
     ASSERT(first != TELRU_FOREVER);
     size_t node = 1;
     while (node < set->width)
         node = 2 * node + (set->tree[2 * node] != first);
-    const expiry_timer *timer = set->pages[node - set->width];
-    while (timer_rank(timer) != first)
-        timer++;
-    return timer->owner;
+    const uint32_t page = (uint32_t)node - set->width;
+    for (const expiry_timer *timer = set->pages[page]; timer != set->pages[page] + PAGE_TIMERS;
+         timer++) {
+        if (timer_rank(timer) == first)
+            return timer->owner;
+    }
+    telru_expiry_repair(set, page);
+    return NULL;
 }
 
 NEVER_INLINE void telru_expiry_park(expiry_set *set, entry *e)
 {
-    timer_at(set, entry_timer(e))->link = (uintptr_t)set->parked + 1;
+    timer_at(set, entry_timer(e))->parked_before = (uintptr_t)set->parked + 1;
     set->parked = e;
     telru_expiry_repair(set, entry_timer(e) / PAGE_TIMERS);
 }
@@ -162,7 +273,7 @@ NEVER_INLINE void telru_expiry_unpark_all(expiry_set *set)
     while (set->parked) {
         entry *const e = set->parked;
         expiry_timer *const timer = timer_at(set, entry_timer(e));
-        set->parked = (entry *)(timer->link - 1); /* NOLINT(performance-no-int-to-ptr) */
+        set->parked = (entry *)(timer->parked_before - 1); /* NOLINT(performance-no-int-to-ptr) */
         timer->owner = e;
         telru_expiry_repair(set, entry_timer(e) / PAGE_TIMERS);
     }

@@ -3,7 +3,7 @@
  *
  * A new field goes at the end, means "as before" when it is zero, and leaves no padding behind the
  * fields of the first release: padding may hold anything, and would look like an unknown field.
- * Spare bytes are a field called `reserved`, which must be zero.
+ * Spare bytes are a field whose name starts with `reserved`, which must be zero.
  */
 #ifndef TELRU_GROWABLE_H
 #define TELRU_GROWABLE_H
@@ -17,8 +17,9 @@
 #define FILLS(type, first, size)                                                                   \
     (offsetof(type, first) + FIELD_SIZE(type, first) + (size) == sizeof(type))
 _Static_assert(FILLS(telru_options, shards,
-                     4 * sizeof(uint64_t) + sizeof(telru_policy) + 3 * sizeof(bool) +
-                         FIELD_SIZE(telru_options, reserved)),
+                     5 * sizeof(uint64_t) + sizeof(telru_policy) + 5 * sizeof(bool) +
+                         FIELD_SIZE(telru_options, reserved) +
+                         FIELD_SIZE(telru_options, reserved_too)),
                "telru_options has padding, or a field that is not counted here");
 _Static_assert(FILLS(telru_put_options, ttl_ms,
                      sizeof(size_t) + 4 * sizeof(bool) + FIELD_SIZE(telru_put_options, reserved)),
@@ -27,6 +28,14 @@ _Static_assert(FILLS(telru_stats, load_failures, 0),
                "telru_stats has padding, or a field that is not counted here");
 _Static_assert(FILLS(telru_collection_options, allocator, 0),
                "telru_collection_options has padding, or a field that is not counted here");
+
+/* Each struct's released sizes, from this release's back to the first, and then 0. */
+#define OPTIONS_SIZES                                                                              \
+    ((const size_t[]){sizeof(telru_options), offsetof(telru_options, refresh_retry_ms),            \
+                      offsetof(telru_options, max_entry_weight), 0})
+#define PUT_OPTIONS_SIZES                                                                          \
+    ((const size_t[]){sizeof(telru_put_options), offsetof(telru_put_options, value_size), 0})
+#define COLLECTION_OPTIONS_SIZES ((const size_t[]){sizeof(telru_collection_options), 0})
 
 static inline bool is_all_zero(const uint8_t *bytes, size_t size)
 {
@@ -53,14 +62,15 @@ static inline bool growable_is_current(const void *theirs, size_t our_size)
 
 /* Copies the caller's struct over ours, which holds the defaults. Fails if it is malformed or sets
  * a field that this release does not know. NULL means the defaults. A release's fields come all
- * together, so a struct that is shorter than ours has only those of release 1.0. */
-static inline bool growable_read(void *ours, size_t our_size, size_t size_in_1_0,
-                                 const void *theirs)
+ * together, so a struct between two released sizes has only those of the earlier. */
+static inline bool growable_read(void *ours, const size_t *released, const void *theirs)
 {
     if (!theirs)
         return true;
     const size_t size = growable_size(theirs);
-    const size_t known = size < our_size ? size_in_1_0 : our_size;
+    while (released[0] > size && released[1] != 0)
+        released++;
+    const size_t known = *released;
     if (size > known && !is_all_zero((const uint8_t *)theirs + known, size - known))
         return false;
     memcpy(ours, theirs, size < known ? size : known);

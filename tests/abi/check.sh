@@ -38,7 +38,7 @@ is_compatible || fail "the ABI is broken"
 passes() { describe "$2" && { is_compatible || fail "$1 was taken for a break"; }; }
 breaks() { describe "$2" && if is_compatible >log; then fail "$1 was not noticed"; fi; }
 
-new_field='s/^} telru_options;/uint64_t extra; &/; s/4 \* sizeof(uint64_t) +/8 + &/'
+new_field='s/^} telru_options;/uint64_t extra; &/; s/5 \* sizeof(uint64_t) +/8 + &/'
 passes "an addition" "$new_field"'
     s/^    TELRU_BAD_FILE = 12/TELRU_EXTRA = 13, &/
     s/^    telru_version;/& telru_extra;/

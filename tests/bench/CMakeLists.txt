@@ -1,6 +1,6 @@
 enable_language(CXX)
 
-add_executable(bench contender_databases.cpp contender_list_map.cpp contender_rust.cpp
+add_executable(bench budget.cpp contender_databases.cpp contender_list_map.cpp contender_rust.cpp
                contender_batch.cpp contender_uthash.cpp hit_ratio.cpp latency.cpp main.cpp memory.cpp race.cpp
                report.cpp revision.cpp speed.cpp workload.cpp)
 set_target_properties(bench PROPERTIES CXX_STANDARD 17 CXX_STANDARD_REQUIRED ON)

@@ -1,46 +1,12 @@
-// The sections on resident memory. Each figure comes from a new process, so none inherits a heap.
+// The sections on the memory that entries take.
 #include "contender_telru.hpp"
 #include "report.hpp"
+#include "resident.hpp"
 
 #include <algorithm>
-#include <fstream>
-#include <malloc.h>
-#include <sys/wait.h>
-#include <unistd.h>
 
 namespace
 {
-
-double resident_bytes()
-{
-    std::ifstream summary("/proc/self/smaps_rollup");
-    double kibibytes = 0;
-    for (std::string word; summary >> word;) {
-        if (word == "Anonymous:" && summary >> kibibytes)
-            return kibibytes * 1024;
-    }
-    throw std::runtime_error("cannot read the resident size");
-}
-
-double in_new_process(const std::function<double()> &measure)
-{
-    int ends[2];
-    if (pipe(ends) != 0)
-        throw std::runtime_error("cannot make a pipe");
-    double result = 0;
-    const pid_t child = fork();
-    if (child == 0) {
-        malloc_trim(0);
-        result = measure();
-        _exit(write(ends[1], &result, sizeof result) != sizeof result);
-    }
-    close(ends[1]);
-    const bool answered = read(ends[0], &result, sizeof result) == sizeof result;
-    close(ends[0]);
-    if (child < 0 || waitpid(child, nullptr, 0) != child || !answered)
-        throw std::runtime_error("a measuring process failed");
-    return result;
-}
 
 // Small caches are measured many at a time, since memory is counted in pages.
 double bytes_a_cache(const Entrant &entrant, size_t capacity, size_t requests)
@@ -95,36 +61,6 @@ double worst_drift(const std::vector<size_t> &lengths, size_t keep)
     return worst;
 }
 
-// Puts eight budgets' worth of each range of sizes, under keys that are also replaced and read.
-double churn(const std::vector<size_t> &largest, bool peak)
-{
-    constexpr uint64_t BUDGET = 256U << 20U;
-    const std::vector<char> bytes(16384, 'v');
-    const double before = resident_bytes();
-    telru_options options = TELRU_OPTIONS_INIT;
-    options.copy_values = options.count_bytes = true;
-    options.max_weight = BUDGET;
-    const OwnedCache cache(TELRU_UNLIMITED, &options);
-    double last = 0;
-    double most = 0;
-    uint64_t draws = 0;
-    for (const size_t size : largest) {
-        const uint64_t entries = BUDGET / (size / 2 + 128);
-        for (int round = 0; round < 8; round++) {
-            for (uint64_t i = 0; i < entries; i++) {
-                uint64_t key = scramble(++draws) % (4 * entries);
-                require(telru_put_copy(cache.get(), &key, sizeof key, bytes.data(),
-                                       scramble(++draws) % (size + 1), nullptr));
-                key = scramble(++draws) % (4 * entries);
-                keep(telru_get(cache.get(), &key, sizeof key));
-            }
-            last = (resident_bytes() - before) / BUDGET;
-            most = std::max(most, last);
-        }
-    }
-    return peak ? most : last;
-}
-
 // Under a budget the number of entries would vary, so here only the capacity binds.
 Made make_weighed_to_capacity(const Setup &setup)
 {
@@ -175,22 +111,6 @@ void report_entry_size()
             row.push_back(format("%.0f", in_new_process([&] {
                                              return bytes_a_cache(entrant, capacity, 2 * capacity);
                                          }) / static_cast<double>(capacity)));
-        print_row(row);
-    }
-}
-
-void report_budget()
-{
-    print_header(
-        "count_bytes, a budget of 256 MiB, and values that churn: resident memory over the budget.",
-        {"value sizes in turn", "at the end", "at most"});
-    const std::vector<size_t> courses[] = {{16384}, {200}, {200, 16384, 2000}};
-    for (const std::vector<size_t> &largest : courses) {
-        Row row = {""};
-        for (const size_t size : largest)
-            row[0] += (row[0].empty() ? "0 to " : "; 0 to ") + count_text(size);
-        for (const bool peak : {false, true})
-            row.push_back(format("%.2f", in_new_process([&] { return churn(largest, peak); })));
         print_row(row);
     }
 }

@@ -126,15 +126,25 @@ TEST(each_cache_has_its_own_seed_even_without_entropy)
     no_getrandom = no_files = false;
 }
 
-TEST(a_large_cache_works_without_mappings)
+TEST(a_put_that_the_system_refuses_memory_for_fails_and_loses_nothing)
 {
-    no_mappings = true;
-    telru_cache *const cache = make_cache(TELRU_UNLIMITED, NULL);
-    assert_status(telru_reserve(cache, 1000000), TELRU_NO_MEMORY);
-    put_numbers(cache, 0, 50000);
-    assert_int_equal(telru_size(cache), 50000);
-    telru_destroy(cache);
-    no_mappings = false;
+    for (uint64_t before = 0; before <= 100000; before += 100000) {
+        telru_cache *const cache = make_cache(TELRU_UNLIMITED, NULL);
+        put_numbers(cache, 0, before);
+        no_mappings = true;
+        assert_status(telru_reserve(cache, 1000000), TELRU_NO_MEMORY);
+        uint64_t count = before;
+        telru_status status = TELRU_OK;
+        while ((status = telru_put(cache, &count, sizeof count, value_of(count))) == TELRU_OK)
+            assert_true(++count < 1000000);
+        no_mappings = false;
+        assert_status(status, TELRU_NO_MEMORY);
+        assert_int_equal(telru_size(cache), count);
+        for (uint64_t key = 0; key < count; key++)
+            assert_int_equal(number_of(telru_ref_or(cache, &key, sizeof key, cache)), key);
+        put_numbers(cache, count, count + 1);
+        telru_destroy(cache);
+    }
 }
 
 TEST(a_lock_that_cannot_be_made_fails_create_and_leaks_nothing)
@@ -187,7 +197,7 @@ TEST(huge_pages_return_when_a_cache_that_was_nearly_emptied_fills_again)
     enum { COUNT = 100000 };
     telru_cache *const cache = make_cache(COUNT, NULL);
     put_numbers(cache, 0, COUNT);
-    assert_ok(telru_reserve(cache, COUNT)); /* so that only slabs get advice */
+    assert_ok(telru_reserve(cache, COUNT)); /* so that only the heap gets advice */
     for (uint64_t key = 0; key < COUNT; key++) {
         if (key % 1000 != 0)
             assert_int_equal(telru_remove(cache, &key, sizeof key), TELRU_OK);
@@ -203,7 +213,7 @@ int main(void)
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(setting_the_wall_clock_changes_no_lifetime),
         cmocka_unit_test(each_cache_has_its_own_seed_even_without_entropy),
-        cmocka_unit_test(a_large_cache_works_without_mappings),
+        cmocka_unit_test(a_put_that_the_system_refuses_memory_for_fails_and_loses_nothing),
         cmocka_unit_test(a_lock_that_cannot_be_made_fails_create_and_leaks_nothing),
         cmocka_unit_test(a_cache_that_is_not_thread_safe_has_no_lock),
         cmocka_unit_test(a_short_lifetime_is_exact_and_a_long_one_needs_no_precise_clock),

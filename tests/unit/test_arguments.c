@@ -223,7 +223,7 @@ TEST(a_longer_struct_is_invalid_only_if_it_sets_an_unknown_field)
 
 TEST(no_struct_that_can_grow_ends_in_padding)
 {
-    assert_true(ENDS_WITH(telru_options, reserved));
+    assert_true(ENDS_WITH(telru_options, reserved_too));
     assert_true(ENDS_WITH(telru_put_options, reserved));
     assert_true(ENDS_WITH(telru_stats, load_failures));
 }
@@ -238,6 +238,21 @@ TEST(each_status_has_its_own_message)
     assert_string_equal(telru_version(), TELRU_VERSION);
 }
 
+TEST(a_struct_of_release_1_1_keeps_all_its_fields)
+{
+    telru_options options = DEFAULTS;
+    options.copy_values = true;
+    options.refresh_retry_ms = 1;
+    telru_options *const released = shortened(&options, offsetof(telru_options, refresh_retry_ms));
+    telru_options *const between = shortened(&options, offsetof(telru_options, compact));
+    telru_cache *cache = make_cache(1, released);
+    assert_ok(telru_put_copy(cache, KEY("a"), KEY("b"), NULL));
+    telru_destroy(cache);
+    assert_status(telru_create(&cache, 1, between), TELRU_INVALID);
+    free(released);
+    free(between);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -250,6 +265,7 @@ int main(void)
         cmocka_unit_test(a_longer_struct_is_invalid_only_if_it_sets_an_unknown_field),
         cmocka_unit_test(no_struct_that_can_grow_ends_in_padding),
         cmocka_unit_test(each_status_has_its_own_message),
+        cmocka_unit_test(a_struct_of_release_1_1_keeps_all_its_fields),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

@@ -1,0 +1,78 @@
+#include "core/compact.h"
+
+#include "core/shard.h"
+#include "core/sweep.h"
+
+/* At this rate a pass is over before a tenth of the heap has been stored anew. */
+enum { BYTES_AN_EFFORT = 2, LEAST_EFFORT = 64, MOST_EFFORT = 1 << 15 };
+
+/* The one way that an entry moves. If there is no memory for that, it stays. */
+static void move_entry(const cache_call *call, entry *e)
+{
+    cache_shard *const shard = call->shard;
+    const hashed_key key = entry_key(e);
+    ASSERT(is_alone(call) && entry_other_holders(e) == 0 &&
+           shard == &call->cache->shards[shard_for(call->cache, key.hash)]);
+    const size_t room = telru_room_of(call, e);
+    entry *const moved = telru_memory_take(&call->cache->memory, room, key.hash);
+    if (!moved)
+        return;
+    moved->node = e->node;
+    moved->position = e->position;
+    entry_add_to_state(moved, entry_uses(e));
+    memcpy(moved->key, e->key, room);
+    if (uses(call, USES_COPIES))
+        moved->node.value = moved->key + copy_offset(key.len);
+
+    const bucket_table *const table = index_table(&shard->index, key.hash, false);
+    table_remove(table, e);
+    table_add(table, moved, key.hash);
+    list_insert(&e->node.link, &moved->node.link);
+    list_remove(&e->node.link);
+    if (entry_timer(e) != 0)
+        timer_at(&shard->expiry, entry_timer(e))->owner = moved;
+    shard->changes++; /* so that no iterator follows its pointer */
+    telru_memory_free(&call->cache->memory, e);
+}
+
+/* Goes to whichever shard has the next entry, and lets other calls in after each. */
+static void compact(telru_cache *cache, size_t effort)
+{
+    cache_call call = call_on(cache, CALL_READS, GENERAL_PATH);
+    for (uint32_t hash = 0; effort != 0;) {
+        (void)telru_call_enter_for(&call, hash);
+        entry *const e =
+            telru_memory_next_to_move(&cache->memory, &hash, shard_count(cache), &effort);
+        if (e)
+            move_entry(&call, e);
+        telru_call_unlock(&call);
+    }
+}
+
+NEVER_INLINE void telru_compact_some(telru_cache *cache, size_t stored)
+{
+    const size_t effort = LEAST_EFFORT + stored / BYTES_AN_EFFORT;
+    compact(cache, effort < MOST_EFFORT && !cache->memory.is_restless ? effort : MOST_EFFORT);
+}
+
+/* A lone shard's lock is the memory's too. */
+static void trim_memory(telru_cache *cache)
+{
+    cache_call call = call_on(cache, CALL_READS, GENERAL_PATH);
+    (void)telru_call_enter(&call, 0);
+    telru_memory_trim(&cache->memory);
+    telru_call_unlock(&call);
+}
+
+void telru_give_memory_back(telru_cache *cache)
+{
+    enum { MOST_PASSES = 3 };
+    cache_call call = call_on(cache, CALL_READS, GENERAL_PATH);
+    while (telru_next_shard(&call))
+        telru_drop_spare_blocks(cache, call.shard);
+    trim_memory(cache);
+    for (int pass = 0; pass < MOST_PASSES && wants_compaction(&call); pass++) {
+        compact(cache, cache->memory.is_restless ? MOST_EFFORT : SIZE_MAX);
+        trim_memory(cache);
+    }
+}
