@@ -9,6 +9,7 @@ set(sources
     api/iterate.c
     api/library.c
     api/load.c
+    api/purge.c
     api/put.c
     api/remove.c
     api/resize.c
@@ -18,8 +19,12 @@ set(sources
     api/traverse.c
     api/update.c
     core/compact.c
+    core/empty.c
+    core/given.c
+    core/loads.c
     core/sweep.c
     core/tables.c
+    core/waiters.c
     os/file.c
     os/lock.c
     parts/allocator.c

@@ -24,19 +24,19 @@
  * 3. A failed call changes nothing. Exceptions: where a call removes several entries and
  * before_remove refuses one, or with keep_held another thread acquires one, those before it stay
  * removed; a put with or_remove removes its key; a restore that runs out of memory keeps what it
- * has added.
+ * has added; a telru_put_acquire() that gets TELRU_EXISTS holds and promotes the present entry.
  *
  * 4. The library never exits, aborts or prints, and has no mutable global state. A NULL cache or a
  * malformed argument gives TELRU_INVALID (or 0, false, NULL, the fallback). A key longer than
  * TELRU_MAX_KEY_LEN gives TELRU_TOO_LARGE and is not read. Out parameters for values may be NULL.
  *
- * 5. No callback can deadlock or corrupt the cache. The deleter and loaders run outside any lock
- * and may call anything but telru_destroy(). before_remove and the callbacks of walk, fold, update
- * and remove_if may read; a call from them that would change the cache gets TELRU_BUSY, and lookups
- * do not promote. In a cache of several shards their reads may get TELRU_BUSY (or 0, false, NULL)
- * too. hash, equal, clock and the allocator must not call the cache. Every callback must return: no
- * longjmp, no exception, no thread cancellation. Outside callbacks, no call is a cancellation
- * point.
+ * 5. No callback can deadlock or corrupt the cache. The deleter, loaders and waiters run outside
+ * any lock and may call anything but telru_destroy(). before_remove and the callbacks of walk,
+ * fold, update and remove_if may read; a call from them that would change the cache gets
+ * TELRU_BUSY, and lookups do not promote. In a cache of several shards their reads may get
+ * TELRU_BUSY (or 0, false, NULL) too. hash, equal, clock and the allocator must not call the cache.
+ * Every callback must return: no longjmp, no exception, no thread cancellation. Outside callbacks,
+ * no call is a cancellation point.
  *
  * Unless it is made thread_safe, a cache takes no lock and serves one thread at a time, reads
  * included.
@@ -104,7 +104,8 @@ typedef enum telru_status {
     TELRU_NO_MEMORY = 9,   /**< An allocation failed. */
     TELRU_INVALID = 10,    /**< An argument is malformed. */
     TELRU_IO_ERROR = 11,   /**< A file could not be read or written; errno tells why. */
-    TELRU_BAD_FILE = 12    /**< The file is cut, damaged, or of a newer format. */
+    TELRU_BAD_FILE = 12,   /**< The file is cut, damaged, or of a newer format. */
+    TELRU_PENDING = 13     /**< The value is being loaded: see telru_load_begin(). */
 } telru_status;
 
 /** Why an entry leaves. */
@@ -148,6 +149,20 @@ typedef struct telru_cache telru_cache;
 
 /** A hold on an entry, which keeps its value alive. */
 typedef struct telru_handle telru_handle;
+
+/** A load that telru_load_begin() has opened, and that its caller must end. */
+typedef struct telru_load telru_load;
+
+/** A wait for a load. It is the caller's, and must stay where it is while it waits. */
+typedef struct telru_waiter {
+    /** Runs once, when the load ends. It gets TELRU_OK and a handle to release, or the failure, its
+     * error and NULL. It may free or reuse the waiter, and call anything but telru_destroy(). */
+    void (*done)(struct telru_waiter *waiter, telru_status status, int error, telru_handle *handle);
+    /** For the caller's use. */
+    void *arg;
+    /** Private. Zero it before the first use. */
+    void *private_pointers[6];
+} telru_waiter;
 
 /** A key and its value. Both are borrowed from the cache, and live until their entry leaves. */
 typedef struct telru_item {
@@ -234,15 +249,16 @@ typedef struct telru_put_options {
     uint64_t weight;
     /** The lifetime in milliseconds; 0 for the cache's default, or TELRU_FOREVER. */
     uint64_t ttl_ms;
-    /** The size of a value to copy, from a loader or an update. A put ignores it. */
+    /** The size of a value to copy, for a load, an update or telru_put_acquire(). */
     size_t value_size;
     /** A present key keeps its deadline; ttl_ms applies only to a new one. */
     bool keep_deadline;
-    /** Failing for weight, size, memory, held entries or capacity 0, does telru_remove(). */
+    /** Failing for weight, size, memory, held entries or capacity 0, does telru_remove(). With
+     * if_absent a present key stays. */
     bool or_remove;
     /** Gives the value even if the key already holds this pointer, for counted references. */
     bool new_reference;
-    /** A loader's value reaches its callers only. Invalid in a put. */
+    /** The value reaches its callers only. Valid for a load and telru_put_acquire() alone. */
     bool no_store;
     /** Must be zero. */
     uint8_t reserved[12 - sizeof(size_t)];
@@ -280,6 +296,25 @@ typedef struct telru_iter {
 } telru_iter;
 
 /* ---- Making a cache ---- */
+
+/**
+ * @brief Does what TELRU_OPTIONS_INIT does, for a language that cannot use the macro.
+ * @param options The struct. Fields that this release does not know become zero.
+ * @param size Its size in bytes, as the caller has declared it.
+ * @return TELRU_OK, or TELRU_INVALID, which includes a size below that of release 1.0.
+ */
+TELRU_API telru_status telru_options_init(telru_options *options, size_t size);
+
+/**
+ * @brief Does what TELRU_PUT_OPTIONS_INIT does, for a language that cannot use the macro.
+ *
+ * A struct that is only zeroed gives a weight of 0, so no budget would ever apply.
+ *
+ * @param how The struct. Fields that this release does not know become zero.
+ * @param size Its size in bytes, as the caller has declared it.
+ * @return As telru_options_init().
+ */
+TELRU_API telru_status telru_put_options_init(telru_put_options *how, size_t size);
 
 /**
  * @brief Makes an empty cache.
@@ -386,8 +421,8 @@ TELRU_API telru_status telru_put(telru_cache *cache, const void *key, size_t key
 /**
  * @brief Stores a value with a weight, a lifetime or a condition.
  *
- * Entries are dropped until both limits hold: expired ones first, then the least recently used. A
- * put, and so a refresh too, sets the weight anew and restarts the lifetime.
+ * Entries are dropped until both limits hold: within a shard, expired ones first, then the least
+ * recently used. A put, and so a refresh too, sets the weight anew and restarts the lifetime.
  *
  * @param cache The cache.
  * @param key The key, which is copied.
@@ -555,7 +590,8 @@ TELRU_API telru_status telru_take(telru_cache *cache, const void *key, size_t ke
 /**
  * @brief Removes every live entry that matches.
  *
- * It goes shard by shard, in linear time, and overrules every running load.
+ * It goes shard by shard, in linear time, and overrules every running load. So if it is called
+ * often, slow loads are never stored.
  *
  * @param cache The cache.
  * @param match Runs under the lock, and may only read the cache.
@@ -609,12 +645,26 @@ TELRU_API telru_status telru_time_left(const telru_cache *cache, const void *key
  * @brief Removes every expired entry.
  *
  * Nothing calls it for you: no background thread runs. It passes over an entry that before_remove
- * refuses. Takes time in proportion to what has expired.
+ * refuses. Takes time in proportion to what has expired, and lets other threads in as it goes.
  *
  * @param cache The cache.
  * @return The number removed.
  */
 TELRU_API size_t telru_purge_expired(telru_cache *cache);
+
+/**
+ * @brief Removes some expired entries, and tells a timer how long it may sleep.
+ *
+ * That time covers the present entries only, so ask again after storing a shorter lifetime. Entries
+ * that before_remove refuses count towards neither most nor next_ms.
+ *
+ * @param cache The cache.
+ * @param most The most to remove; 0 only asks.
+ * @param next_ms Receives 0 if expired entries may remain, TELRU_FOREVER if no entry has a
+ * lifetime, and otherwise the milliseconds to the next expiry; may be NULL.
+ * @return The number removed.
+ */
+TELRU_API size_t telru_purge_some(telru_cache *cache, size_t most, uint64_t *next_ms);
 
 /* ---- Handles and loading ---- */
 
@@ -628,6 +678,11 @@ TELRU_API size_t telru_purge_expired(telru_cache *cache);
  * be dropped. A put that held entries leave no room for gets TELRU_BUSY. The entry's place in the
  * order is then not promised, and acquire and release may end iterators.
  *
+ * With soft_limits too, held entries make no put, load or lower limit fail. All else is evicted,
+ * and the cache then goes over its limits. The next put that stores, or change of a limit, evicts
+ * what it can of the excess; a release evicts nothing. Capacity 0 removes the held entries too.
+ * Only an overflow of the weight or of TELRU_MAX_ENTRIES is still TELRU_BUSY.
+ *
  * @param cache The cache.
  * @param key The key.
  * @param key_len Its length in bytes.
@@ -636,6 +691,26 @@ TELRU_API size_t telru_purge_expired(telru_cache *cache);
  */
 TELRU_API telru_status telru_acquire(telru_cache *cache, const void *key, size_t key_len,
                                      telru_handle **out);
+
+/**
+ * @brief Stores a value and holds that very entry, in one step.
+ *
+ * It counts as neither a hit nor a miss. With no_store the handle is to a value that is in no
+ * cache, as from a loader: that works at any weight and capacity, and touches no present key or
+ * load.
+ *
+ * @param cache The cache.
+ * @param key The key, which is copied.
+ * @param key_len Its length in bytes.
+ * @param value Any pointer. In a copying cache it points to the value_size bytes that how gives.
+ * @param how The settings, or NULL for those of telru_put(). A copy needs them.
+ * @param out Receives the handle, or NULL on a failure other than TELRU_EXISTS. Required.
+ * @return As telru_put_with(). With TELRU_EXISTS the value stays the caller's, and out holds the
+ * present entry, which is promoted unless keep_order is set.
+ */
+TELRU_API telru_status telru_put_acquire(telru_cache *cache, const void *key, size_t key_len,
+                                         const void *value, const telru_put_options *how,
+                                         telru_handle **out);
 
 /**
  * @brief Reads a held value. It takes no lock.
@@ -660,7 +735,8 @@ TELRU_API void telru_release(telru_cache *cache, telru_handle *handle);
  * @brief Holds an entry, loading it on a miss.
  *
  * Concurrent misses of one key run one loader, and share its result or its failure. Other keys
- * are not held up, and the loader may load them.
+ * are not held up, and the loader may load them. It never waits for a load that telru_load_begin()
+ * opened: on a miss it overrules that, and runs its own loader.
  *
  * A put, remove, take or flush during the load wins: the loaded value is not stored, and later
  * callers do not join that load. A value that is not stored, for that or any other reason, still
@@ -698,6 +774,10 @@ TELRU_API telru_status telru_get_or_load(telru_cache *cache, const void *key, si
  * error, or TELRU_LOAD_FAILED if there is none any more. Beware: an entry whose whole lifetime is
  * within refresh_ahead_ms reloads on every hit.
  *
+ * A refresh that stores nothing leaves the old value, and the next hit tries again unless
+ * refresh_retry_ms is set. If a no_store result makes the old value wrong, the loader must also
+ * call telru_remove().
+ *
  * @param cache The cache.
  * @param key The key.
  * @param key_len Its length in bytes.
@@ -726,6 +806,76 @@ telru_get_or_load_inline(telru_cache *cache, const void *key, size_t key_len,
 }
 #define telru_get_or_load telru_get_or_load_inline
 #endif
+
+/* ---- Loads that do not block ---- */
+
+/**
+ * @brief Holds an entry, or opens or joins its load, without waiting.
+ *
+ * The status tells whether the value is here, and load whether the caller must fetch it: on the
+ * first miss, and on a hit that is due for a refresh. It joins a get-or-load's load too, and the
+ * rules of telru_get_or_load() on calls that win over a load hold here. From a callback under the
+ * lock it serves only hits.
+ *
+ * A waiter's done runs inside the call that ends the load, on that thread, so in a thread-safe
+ * cache it may run before this call has returned. Waiters are served in the order of joining, after
+ * the value has been stored.
+ *
+ * @param cache The cache.
+ * @param key The key.
+ * @param key_len Its length in bytes.
+ * @param waiter Waits for the load if the result is TELRU_PENDING; or NULL. It must not be waiting.
+ * @param out Receives the handle with TELRU_OK, and otherwise NULL. Required.
+ * @param load Receives a load or NULL. A load must be ended once, before telru_destroy(), by
+ * telru_load_finish() or telru_load_fail(); in a thread-safe cache by any thread. Required.
+ * @return TELRU_OK, TELRU_PENDING, TELRU_TOO_LARGE, TELRU_NO_MEMORY, TELRU_BUSY or TELRU_INVALID.
+ */
+TELRU_API telru_status telru_load_begin(telru_cache *cache, const void *key, size_t key_len,
+                                        telru_waiter *waiter, telru_handle **out,
+                                        telru_load **load);
+
+/**
+ * @brief Ends a load with its value, as a loader would, and tells the waiters.
+ * @param cache The cache.
+ * @param load The load.
+ * @param value Any pointer. In a copying cache it points to the value_size bytes that how gives,
+ * which have been copied when this call returns.
+ * @param how The settings, or NULL for those of telru_put(). A copy needs them.
+ * @return TELRU_OK, which gives the value to the cache even if it is not stored. If a copy cannot
+ * be made, TELRU_NO_MEMORY or TELRU_TOO_LARGE, which the waiters get too. Only TELRU_BUSY and
+ * TELRU_INVALID leave the load open.
+ */
+TELRU_API telru_status telru_load_finish(telru_cache *cache, telru_load *load, const void *value,
+                                         const telru_put_options *how);
+
+/**
+ * @brief Ends a load without a value. The waiters get TELRU_LOAD_FAILED.
+ * @param cache The cache.
+ * @param load The load.
+ * @param error For the waiters; not 0.
+ * @return TELRU_OK; or TELRU_BUSY or TELRU_INVALID, which leave the load open.
+ */
+TELRU_API telru_status telru_load_fail(telru_cache *cache, telru_load *load, int error);
+
+/**
+ * @brief Reads a load's key.
+ * @param load The load, or NULL.
+ * @param key_len Receives the key's length; may be NULL.
+ * @return A stored key, which lives until the load is ended; NULL for a NULL load.
+ */
+TELRU_API const void *telru_load_key(const telru_load *load, size_t *key_len);
+
+/**
+ * @brief Takes a waiter off its load, which goes on.
+ *
+ * Any callback that may call the cache may do so, another waiter's done included.
+ *
+ * @param cache The cache.
+ * @param waiter The waiter.
+ * @return true if its done will now never run. false if it is not waiting, which includes a done
+ * that has begun and may still be running on another thread.
+ */
+TELRU_API bool telru_stop_waiting(telru_cache *cache, telru_waiter *waiter);
 
 /* ---- Limits and figures ---- */
 
@@ -763,7 +913,8 @@ TELRU_API size_t telru_capacity(const telru_cache *cache);
 /**
  * @brief Changes the capacity, evicting what no longer fits.
  *
- * Takes time in proportion to what it evicts. A large shrink gives memory back.
+ * Takes time in proportion to what it evicts. A large shrink gives memory back: with compact,
+ * all that it has freed, in linear time.
  *
  * @param cache The cache.
  * @param capacity As for telru_create().
@@ -968,10 +1119,10 @@ TELRU_API telru_status telru_put_many(telru_cache *cache, const telru_item *item
  * The file is the same on every platform, and only its owner can read it. It replaces path
  * atomically and durably: after a crash or a full disk the old file is whole. No lock is held
  * during file I/O. Takes linear time, and memory for a list of the entries; with keep_held, for
- * copies of them.
+ * copies of them. Under the adaptive policy the entries that were used most count as the newest.
  *
  * @param cache The cache.
- * @param path The file, in a directory that the program can write to.
+ * @param path An ordinary file or none yet, in a directory that the program can write to.
  * @return TELRU_OK, TELRU_IO_ERROR, TELRU_NO_MEMORY, TELRU_BUSY, or TELRU_INVALID, which includes a
  * cache without copy_values.
  */
@@ -983,7 +1134,8 @@ TELRU_API telru_status telru_save(const telru_cache *cache, const char *path);
  * It checks the whole file first. Then it adds the newest entries that fit, in their order, as
  * older than those present. It evicts nothing, and skips keys that are present or loading. Time
  * since the save, by the wall clock, counts against deadlines and never extends them. Idle time
- * starts anew. Takes linear time.
+ * starts anew, so sessions that had gone idle since come back. An entry saved without a lifetime
+ * gets none from default_ttl_ms. Takes linear time.
  *
  * @param cache The cache.
  * @param path The file.

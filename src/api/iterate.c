@@ -3,6 +3,7 @@
  * follows its pointer only while that count stands. A step enters every shard, since a change in
  * any of them ends the iteration.
  */
+#include "core/loads.h"
 #include "core/shard.h"
 #include "core/sweep.h"
 
@@ -140,7 +141,7 @@ telru_status telru_iter_remove(telru_iter *iter)
     status =
         telru_is_expired(&call, e) ? TELRU_MISSING : telru_shard_remove(&call, e, TELRU_REMOVED);
     if (status == TELRU_OK) {
-        telru_overrule_load(telru_find_load(&call, &key), TELRU_REMOVED);
+        overrule_load(&call, find_load(&call, &key), TELRU_REMOVED);
         at.place = before;
         at.changes = count_changes(at.cache);
         at.has_item = false;

@@ -1,5 +1,5 @@
-/* The calls that need no cache: the version, messages and the ready deleter. */
-#include <telru/telru.h>
+/* The calls that need no cache: the version, messages, default settings and the ready deleter. */
+#include "parts/growable.h"
 
 #include <stdlib.h>
 
@@ -37,8 +37,35 @@ const char *telru_strerror(telru_status status)
         return "the file could not be read or written";
     case TELRU_BAD_FILE:
         return "the file is cut, damaged or too new";
+    case TELRU_PENDING:
+        return "the value is being loaded";
     }
     return "unknown status";
+}
+
+static telru_status init_struct(void *theirs, size_t size, const void *defaults,
+                                const size_t *released)
+{
+    const size_t our_size = released[0];
+    while (released[1] != 0)
+        released++;
+    if (!theirs || size < *released || growable_size(&size) == 0)
+        return TELRU_INVALID;
+    memcpy(theirs, &size, sizeof size);
+    growable_write(theirs, defaults, our_size);
+    return TELRU_OK;
+}
+
+telru_status telru_options_init(telru_options *options, size_t size)
+{
+    static const telru_options defaults = TELRU_OPTIONS_INIT;
+    return init_struct(options, size, &defaults, OPTIONS_SIZES);
+}
+
+telru_status telru_put_options_init(telru_put_options *how, size_t size)
+{
+    static const telru_put_options defaults = TELRU_PUT_OPTIONS_INIT;
+    return init_struct(how, size, &defaults, PUT_OPTIONS_SIZES);
 }
 
 void telru_free_value(const telru_item *item, telru_reason reason, void *context)

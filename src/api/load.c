@@ -1,256 +1,225 @@
 /*
- * Get-or-load.
+ * Loads.
  *
- * The first thread to miss a key leads its load: it lists the load in the key's shard, and runs the
- * loader unlocked. Later ones find it there and wait. The waiters of the whole cache are on one
- * list, so a thread can see that its wait would close a cycle. A refresh ahead is a load led by a
- * thread that hit.
+ * The first caller to miss a key opens its load, and later ones join it. A refresh is a load that
+ * was opened on a hit. Whoever ends a load stores its value and tells the waiters. A get-or-load is
+ * all of that in one call, with the loader run in between and the load kept on its stack.
  */
 #include "api/hot.h"
+#include "core/given.h"
 #include "core/held.h"
 #include "core/sweep.h"
-#include "core/tables.h"
+#include "core/waiters.h"
 
 #undef telru_get_or_load /* programs built with release 1.0 call the function of that name */
 
 typedef int (*loader)(const void *key, size_t key_len, void **value, telru_put_options *how,
                       void *arg);
 
+static bool is_due_for_refresh(cache_call *call, const entry *e)
+{
+    const uint64_t window = call->cache->options.refresh_ahead_ms;
+    const expiry_set *const expiry = &call->shard->expiry;
+    if (window == 0 || call->outer)
+        return false;
+    const uint64_t limit = expiry_of(expiry, e).limit;
+    if (limit == TELRU_FOREVER || telru_time_until(call, limit) > window)
+        return false;
+    const uint64_t retry =
+        expiry->details > TIMER_RETRY ? *timer_detail_at(expiry, entry_timer(e), TIMER_RETRY) : 0;
+    return retry == 0 || retry <= telru_call_now(call, TIME_PRECISE);
+}
+
+static void pause_refreshes(cache_call *call, const hashed_key *key)
+{
+    const uint64_t pause = call->cache->options.refresh_retry_ms;
+    const entry *const e = pause != 0 ? telru_shard_find(call, key) : NULL;
+    if (!e || entry_timer(e) == 0)
+        return;
+    const uint64_t now = telru_call_now(call, TIME_PRECISE);
+    *timer_detail_at(&call->shard->expiry, entry_timer(e), TIMER_RETRY) =
+        pause < TELRU_FOREVER - now ? now + pause : TELRU_FOREVER;
+}
+
+/* What a caller finds. Unless the status is TELRU_MISSING or it is to refresh, the call has ended.
+ */
 typedef struct {
-    telru_status status;
-    int error;   /* what the loader returned */
-    entry *held; /* for whoever gets this result; NULL on failure */
-} load_result;
+    load_result result; /* TELRU_OK with a hold, TELRU_MISSING, or a failure */
+    bool refreshes;
+    hashed_key key;
+} first_look;
 
-/* It lives on the waiting thread's stack. */
-typedef struct load_waiter {
-    struct load_waiter *next;
-    uintptr_t thread;
-    const running_load *load; /* NULL once it has ended */
-    load_result result;
-} load_waiter;
-
-/* Follows who waits for whom, from the load's leader. No cycle is ever let in, so this ends. */
-static bool waits_for(const telru_cache *cache, const running_load *load, uintptr_t thread)
+static bool wants_refresh(cache_call *call, const entry *e, const hashed_key *key)
 {
-    while (load->thread != thread) {
-        const load_waiter *waiter = cache->waiters;
-        while (waiter && waiter->thread != load->thread)
-            waiter = waiter->next;
-        if (!waiter)
-            return false;
-        load = waiter->load;
-    }
-    return true;
+    return e && is_due_for_refresh(call, e) && !find_load(call, key);
 }
 
-/* Unlocks the shard. */
-static load_result join_load(cache_call *call, running_load *load)
+/* A hit that cannot be due for a refresh takes the hot call. A user's hash is not run twice. */
+static first_look look_for(cache_call *call, const telru_cache *cache, const void *key,
+                           size_t key_len)
 {
-    telru_cache *const cache = call->cache;
-    load_waiter self = {NULL, telru_thread_id(), load, {TELRU_BUSY, 0, NULL}};
-    if (!cache->options.thread_safe) { /* then the load is this thread's own */
+    first_look look = {.result = {TELRU_MISSING, 0, NULL}};
+    load_result *const result = &look.result;
+    if (cache && cache->options.refresh_ahead_ms == 0 && !cache->options.hash)
+        result->status = telru_acquire_present(cache, key, key_len, &result->held);
+    if (result->status != TELRU_MISSING)
+        return look;
+    result->status = telru_call_open(call, &look.key, cache, key, key_len,
+                                     holding_intent(cache, GENERAL_PATH), GENERAL_PATH);
+    if (result->status != TELRU_OK)
+        return look;
+    entry *e = telru_shard_find_to_use(call, &look.key);
+    look.refreshes = wants_refresh(call, e, &look.key);
+    if (call->slot && (!e || look.refreshes)) {
+        telru_call_stop_sharing(call, look.key.hash);
+        e = telru_shard_find_live(call, &look.key);
+        look.refreshes = wants_refresh(call, e, &look.key);
+    }
+    result->status = telru_hold_found(call, e, &result->held);
+    look.refreshes = look.refreshes && result->status == TELRU_OK;
+    if (!e && call->outer)
+        result->status = TELRU_BUSY;
+    if (result->status != TELRU_MISSING && !look.refreshes)
         telru_call_unlock(call);
-        return self.result;
-    }
-    telru_monitor_lock(&cache->monitor);
-    const bool cycle = waits_for(cache, load, self.thread);
-    if (!cycle) {
-        self.next = cache->waiters;
-        cache->waiters = &self; /* the leader takes it off */
-        load->waiters++;
-    }
-    telru_call_unlock(call);
-    while (!cycle && self.load)
-        telru_monitor_wait(&cache->monitor, 0);
-    telru_monitor_unlock(&cache->monitor);
-    return self.result;
+    return look;
 }
 
-static void wake_waiters(telru_cache *cache, const running_load *load, load_result result)
+/* The load's entry is made first, so that no loaded pointer is lost for want of memory. */
+static bool open_load(cache_call *call, telru_load *load, const first_look *look, uintptr_t thread)
 {
-    telru_monitor_lock(&cache->monitor);
-    for (load_waiter **link = &cache->waiters; *link;) {
-        load_waiter *const waiter = *link;
-        if (waiter->load == load) {
-            *link = waiter->next;
-            waiter->load = NULL;
-            waiter->result = result;
-        } else {
-            link = &waiter->next;
-        }
-    }
-    telru_monitor_broadcast(&cache->monitor);
-    telru_monitor_unlock(&cache->monitor);
-}
-
-static void unlist_load(cache_shard *shard, const running_load *load)
-{
-    running_load **link = &shard->running_loads;
-    while (*link && *link != load)
-        link = &(*link)->next;
-    if (*link)
-        *link = load->next;
-}
-
-/* The key's entry, if the loader gave its value again. Whoever stored that pointer, it has been
- * given once and is released once. */
-static entry *hold_same_value(const cache_call *call, const hashed_key *key, const put_request *put)
-{
-    entry *const e = telru_shard_find(call, key);
-    return telru_hold(call, e && telru_holds_same_value(call, e, put) ? e : NULL);
+    *load = (telru_load){.cache = call->cache,
+                         .e = telru_new_entry(call, &look->key, NULL, 0),
+                         .thread = thread,
+                         .is_refresh = look->refreshes,
+                         .reason = TELRU_EVICTED};
+    if (!load->e)
+        return false;
+    load->e->node.value = load;
+    list_init(&load->waiters);
+    overrule_load(call, find_load(call, &look->key), TELRU_REPLACED);
+    telru_list_load(call->cache, call->shard, load);
+    return true;
 }
 
 /* Stores the value, if it may. Returns the cache's entry for it, with a handle; or NULL. The load
  * stays listed meanwhile, since this may leave the shard to wait. */
-static entry *store_loaded(cache_call *call, running_load *load, const hashed_key *key,
-                           const put_request *put, bool is_wanted)
+static entry *store_loaded(cache_call *call, telru_load *load, const put_request *put,
+                           bool is_wanted)
 {
+    const hashed_key key = entry_key(load->e);
     /* Held first, or a put that fails with or_remove would release the value. */
-    entry *same = hold_same_value(call, key, put);
-    while (is_wanted && !load->invalidated && !(same && entry_has_left(same))) {
-        const put_result result = telru_store(call, key, put, GENERAL_PATH);
-        if (result.stored && !same)
-            return telru_hold(call, telru_shard_find(call, key));
-        is_wanted = result.needs_other_shards;
-        if (is_wanted) {
-            telru_wait_for_wide_lock(call, key->hash);
-            same = same ? same : hold_same_value(call, key, put);
-        } else {
-            load->reason = TELRU_EVICTED; /* its own removal is no rival's */
+    entry *same = telru_hold_same_value(call, &key, put);
+    while (is_wanted && load->is_listed && !(same && entry_has_left(same))) {
+        const put_result result = telru_store(call, &key, put, GENERAL_PATH);
+        if (!result.needs_other_shards) {
+            load->reason = TELRU_EVICTED; /* its own put or removal is no rival's */
+            return same ? same : telru_hold(call, result.stored);
         }
+        telru_wait_for_wide_lock(call, key.hash);
+        same = same ? same : telru_hold_same_value(call, &key, put);
     }
     return same;
 }
 
-/* Returns the value's entry, held for the leader and each waiter. If the value is not stored, an
- * entry outside the cache carries it: the load's own, or one with room for the copy. */
-static load_result settle_value(cache_call *call, running_load *load, const hashed_key *key,
-                                const void *value, const padded_put_options *padded)
+/* If the value is not stored, an entry outside the cache carries it: the load's own, or one with
+ * room for the copy. */
+static load_result hold_loaded(cache_call *call, telru_load *load, const put_request *put,
+                               bool is_wanted)
 {
-    const put_request put = {value, padded->how.value_size, &padded->how};
-    entry *e = store_loaded(call, load, key, &put, padded_is_storable(padded));
-    if (!e && uses(call, USES_COPIES)) {
-        const telru_status status = telru_check_copy(value, put.size);
-        e = status == TELRU_OK ? telru_new_entry(call, key, value, put.size) : NULL;
-        if (!e)
-            return (load_result){status == TELRU_OK ? TELRU_NO_MEMORY : status, 0, NULL};
-        entry_mark_left(e, load->reason);
-    } else if (!e) {
-        e = load->e;
-        e->node.value = unconst(value);
-        entry_mark_left(e, load->reason);
-    }
-    if (load->waiters != 0)
-        (void)entry_add_holders(e, load->waiters);
-    return (load_result){TELRU_OK, 0, e};
-}
-
-/* A refresh that fails falls back on the present value. */
-static load_result fall_back(cache_call *call, const hashed_key *key, load_result failure)
-{
-    entry *const e = telru_hold(call, telru_shard_find_live(call, key));
-    return e ? (load_result){TELRU_OK, failure.error, e} : failure;
-}
-
-/* Unlocks the shard. The load's entry is made first, so that no loaded pointer is lost for want of
- * memory. */
-static load_result lead_load(cache_call *call, const hashed_key *key, loader load, void *arg,
-                             bool is_refresh)
-{
-    telru_cache *const cache = call->cache;
-    running_load self = {.next = call->shard->running_loads,
-                         .e = telru_new_entry(call, key, NULL, 0),
-                         .thread = telru_thread_id(),
-                         .reason = TELRU_EVICTED};
-    load_result result = {TELRU_NO_MEMORY, 0, NULL};
-    if (self.e)
-        call->shard->running_loads = &self;
-    else if (is_refresh)
-        result = fall_back(call, key, result);
-    telru_note_pending(cache);
-    telru_call_unlock(call);
-    if (!self.e)
+    load_result result = {TELRU_OK, 0, store_loaded(call, load, put, is_wanted)};
+    if (result.held)
         return result;
-
-    const hashed_key stored_key = entry_key(self.e);
-    void *value = NULL;
-    padded_put_options padded = {PLAIN_PUT, {0}};
-    const int error = load(stored_key.bytes, stored_key.len, &value, &padded.how, arg);
-
-    (void)telru_call_begin(call, cache, CALL_CHANGES, GENERAL_PATH);
-    (void)telru_call_enter_for(call, stored_key.hash);
-    call->shard->loads++;
-    call->shard->load_failures += error != 0;
-    const load_result shared = error != 0 ? (load_result){TELRU_LOAD_FAILED, error, NULL}
-                                          : settle_value(call, &self, &stored_key, value, &padded);
-    unlist_load(call->shard, &self);
-    telru_note_pending(cache);
-    result = error != 0 && is_refresh ? fall_back(call, &stored_key, shared) : shared;
-    if (result.held != self.e)
-        telru_call_discard(call, self.e);
-    if (self.waiters != 0) {
-        telru_call_unlock(call);
-        wake_waiters(cache, &self, shared);
-    }
-    telru_call_end(call);
+    const hashed_key key = entry_key(load->e);
+    if (uses(call, USES_COPIES))
+        result.status = telru_carry_value(call, &key, put, &result.held);
+    else
+        result.held = load->e;
+    if (result.held)
+        entry_mark_left(result.held, load->reason);
     return result;
 }
 
-static bool is_due_for_refresh(cache_call *call, const entry *e)
+/* Ends a load with a value, or with NULL and an error. The call must be in its shard, and stays
+ * there. The result is held once. */
+static load_result close_load(cache_call *call, telru_load *load, const put_request *put,
+                              bool is_wanted, int error)
 {
-    const uint64_t window = call->cache->options.refresh_ahead_ms;
-    if (window == 0 || call->outer)
-        return false;
-    const uint64_t limit = expiry_of(&call->shard->expiry, e).limit;
-    return limit != TELRU_FOREVER && telru_time_until(call, limit) <= window;
+    call->shard->loads++;
+    call->shard->load_failures += !put;
+    const load_result result = put ? hold_loaded(call, load, put, is_wanted)
+                                   : (load_result){TELRU_LOAD_FAILED, error, NULL};
+    const hashed_key key = entry_key(load->e);
+    if (load->is_listed && load->is_refresh)
+        pause_refreshes(call, &key);
+    if (load->is_listed)
+        telru_unlist_load(call->cache, call->shard, load, load->reason);
+    if (put && result.held == load->e)
+        load->e->node.value = unconst(put->value);
+    return result;
 }
 
-static bool wants_refresh(cache_call *call, const entry *e, const hashed_key *key)
+/* Unlocks. The blocked callers and the waiters hear before any deleter runs. */
+static void end_load(cache_call *call, telru_load *load, load_result result, bool gives_its_hold)
 {
-    return is_due_for_refresh(call, e) && !*telru_find_load(call, key);
-}
-
-/* `e` is the key's live entry, or NULL. Unlocks the shard. */
-static load_result hold_or_load(cache_call *call, hashed_key hashed, entry *e, loader load,
-                                void *arg)
-{
-    const hashed_key *const key = &hashed;
-    bool refreshes = e && wants_refresh(call, e, key);
-    if (call->slot && (!e || refreshes)) {
-        telru_call_stop_sharing(call, key->hash);
-        e = telru_shard_find_live(call, key);
-        refreshes = e && wants_refresh(call, e, key);
-    }
-    if (refreshes) {
-        telru_shard_use(call, e);
-        return lead_load(call, key, load, arg, true);
-    }
-    load_result result = {TELRU_OK, 0, NULL};
-    result.status = telru_hold_found(call, e, &result.held);
-    if (e || call->outer) {
+    if (result.held != load->e)
+        telru_call_discard(call, load->e);
+    if (load->is_joined || gives_its_hold) {
         telru_call_unlock(call);
-        return e ? result : (load_result){TELRU_BUSY, 0, NULL};
+        telru_tell_waiters(load, result, gives_its_hold);
     }
-    running_load *const running = *telru_find_load(call, key);
-    return running ? join_load(call, running) : lead_load(call, key, load, arg, false);
+    telru_call_end(call);
 }
 
-static load_result get_or_load(const telru_cache *cache, const void *key, size_t key_len,
-                               loader load, void *arg)
+static telru_status enter_for_load(cache_call *call, const telru_cache *cache,
+                                   const telru_load *load)
 {
-    load_result result = {TELRU_MISSING, 0, NULL};
-    if (cache && cache->options.refresh_ahead_ms == 0 && !cache->options.hash)
-        result.status = telru_acquire_present(cache, key, key_len, &result.held);
-    if (result.status != TELRU_MISSING)
-        return result;
+    if (!load || load->cache != cache)
+        return TELRU_INVALID;
+    const telru_status status = telru_call_begin(call, cache, CALL_CHANGES, GENERAL_PATH);
+    if (status == TELRU_OK)
+        (void)telru_call_enter_for(call, node_hash(&load->e->node));
+    return status;
+}
+
+/* Unlocks the shard. A refresh that fails falls back on whatever value is present by then. */
+static load_result run_loader(cache_call *call, const first_look *look, loader fetch, void *arg)
+{
+    telru_cache *const cache = call->cache;
+    telru_load load;
+    const bool is_open = open_load(call, &load, look, telru_thread_id());
+    telru_call_unlock(call);
+    if (!is_open)
+        return look->refreshes ? look->result : (load_result){TELRU_NO_MEMORY, 0, NULL};
+    const hashed_key key = entry_key(load.e);
+    telru_release(cache, look->result.held);
+
+    void *value = NULL;
+    padded_put_options padded = {PLAIN_PUT, {0}};
+    const int error = fetch(key.bytes, key.len, &value, &padded.how, arg);
+
+    (void)enter_for_load(call, cache, &load);
+    const put_request put = {value, padded.how.value_size, &padded.how};
+    const load_result shared =
+        close_load(call, &load, error == 0 ? &put : NULL, padded_is_storable(&padded), error);
+    entry *const present =
+        error != 0 && look->refreshes ? telru_hold(call, telru_shard_find_live(call, &key)) : NULL;
+    end_load(call, &load, shared, false);
+    return present ? (load_result){TELRU_OK, error, present} : shared;
+}
+
+/* It never waits for a load that telru_load_begin() opened: this thread may be the one to end it.
+ */
+static load_result get_or_load(const telru_cache *cache, const void *key, size_t key_len,
+                               loader fetch, void *arg)
+{
     cache_call call;
-    hashed_key hashed;
-    result.status = telru_call_open(&call, &hashed, cache, key, key_len,
-                                    holding_intent(cache, GENERAL_PATH), GENERAL_PATH);
-    if (result.status != TELRU_OK)
-        return result;
-    return hold_or_load(&call, hashed, telru_shard_find_to_use(&call, &hashed), load, arg);
+    const first_look look = look_for(&call, cache, key, key_len);
+    if (look.result.status != TELRU_MISSING && !look.refreshes)
+        return look.result;
+    telru_load *const running = find_load(&call, &look.key);
+    if (running && running->thread != 0)
+        return telru_block_on_load(&call, running);
+    return run_loader(&call, &look, fetch, arg);
 }
 
 telru_status telru_get_or_load_err(telru_cache *cache, const void *key, size_t key_len, loader load,
@@ -269,4 +238,72 @@ telru_status telru_get_or_load(telru_cache *cache, const void *key, size_t key_l
                                void *arg, telru_handle **out)
 {
     return telru_get_or_load_err(cache, key, key_len, load, arg, out, NULL);
+}
+
+static telru_load *allocate_load(cache_call *call, const first_look *look)
+{
+    const telru_allocator *const allocator = &call->cache->options.allocator;
+    telru_load *const load = telru_allocate(allocator, sizeof *load);
+    if (load && open_load(call, load, look, 0))
+        return load;
+    telru_deallocate(allocator, load, sizeof *load);
+    return NULL;
+}
+
+/* The outputs are written before the shard is unlocked, since `done` may then free their memory. */
+telru_status telru_load_begin(telru_cache *cache, const void *key, size_t key_len,
+                              telru_waiter *waiter, telru_handle **out, telru_load **load)
+{
+    if (out)
+        *out = NULL;
+    if (load)
+        *load = NULL;
+    if (!out || !load || (waiter && (!waiter->done || telru_is_waiting(waiter))))
+        return TELRU_INVALID;
+    cache_call call;
+    const first_look look = look_for(&call, cache, key, key_len);
+    *out = look.result.held;
+    if (look.result.status != TELRU_MISSING && !look.refreshes)
+        return look.result.status;
+    telru_load *joined = find_load(&call, &look.key);
+    if (!joined)
+        joined = *load = allocate_load(&call, &look);
+    if (joined && waiter && !look.refreshes)
+        telru_add_waiter(&call, joined, waiter);
+    telru_call_unlock(&call);
+    return look.refreshes ? TELRU_OK : joined ? TELRU_PENDING : TELRU_NO_MEMORY;
+}
+
+static telru_status end_begun_load(telru_cache *cache, telru_load *load, const put_request *put,
+                                   int error)
+{
+    cache_call call;
+    const telru_status status = enter_for_load(&call, cache, load);
+    if (status != TELRU_OK)
+        return status;
+    const load_result result = close_load(&call, load, put, put && !put->how->no_store, error);
+    end_load(&call, load, result, true);
+    telru_deallocate_in_shard(cache, load, sizeof *load);
+    return put ? result.status : TELRU_OK;
+}
+
+telru_status telru_load_finish(telru_cache *cache, telru_load *load, const void *value,
+                               const telru_put_options *how)
+{
+    telru_put_options chosen;
+    if (!cache || telru_read_put_options(cache, value, how, &chosen) != TELRU_OK)
+        return TELRU_INVALID;
+    return end_begun_load(cache, load, &(put_request){value, chosen.value_size, &chosen}, 0);
+}
+
+telru_status telru_load_fail(telru_cache *cache, telru_load *load, int error)
+{
+    return error != 0 ? end_begun_load(cache, load, NULL, error) : TELRU_INVALID;
+}
+
+const void *telru_load_key(const telru_load *load, size_t *key_len)
+{
+    if (key_len)
+        *key_len = load ? node_key_len(&load->e->node) : 0;
+    return load ? load->e->key : NULL;
 }

@@ -1,6 +1,8 @@
-/* The calls that remove entries on request: by key, by a test, all of them, or the expired. */
+/* The calls that remove entries on request: by key, by a test, or all of them. */
 #include "core/adaptive.h"
 #include "core/compact.h"
+#include "core/empty.h"
+#include "core/loads.h"
 #include "core/shard.h"
 #include "core/sweep.h"
 #include "core/tables.h"
@@ -15,7 +17,7 @@ static telru_status hand_back(cache_call *call, const hashed_key *key, void **va
     entry *const e = telru_shard_find_live(call, key);
     if (e && entry_other_holders(e) != 0)
         return TELRU_BUSY;
-    telru_overrule_load(telru_find_load(call, key), TELRU_REMOVED);
+    overrule_load(call, find_load(call, key), TELRU_REMOVED);
     if (!e)
         return TELRU_MISSING;
     if (value)
@@ -39,12 +41,6 @@ telru_status telru_take(telru_cache *cache, const void *key, size_t key_len, voi
     status = hand_back(&call, &hashed, value);
     telru_call_end(&call);
     return status;
-}
-
-static void overrule_all_loads(cache_shard *shard, telru_reason reason)
-{
-    while (shard->running_loads)
-        telru_overrule_load(&shard->running_loads, reason);
 }
 
 typedef bool (*item_test)(const telru_item *item, void *arg);
@@ -78,7 +74,7 @@ telru_status telru_remove_if(telru_cache *cache, item_test match, void *arg, siz
         match ? telru_call_begin(&call, cache, CALL_CHANGES, GENERAL_PATH) : TELRU_INVALID;
     const bool began = status == TELRU_OK;
     while (began && telru_next_shard(&call)) {
-        overrule_all_loads(call.shard, TELRU_REMOVED);
+        telru_overrule_all_loads(cache, call.shard, TELRU_REMOVED);
         if (!remove_matches(&call, match, arg, &count))
             status = TELRU_REFUSED;
         telru_resize_tables(cache, call.shard, true);
@@ -113,7 +109,7 @@ telru_status telru_flush(telru_cache *cache)
     if (status != TELRU_OK)
         return status;
     while (telru_next_shard(&call)) {
-        overrule_all_loads(call.shard, TELRU_FLUSHED);
+        telru_overrule_all_loads(cache, call.shard, TELRU_FLUSHED);
         if (status == TELRU_OK)
             status = telru_shard_empty(&call, TELRU_FLUSHED);
         telru_resize_tables(cache, call.shard, true);
@@ -122,25 +118,4 @@ telru_status telru_flush(telru_cache *cache)
     if (status == TELRU_OK)
         free_leftovers(cache);
     return status;
-}
-
-size_t telru_purge_expired(telru_cache *cache)
-{
-    cache_call call;
-    if (telru_call_begin(&call, cache, CALL_CHANGES, GENERAL_PATH) != TELRU_OK)
-        return 0;
-    size_t purged = 0;
-    while (telru_next_shard(&call)) {
-        const size_t before = purged;
-        for (entry *e; (e = telru_first_expired(&call, SIZE_MAX)) != NULL;) {
-            if (telru_shard_remove(&call, e, TELRU_EXPIRED) == TELRU_OK)
-                purged++;
-            else
-                telru_expiry_park(&call.shard->expiry, e);
-        }
-        telru_expiry_unpark_all(&call.shard->expiry);
-        telru_resize_tables(cache, call.shard, purged - before >= call.shard->used.count);
-    }
-    telru_call_end(&call);
-    return purged;
 }

@@ -5,8 +5,10 @@
  * on become the one at `first`.
  */
 #include "core/compact.h"
+#include "core/empty.h"
 #include "core/held.h"
 #include "core/limits.h"
+#include "core/loads.h"
 #include "core/sweep.h"
 #include "core/tables.h"
 
@@ -16,11 +18,6 @@ static amount total_used(const telru_cache *cache)
     for (size_t i = 0; i < shard_count(cache); i++)
         amount_add(&total, cache->shards[i].used.count, cache->shards[i].used.weight);
     return total;
-}
-
-static bool is_within(amount used, amount limit)
-{
-    return used.count <= limit.count && used.weight <= limit.weight;
 }
 
 telru_status telru_evict(telru_cache *cache)
@@ -35,18 +32,22 @@ telru_status telru_evict(telru_cache *cache)
     return status;
 }
 
+/* Soft limits leave the held entries over the limit, unless the cache is to be disabled. */
 static telru_status evict_to_fit(cache_call *call, amount limit)
 {
     telru_cache *const cache = call->cache;
-    amount kept = {0, 0};
-    for (size_t i = 0; uses(call, USES_KEEP_HELD) && i < shard_count(cache); i++) {
+    const bool is_soft = uses(call, USES_SOFT_LIMITS);
+    room_result result =
+        is_soft || telru_can_shrink_to(call, NULL, limit) ? ROOM_MADE : ROOM_LACKING;
+    while (result == ROOM_MADE && !is_within(total_used(cache), limit))
+        result = telru_evict_from_any(call, NULL);
+    if (!is_soft || result != ROOM_LACKING)
+        return room_status(result);
+    telru_status status = TELRU_OK;
+    for (size_t i = 0; limit.count == 0 && status == TELRU_OK && i < shard_count(cache); i++) {
         call->shard = &cache->shards[i];
-        const amount part = telru_kept_in_shard(call, NULL, true);
-        amount_add(&kept, part.count, part.weight);
+        status = telru_shard_empty(call, TELRU_EVICTED);
     }
-    telru_status status = is_within(kept, limit) ? TELRU_OK : TELRU_BUSY;
-    while (status == TELRU_OK && !is_within(total_used(cache), limit))
-        status = room_status(telru_evict_from_any(call, NULL));
     return status;
 }
 
@@ -92,12 +93,7 @@ static void merge_shard(cache_call *call, cache_shard *from, cache_shard *into)
 {
     for (int queue = 0; queue < QUEUES; queue++)
         merge_queue(call, from, into, (queue_name)queue);
-    while (from->running_loads) {
-        running_load *const load = from->running_loads;
-        from->running_loads = load->next;
-        load->next = into->running_loads;
-        into->running_loads = load;
-    }
+    telru_move_loads(call->cache, from, into);
     const telru_stats stats = telru_shard_stats(from);
     into->hits += stats.hits;
     into->misses += stats.misses;
@@ -118,12 +114,13 @@ static void merge_shard(cache_call *call, cache_shard *from, cache_shard *into)
 /* Gives each shard that will remain the timers of all that will merge into it. */
 static bool reserve_for_merge(telru_cache *cache, cache_limits limits)
 {
+    const size_t most = cache->options.soft_limits ? SIZE_MAX : limits.capacity;
     for (size_t first = 0; limits.shards < shard_count(cache) && first < limits.shards; first++) {
         size_t timers = 0;
         for (size_t i = first; i < shard_count(cache); i += limits.shards)
             timers += cache->shards[i].expiry.count;
         if (!telru_expiry_reserve(&cache->shards[first].expiry, &cache->options.allocator,
-                                  timers < limits.capacity ? timers : limits.capacity, true))
+                                  timers < most ? timers : most, true))
             return false;
     }
     return true;

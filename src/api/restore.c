@@ -4,7 +4,9 @@
  * The file has the newest entry first, and each is added as the oldest. So it is read as a stream,
  * and what does not fit is what was oldest.
  */
+#include "core/loads.h"
 #include "core/store.h"
+#include "core/sweep.h"
 #include "os/file.h"
 #include "parts/snapshot.h"
 
@@ -41,36 +43,53 @@ static bool restored_deadline(restoration *r, cache_call *call, uint64_t time_le
            *deadline == TELRU_FOREVER;
 }
 
-/* An entry that is passed over is no failure. An expired entry under the key is replaced. */
-static telru_status add_as_oldest(restoration *r, cache_call *call, const hashed_key *key,
-                                  const saved_record *record, const void *value)
+/* What adding a record would take. */
+typedef struct {
+    entry *old; /* an expired entry under its key, which it replaces; or NULL */
+    uint64_t weight;
+    uint64_t deadline;
+    amount need;
+} addition;
+
+/* Whether the record is to be added. Without a key, whether it could be. */
+static bool plan_addition(restoration *r, cache_call *call, const hashed_key *key,
+                          const saved_record *record, addition *plan)
 {
     telru_put_options how = PLAIN_PUT;
     how.weight = record->weight;
-    uint64_t weight = 0;
-    uint64_t deadline = 0;
-    if (telru_weigh_put(call, key->len, &(put_request){value, record->value_size, &how}, &weight) !=
-            TELRU_OK ||
-        !restored_deadline(r, call, record->time_left, &deadline))
+    const put_request put = {"", record->value_size, &how};
+    if (telru_weigh_put(call, record->key_len, &put, &plan->weight) != TELRU_OK ||
+        !restored_deadline(r, call, record->time_left, &plan->deadline))
+        return false;
+    if (!key)
+        return true;
+    plan->old = telru_shard_find(call, key);
+    plan->need = plan->old ? extra_room(plan->old, plan->weight) : (amount){1, plan->weight};
+    return (!plan->old || telru_is_expired(call, plan->old)) && !find_load(call, key) &&
+           telru_budget_fits(call, plan->need);
+}
+
+/* A record that is passed over is no failure. */
+static telru_status add_as_oldest(restoration *r, cache_call *call, const hashed_key *key,
+                                  const saved_record *record, const void *value)
+{
+    addition plan;
+    if (!plan_addition(r, call, key, record, &plan))
         return TELRU_OK;
-    entry *const old = telru_shard_find(call, key);
-    const amount need = old ? extra_room(old, weight) : (amount){1, weight};
-    if ((old && !telru_is_expired(call, old)) || *telru_find_load(call, key) ||
-        !telru_budget_fits(call, need))
-        return TELRU_OK;
-    const expiry_times times = telru_times_from_now(call, deadline);
-    entry *const e = telru_reserve_timer(call, old, times)
+    const expiry_times times = telru_times_from_now(call, plan.deadline);
+    entry *const e = telru_reserve_timer(call, plan.old, times)
                          ? telru_new_entry(call, key, value, record->value_size)
                          : NULL;
     if (!e)
         return TELRU_NO_MEMORY;
-    e->node.weight = weight;
-    if ((old && telru_is_refused(call, old, TELRU_EXPIRED)) || !telru_budget_reserve(call, need)) {
+    e->node.weight = plan.weight;
+    if ((plan.old && telru_is_refused(call, plan.old, TELRU_EXPIRED)) ||
+        !telru_budget_reserve(call, plan.need, call->cache->limit)) {
         telru_call_discard(call, e);
         return TELRU_OK;
     }
-    if (old)
-        telru_shard_drop(call, old, TELRU_EXPIRED);
+    if (plan.old)
+        telru_shard_drop(call, plan.old, TELRU_EXPIRED);
     telru_shard_link(
         call, e, (entry_place){list_oldest(&call->shard->queues[QUEUE_MAIN]), QUEUE_MAIN}, times);
     return TELRU_OK;
@@ -83,6 +102,7 @@ typedef struct {
     size_t count;
     saved_record records[RUN_RECORDS];
     unsigned char *bytes; /* each record's key and value, in turn */
+    size_t used;
 } record_run;
 
 typedef enum { FETCH_BUCKETS, FETCH_CHAINS, ADD_ENTRIES } run_pass;
@@ -111,33 +131,71 @@ static telru_status pass_over(restoration *r, const record_run *run, run_pass pa
     return status;
 }
 
-/* Reads at most `left` records, of at most `longest` bytes each. */
-static telru_status read_run(snapshot_stream *in, record_run *run, uint64_t left, size_t longest)
+/* Whether a large record is worth reading further. `key` is NULL until that has been read. */
+static bool is_wanted(restoration *r, const saved_record *record, const void *key)
 {
-    telru_status status = TELRU_OK;
-    run->count = 0;
-    for (size_t used = 0; status == TELRU_OK && run->count != left && run->count != RUN_RECORDS &&
-                          used < RUN_BYTES;) {
-        saved_record *const record = &run->records[run->count++];
-        status = telru_snapshot_next(in, record);
-        if (status == TELRU_OK && record->key_len + record->value_size > longest)
-            status = TELRU_BAD_FILE; /* it was written to after the check */
-        if (status == TELRU_OK)
-            status = telru_snapshot_read(in, record, run->bytes + used);
-        used += record->key_len + record->value_size;
+    cache_call call;
+    hashed_key hashed;
+    addition plan;
+    (void)telru_call_open(&call, &hashed, r->cache, key, key ? record->key_len : 0, CALL_READS,
+                          GENERAL_PATH);
+    const bool wanted = plan_addition(r, &call, key ? &hashed : NULL, record, &plan);
+    telru_call_unlock(&call);
+    return wanted;
+}
+
+/* A record too large for a run gets memory of its own, part by part, for as long as it is wanted.
+ */
+static telru_status add_large_record(restoration *r, snapshot_stream *in,
+                                     const saved_record *record)
+{
+    const size_t size = record->key_len + record->value_size;
+    if (!is_wanted(r, record, NULL))
+        return telru_snapshot_read(in, NULL, size);
+    unsigned char *const key = telru_allocate_in_shard(r->cache, record->key_len + 1);
+    record_run run = {.count = 1, .records = {*record}};
+    telru_status status = key ? telru_snapshot_read(in, key, record->key_len) : TELRU_NO_MEMORY;
+    if (status == TELRU_OK && is_wanted(r, record, key)) {
+        run.bytes = telru_allocate_in_shard(r->cache, size);
+        status = run.bytes ? TELRU_OK : TELRU_NO_MEMORY;
     }
+    if (status == TELRU_OK)
+        status = telru_snapshot_read(in, run.bytes ? run.bytes + record->key_len : NULL,
+                                     record->value_size);
+    const int cause = errno;
+    if (status == TELRU_OK && run.bytes) {
+        memcpy(run.bytes, key, record->key_len);
+        status = pass_over(r, &run, ADD_ENTRIES);
+    }
+    telru_deallocate_in_shard(r->cache, key, record->key_len + 1);
+    telru_deallocate_in_shard(r->cache, run.bytes, size);
+    errno = cause;
     return status;
 }
 
-/* Allocates, or frees `block`. A lone shard's allocator is called only under its lock. */
-static void *swap_buffer(telru_cache *cache, void *block, size_t size)
+static telru_status add_run(restoration *r, record_run *run)
 {
-    cache_call call = call_on(cache, CALL_READS, GENERAL_PATH);
-    (void)telru_call_enter(&call, 0);
-    void *const made = block ? NULL : telru_allocate(&cache->options.allocator, size);
-    telru_deallocate(&cache->options.allocator, block, size);
-    telru_call_end(&call);
-    return made;
+    telru_status status = TELRU_OK;
+    for (int pass = FETCH_BUCKETS; pass <= ADD_ENTRIES && status == TELRU_OK; pass++)
+        status = pass_over(r, run, (run_pass)pass);
+    run->count = run->used = 0;
+    return status;
+}
+
+static telru_status add_next_record(restoration *r, snapshot_stream *in, record_run *run)
+{
+    saved_record record;
+    telru_status status = telru_snapshot_next(in, &record);
+    const size_t size = record.key_len + record.value_size;
+    if (status == TELRU_OK && (run->count == RUN_RECORDS || size > RUN_BYTES - run->used))
+        status = add_run(r, run);
+    if (status != TELRU_OK)
+        return status;
+    if (size > RUN_BYTES)
+        return add_large_record(r, in, &record);
+    run->records[run->count++] = record;
+    run->used += size;
+    return telru_snapshot_read(in, run->bytes + run->used - size, size);
 }
 
 static telru_status restore_file(telru_cache *cache, int descriptor, uint64_t size)
@@ -147,17 +205,16 @@ static telru_status restore_file(telru_cache *cache, int descriptor, uint64_t si
     telru_status status = telru_snapshot_open(&in, descriptor, size, &summary);
     if (status != TELRU_OK)
         return status;
-    record_run run = {.bytes = swap_buffer(cache, NULL, RUN_BYTES + summary.longest)};
+    record_run run = {.bytes = telru_allocate_in_shard(cache, RUN_BYTES)};
     if (!run.bytes)
         return TELRU_NO_MEMORY;
     restoration r = {.cache = cache, .saved_at = summary.saved_at};
-    for (uint64_t left = summary.count; left != 0 && status == TELRU_OK; left -= run.count) {
-        status = read_run(&in, &run, left, summary.longest);
-        for (int pass = FETCH_BUCKETS; pass <= ADD_ENTRIES && status == TELRU_OK; pass++)
-            status = pass_over(&r, &run, (run_pass)pass);
-    }
+    for (uint64_t left = summary.count; left != 0 && status == TELRU_OK; left--)
+        status = add_next_record(&r, &in, &run);
+    if (status == TELRU_OK)
+        status = add_run(&r, &run);
     const int cause = errno;
-    (void)swap_buffer(cache, run.bytes, RUN_BYTES + summary.longest);
+    telru_deallocate_in_shard(cache, run.bytes, RUN_BYTES);
     errno = cause;
     return status;
 }

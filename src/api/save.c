@@ -15,6 +15,7 @@ typedef struct {
     entry *e;
     uint64_t weight;
     uint64_t time_left;
+    unsigned rank; /* lower ones are written first, so a smaller cache restores those */
 } listed_entry;
 
 typedef struct {
@@ -22,6 +23,8 @@ typedef struct {
     size_t room;
     size_t count;
     size_t written;
+    size_t next; /* to look at, for an entry of this rank: */
+    unsigned rank;
 } shard_listing;
 
 /* With keep_held a handle would keep the entry from eviction, so the save takes a copy instead. */
@@ -31,6 +34,14 @@ static entry *hold_for_save(const cache_call *call, entry *e)
         return telru_hold(call, e);
     const hashed_key key = entry_key(e);
     return telru_new_entry(call, &key, e->node.value, copy_size(e->node.value));
+}
+
+/* Under the adaptive policy the order says little: uses count, and then having reached the main
+ * queue. */
+static unsigned rank_of(const cache_call *call, const entry *e)
+{
+    const bool is_young = entry_queue(e) == QUEUE_WINDOW || entry_queue(e) == QUEUE_SMALL;
+    return uses(call, USES_ADAPTIVE) ? (USES_MASK - entry_uses(e)) / ONE_USE * 2 + is_young : 0;
 }
 
 static bool list_shard(cache_call *call, shard_listing *listing)
@@ -50,9 +61,9 @@ static bool list_shard(cache_call *call, shard_listing *listing)
         entry *const held = hold_for_save(call, e);
         if (!held)
             return false;
-        listing->entries[listing->count++] =
-            (listed_entry){held, telru_given_weight(call, e),
-                           telru_time_until(call, expiry_of(&shard->expiry, e).limit)};
+        listing->entries[listing->count++] = (listed_entry){
+            held, telru_given_weight(call, e),
+            telru_time_until(call, expiry_of(&shard->expiry, e).limit), rank_of(call, e)};
     }
     return true;
 }
@@ -69,10 +80,25 @@ static shard_listing *next_listing(shard_listing *listings, size_t shards)
     return next;
 }
 
+static const listed_entry *next_entry(shard_listing *listing)
+{
+    enum { AHEAD = 8 };
+    for (;; listing->next = 0, listing->rank++) {
+        while (listing->next < listing->count) {
+            const listed_entry *const listed = &listing->entries[listing->next++];
+            if (listing->next + AHEAD < listing->count && listed[AHEAD].rank == listing->rank)
+                prefetch_two_lines(listed[AHEAD].e);
+            if (listed->rank == listing->rank) {
+                listing->written++;
+                return listed;
+            }
+        }
+    }
+}
+
 static bool write_listings(const char *path, shard_listing *listings, size_t shards,
                            uint64_t saved_at)
 {
-    enum { AHEAD = 8 };
     replacement_file file;
     snapshot_stream out;
     if (!telru_replacement_begin(&file, path))
@@ -83,9 +109,7 @@ static bool write_listings(const char *path, shard_listing *listings, size_t sha
     telru_snapshot_begin(&out, file.descriptor, saved_at, count);
     for (shard_listing *l;
          out.status == TELRU_OK && (l = next_listing(listings, shards)) != NULL;) {
-        if (l->written + AHEAD < l->count)
-            prefetch_two_lines(l->entries[l->written + AHEAD].e);
-        const listed_entry *const listed = &l->entries[l->written++];
+        const listed_entry *const listed = next_entry(l);
         const telru_item item = entry_item(listed->e);
         const saved_record record = {item.key_len, copy_size(item.value), listed->weight,
                                      listed->time_left};

@@ -23,7 +23,7 @@ enum {
 
 static size_t young_target(const cache_shard *shard)
 {
-    return (size_t)((uint64_t)shard->used.count * shard->young_share / WHOLE_SHARE);
+    return (size_t)((uint64_t)shard->used.count * LOAD_RELAXED(&shard->young_share) / WHOLE_SHARE);
 }
 
 /* Whether the young are over their share, or would be once an entry has joined `destination`. */
@@ -31,7 +31,7 @@ static bool young_are_over(const cache_shard *shard, queue_name destination, boo
 {
     if (by_weight && shard->used.weight != 0)
         return (double)shard->young.weight * WHOLE_SHARE >
-               (double)shard->used.weight * shard->young_share;
+               (double)shard->used.weight * LOAD_RELAXED(&shard->young_share);
     return shard->young.count + (destination != QUEUE_MAIN) > young_target(shard);
 }
 
@@ -72,19 +72,34 @@ static void requeue(cache_shard *shard, entry *e)
     shard->changes++;
 }
 
-static void move_target(cache_shard *shard, bool up)
+/* A key that has only just been evicted moves the target once, however often it is looked up before
+ * it is put. Readers may race here, and a step that is lost does no harm. */
+static NEVER_INLINE void move_target(cache_shard *shard, uint32_t hash, unsigned slot)
 {
+    if (LOAD_RELAXED(&shard->last_ghost) == hash)
+        return;
     const int64_t step = (int64_t)(WHOLE_SHARE / (uint32_t)(shard->used.count + 1)) * TARGET_STEP;
-    int64_t share = shard->young_share + (up ? step : -step);
+    int64_t share = LOAD_RELAXED(&shard->young_share) + (slot == MAIN_GHOST ? -step : step);
     share = share < LEAST_YOUNG_SHARE ? LEAST_YOUNG_SHARE : share;
-    shard->young_share = (uint32_t)(share > MOST_YOUNG_SHARE ? MOST_YOUNG_SHARE : share);
+    STORE_RELAXED(&shard->young_share,
+                  (uint32_t)(share > MOST_YOUNG_SHARE ? MOST_YOUNG_SHARE : share));
+    STORE_RELAXED(&shard->last_ghost, hash);
+}
+
+void telru_adaptive_miss(cache_shard *shard, uint32_t hash)
+{
+    const unsigned slot = ghosts_find_newest(&shard->ghosts, hash);
+    if (UNLIKELY(slot != NO_GHOST))
+        move_target(shard, hash, slot);
 }
 
 /* Called for a key whose ghost was in that slot. Returns whether it goes to the main queue. */
-static bool readmit(cache_shard *shard, unsigned slot, bool by_weight)
+static NEVER_INLINE bool readmit(cache_shard *shard, uint32_t hash, unsigned slot, bool by_weight)
 {
-    if (slot == 0 || slot == MAIN_GHOST)
-        move_target(shard, slot == 0);
+    if (slot == 0 || slot == MAIN_GHOST) {
+        move_target(shard, hash, slot);
+        STORE_RELAXED(&shard->last_ghost, ~hash);
+    }
     if (slot == MAIN_GHOST)
         return false;
     if (young_are_over(shard, QUEUE_MAIN, by_weight))
@@ -102,7 +117,7 @@ static bool readmit(cache_shard *shard, unsigned slot, bool by_weight)
 queue_name telru_adaptive_admit(cache_shard *shard, uint32_t hash, bool fits, bool by_weight)
 {
     const unsigned slot = ghosts_take(&shard->ghosts, hash);
-    if (slot != NO_GHOST && readmit(shard, slot, by_weight))
+    if (slot != NO_GHOST && readmit(shard, hash, slot, by_weight))
         return QUEUE_MAIN;
     return fits && young_are_over(shard, QUEUE_WINDOW, by_weight) ? QUEUE_MAIN : QUEUE_WINDOW;
 }

@@ -9,7 +9,9 @@ enum { WHOLE_SHARE = 1 << 30, FIRST_YOUNG_SHARE = WHOLE_SHARE / 10 };
 /* Counts an entry into, or out of, its queue. */
 void telru_adaptive_count(cache_shard *shard, const entry *e, bool joins);
 
+/* These two follow a lookup, which may run beside others. */
 void telru_adaptive_use(entry *e, bool beside_readers);
+void telru_adaptive_miss(cache_shard *shard, uint32_t hash);
 
 /* The queue for a key that is about to be added. `fits` if nothing must be evicted for it. The
  * queues share out the shard's weight if `by_weight`, and otherwise its count. */

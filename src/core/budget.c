@@ -10,7 +10,8 @@ enum { ENTRY_OVERHEAD = 36 };
 
 size_t telru_room_needed(const cache_call *call, size_t key_len, size_t value_size)
 {
-    return (uses(call, USES_COPIES) ? copy_offset(key_len) + value_size : key_len) + 1;
+    return (uses(call, USES_COPIES) ? copy_offset(key_len) + value_size : key_len) + 1 +
+           (uses(call, USES_KEEP_HELD) ? sizeof(void *) : 0); /* see held.c */
 }
 
 uint64_t telru_bytes_charged(const cache_call *call, size_t key_len, size_t value_size)
@@ -38,42 +39,50 @@ uint64_t telru_given_weight(const cache_call *call, const entry *e)
            telru_bytes_charged(call, node_key_len(&e->node), telru_value_size_of(call, e));
 }
 
-size_t telru_free_count(const cache_call *call)
+/* What the entries and the other calls have taken. */
+static amount budget_taken(const cache_call *call)
 {
-    const telru_cache *const cache = call->cache;
     if (!uses(call, USES_SHARDS))
-        return cache->limit.count - call->shard->used.count;
-    return cache->limit.count - LOAD_RELAXED(&cache->claimed_count) + call->reservation.count;
+        return call->shard->used;
+    return (amount){LOAD_RELAXED(&call->cache->claimed_count) - call->reservation.count,
+                    LOAD_RELAXED(&call->cache->claimed_weight) - call->reservation.weight};
 }
 
-uint64_t telru_free_weight(const cache_call *call)
+size_t telru_free_count(const cache_call *call)
 {
-    const telru_cache *const cache = call->cache;
-    if (!uses(call, USES_SHARDS))
-        return cache->limit.weight - call->shard->used.weight;
-    return cache->limit.weight - LOAD_RELAXED(&cache->claimed_weight) + call->reservation.weight;
+    const size_t taken = budget_taken(call).count;
+    return taken < call->cache->limit.count ? call->cache->limit.count - taken : 0;
+}
+
+bool telru_fits_under(const cache_call *call, amount need, amount ceiling)
+{
+    const amount taken = budget_taken(call);
+    if (uses(call, USES_SOFT_LIMITS) && !is_within(taken, ceiling))
+        return false;
+    return is_within(need, (amount){ceiling.count - taken.count, ceiling.weight - taken.weight});
 }
 
 bool telru_budget_fits(const cache_call *call, amount need)
 {
-    return (need.count <= call->reservation.count || need.count <= telru_free_count(call)) &&
-           (need.weight <= call->reservation.weight || need.weight <= telru_free_weight(call));
+    return (uses(call, USES_SHARDS) && !uses(call, USES_SOFT_LIMITS) &&
+            is_within(need, call->reservation)) ||
+           telru_fits_under(call, need, call->cache->limit);
 }
 
-bool telru_budget_reserve(cache_call *call, amount need)
+bool telru_budget_reserve(cache_call *call, amount need, amount ceiling)
 {
     telru_cache *const cache = call->cache;
     while (uses(call, USES_SHARDS) && call->reservation.weight < need.weight) {
         const uint64_t more = need.weight - call->reservation.weight;
         uint64_t claimed = LOAD_RELAXED(&cache->claimed_weight);
-        if (more > cache->limit.weight - claimed)
+        if (claimed > ceiling.weight || more > ceiling.weight - claimed)
             return false;
         if (atomic_compare_exchange_weak(&cache->claimed_weight, &claimed, claimed + more))
             call->reservation.weight = need.weight;
     }
     while (uses(call, USES_SHARDS) && call->reservation.count < need.count) {
         size_t claimed = LOAD_RELAXED(&cache->claimed_count);
-        if (claimed == cache->limit.count)
+        if (claimed >= ceiling.count)
             return false;
         if (atomic_compare_exchange_weak(&cache->claimed_count, &claimed, claimed + 1))
             call->reservation.count++;
@@ -106,8 +115,6 @@ void telru_budget_refund(cache_call *call, const entry *e)
     amount_subtract(&call->shard->used, 1, e->node.weight);
     if (uses(call, USES_SHARDS))
         amount_add(&call->reservation, 1, e->node.weight);
-    if (uses(call, USES_KEEP_HELD) && entry_other_holders(e) != 0) { /* `held` may be stale */
-        call->shard->held.count--;
-        call->shard->held.weight -= e->node.weight;
-    }
+    if (uses(call, USES_KEEP_HELD) && entry_other_holders(e) != 0)
+        amount_subtract(&call->shard->held, 1, e->node.weight);
 }

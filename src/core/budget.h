@@ -4,6 +4,9 @@
 
 #include "core/call.h"
 
+/* What not even soft limits let a cache exceed. */
+#define HARD_LIMITS ((amount){TELRU_MAX_ENTRIES, UINT64_MAX})
+
 /* The room that a block needs after the entry's header. */
 size_t telru_room_needed(const cache_call *call, size_t key_len, size_t value_size);
 size_t telru_room_of(const cache_call *call, const entry *e);
@@ -19,11 +22,11 @@ uint64_t telru_given_weight(const cache_call *call, const entry *e);
 
 /* Beside other threads, these three may be out of date at once. */
 size_t telru_free_count(const cache_call *call);
-uint64_t telru_free_weight(const cache_call *call);
-bool telru_budget_fits(const cache_call *call, amount need);
+bool telru_fits_under(const cache_call *call, amount need, amount ceiling);
+bool telru_budget_fits(const cache_call *call, amount need); /* under the limits */
 
 /* Brings the call's reservation up to a need that fitted. Fails if another thread was quicker. */
-bool telru_budget_reserve(cache_call *call, amount need);
+bool telru_budget_reserve(cache_call *call, amount need, amount ceiling);
 
 /* Gives back the room that the call has reserved or freed, and not used. */
 void telru_cancel_reservation(cache_call *call);

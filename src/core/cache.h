@@ -30,8 +30,9 @@ enum {
     USES_CUSTOM_KEYS = 0x400,
     USES_BEFORE_REMOVE = 0x800,
     USES_KEEP_HELD = 0x1000,
-    USES_GENERAL_PATH = 0x2000, /* of a call that is not in one of the lean copies */
-    ONE_CALLBACK = 0x4000       /* for each shard that has a callback_thread */
+    USES_SOFT_LIMITS = 0x2000,
+    USES_GENERAL_PATH = 0x4000, /* of a call that is not in one of the lean copies */
+    ONE_CALLBACK = 0x8000       /* for each shard that has a callback_thread */
 };
 
 typedef unsigned feature_set;
@@ -41,15 +42,12 @@ typedef struct {
     uint64_t weight;
 } amount;
 
-/* A load whose loader is running. It lives on that thread's stack; its key's shard guards it. */
-typedef struct running_load {
-    struct running_load *next;
-    entry *e; /* holds the key */
-    uintptr_t thread;
-    uint32_t waiters;
-    bool invalidated;    /* it has left the shard's list, and its value will not be stored */
-    telru_reason reason; /* for the value, if it is not stored */
-} running_load;
+/* The entries that hold the keys of a shard's loads: see loads.h. */
+typedef struct {
+    bucket_table table;
+    size_t count;
+    UT_hash_bucket only_bucket; /* of a table that has not grown */
+} load_table;
 
 /* In a thread-safe cache, `lock` guards every field that is not atomic. Each group is a cache line
  * or more, so that few of those pass between processors. */
@@ -68,7 +66,8 @@ typedef struct {
     spare_blocks spares;
     _Atomic(entry *) returned; /* a short chain of blocks, freed without the lock; or NULL */
     uint64_t expirations;
-    uint32_t young_share; /* the adaptive policy's target: see adaptive.c */
+    _Atomic uint32_t young_share; /* the adaptive policy's target: see adaptive.c */
+    _Atomic uint32_t last_ghost;  /* the hash of the key that moved it last */
     uint32_t window_count;
     uint64_t loads;
     uint64_t load_failures;
@@ -79,14 +78,14 @@ typedef struct {
     size_t fitting_range;
     bool timers_are_shrinking;
     reader_slot *slots; /* NULL unless lookups run in parallel */
-    running_load *running_loads;
+    load_table open_loads;
     uint64_t last_short_deadline; /* of those that need the precise clock */
     ghost_table ghosts;
     expiry_set expiry;
-    size_t reserved;            /* the tables do not shrink below what this many entries need */
-    amount held;                /* with keep_held, the entries that have a handle */
-    _Atomic bool held_is_stale; /* a release could not bring `held` and the queues up to date */
-    entry *deferred;            /* whose last handles were released by the running callback */
+    size_t reserved;  /* the tables do not shrink below what this many entries need */
+    amount held;      /* with keep_held, the entries that have a handle */
+    entry *postponed; /* with keep_held, what the running callback has released: see held.c */
+    entry *deferred;  /* without, those whose last handles were released by the running callback */
     /* The thread that is running a callback with the lock held, or 0. Any thread may read it. */
     _Atomic uintptr_t callback_thread;
 } cache_shard;
@@ -113,10 +112,10 @@ struct telru_cache {
 
     _Alignas(CACHE_LINE) fast_lock wide_lock;
     os_monitor lock_monitor;
-    os_monitor monitor;          /* guards the next three */
-    struct load_waiter *waiters; /* the threads that wait for a load */
-    size_t sweeps;               /* calls that are going from shard to shard */
-    size_t mergers;              /* calls that may merge shards, and so keep sweeps from starting */
+    os_monitor monitor; /* guards the next three, and every telru_waiter that is waiting */
+    struct blocked_caller *blocked; /* the threads that wait for a load */
+    size_t sweeps;                  /* calls that are going from shard to shard */
+    size_t mergers; /* calls that may merge shards, and so keep sweeps from starting */
     entry_memory memory;
     cache_shard shards[];
 };
@@ -130,6 +129,11 @@ static inline size_t shard_count(const telru_cache *cache)
 static inline size_t shard_for(const telru_cache *cache, uint32_t hash)
 {
     return hash / (UINT32_MAX / TELRU_MAX_SHARDS + 1) & (shard_count(cache) - 1);
+}
+
+static inline bool is_within(amount part, amount whole)
+{
+    return part.count <= whole.count && part.weight <= whole.weight;
 }
 
 static inline void amount_add(amount *sum, size_t count, uint64_t weight)

@@ -2,6 +2,7 @@
 
 #include "core/budget.h"
 #include "core/compact.h"
+#include "core/held.h"
 #include "core/sweep.h"
 #include "core/tables.h"
 
@@ -220,6 +221,10 @@ void telru_call_end(cache_call *call)
         first = NULL;
     }
     telru_call_unlock(call);
+    if (uses(call, USES_KEEP_HELD) && call->postponed) {
+        telru_release_postponed(call->cache, call->postponed);
+        call->postponed = NULL;
+    }
     if (first)
         release_departed(call, first);
     if (UNLIKELY(wants_compaction(call)) && call->stored != 0)
@@ -251,6 +256,7 @@ void telru_callback_end(cache_call *call)
     if (call->outer)
         return;
     mark_callback(call, false);
+    telru_take_over_postponed(call);
     while (call->shard->deferred) {
         entry *const e = call->shard->deferred;
         call->shard->deferred = entry_next(e);

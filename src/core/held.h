@@ -21,9 +21,19 @@ entry *telru_hold(const cache_call *call, entry *e);
 /* Records a lookup that found `e`, or NULL, and gives a handle to it. */
 telru_status telru_hold_found(cache_call *call, entry *e, entry **out);
 
-/* What eviction cannot free in the shard: `spared`, which may be NULL, and what keep_held keeps.
- * Without `exact` it may count held entries that have expired. */
-amount telru_kept_in_shard(cache_call *call, const entry *spared, bool exact);
+/* With keep_held, lets go of a handle. The call must have begun, and hold no lock of its own. */
+void telru_release_kept(cache_call *call, entry *e);
+
+/* The first follows each callback. The second finishes what it took over, once no lock is held. */
+void telru_take_over_postponed(cache_call *call);
+void telru_release_postponed(telru_cache *cache, entry *first);
+
+/* What eviction cannot free in the shard: `spared`, which may be NULL, and the held entries. That
+ * counts those too which have expired, and so could go. */
+amount telru_kept_in_shard(const cache_call *call, const entry *spared);
+
+/* Whether evictions could bring the whole cache down to `most`. Every shard must be locked. */
+bool telru_can_shrink_to(cache_call *call, const entry *spared, amount most);
 
 /* Tells whether evictions could make this much room. It evicts nothing. */
 room_result telru_check_room(cache_call *call, const entry *spared, amount need);

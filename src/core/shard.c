@@ -1,6 +1,7 @@
 #include "core/shard.h"
 
 #include "core/adaptive.h"
+#include "core/loads.h"
 
 static const bucket_table *shard_table(const cache_call *call, uint32_t hash)
 {
@@ -20,9 +21,13 @@ entry *telru_shard_find_live(cache_call *call, const hashed_key *key)
 
 entry *telru_shard_find_to_use(cache_call *call, const hashed_key *key)
 {
-    if (uses(call, USES_ADAPTIVE) && !call->shard->index.table.is_small && !uses(call, USES_SHARDS))
-        PREFETCH(ghost_bucket_for(&call->shard->ghosts, key->hash)); /* for a put after a miss */
-    return telru_shard_find_live(call, key);
+    const bool is_adaptive = uses(call, USES_ADAPTIVE);
+    if (is_adaptive && !call->shard->index.table.is_small && !uses(call, USES_SHARDS))
+        PREFETCH(ghost_bucket_for(&call->shard->ghosts, key->hash));
+    entry *const e = telru_shard_find_live(call, key);
+    if (is_adaptive && !e)
+        telru_adaptive_miss(call->shard, key->hash);
+    return e;
 }
 
 void telru_shard_promote(const cache_call *call, entry *e)
@@ -168,35 +173,12 @@ telru_status telru_shard_remove(cache_call *call, entry *e, telru_reason reason)
     return TELRU_OK;
 }
 
-running_load **telru_find_load(const cache_call *call, const hashed_key *key)
-{
-    running_load **link = &call->shard->running_loads;
-    for (; UNLIKELY(*link); link = &(*link)->next) {
-        const hashed_key loading = entry_key((*link)->e);
-        if (loading.hash == key->hash &&
-            key_matches(key, loading.bytes, loading.len, custom_equality(call)))
-            break;
-    }
-    return link;
-}
-
-void telru_overrule_load(running_load **link, telru_reason reason)
-{
-    running_load *const load = *link;
-    if (LIKELY(!load))
-        return;
-    load->invalidated = true;
-    load->reason = reason;
-    *link = load->next;
-}
-
 telru_status telru_shard_remove_key(cache_call *call, const hashed_key *key)
 {
     entry *const e = telru_shard_find_live(call, key);
     if (e && telru_is_refused(call, e, TELRU_REMOVED))
         return TELRU_REFUSED;
-    if (uses(call, USES_PENDING))
-        telru_overrule_load(telru_find_load(call, key), TELRU_REMOVED);
+    overrule_load(call, find_load(call, key), TELRU_REMOVED);
     if (e)
         telru_shard_drop(call, e, TELRU_REMOVED);
     return e ? TELRU_OK : TELRU_MISSING;
@@ -220,19 +202,6 @@ entry *telru_shard_step(cache_call *call, const list_link *link, telru_order ord
     while (e && telru_is_expired(call, e))
         e = telru_order_step(call->shard, &e->node.link, order);
     return e;
-}
-
-telru_status telru_shard_empty(cache_call *call, telru_reason reason)
-{
-    cache_shard *const shard = call->shard;
-    entry *next = telru_order_step(shard, order_start(shard, TELRU_MRU_FIRST), TELRU_MRU_FIRST);
-    telru_status status = TELRU_OK;
-    while (next && status == TELRU_OK) {
-        entry *const e = next;
-        next = telru_order_step(shard, &e->node.link, TELRU_MRU_FIRST);
-        status = telru_shard_remove(call, e, reason);
-    }
-    return status;
 }
 
 telru_stats telru_shard_stats(const cache_shard *shard)

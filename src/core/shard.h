@@ -25,11 +25,6 @@ static inline list_link *order_start(cache_shard *shard, telru_order order)
     return &shard->queues[order == TELRU_MRU_FIRST ? 0 : QUEUES - 1];
 }
 
-static inline const telru_options *custom_equality(const cache_call *call)
-{
-    return uses(call, USES_CUSTOM_KEYS) ? &call->cache->options : NULL;
-}
-
 entry *telru_shard_find(const cache_call *call, const hashed_key *key); /* expired or not */
 entry *telru_shard_find_live(cache_call *call, const hashed_key *key);
 
@@ -71,17 +66,8 @@ telru_status telru_shard_remove(cache_call *call, entry *e, telru_reason reason)
 /* What telru_remove() does. The key may be borrowed from the entry. */
 telru_status telru_shard_remove_key(cache_call *call, const hashed_key *key);
 
-/* Removes every entry, most recently used first, until one is refused. */
-telru_status telru_shard_empty(cache_call *call, telru_reason reason);
-
 /* Frees the blocks that the shard keeps for reuse. */
 void telru_drop_spare_blocks(telru_cache *cache, cache_shard *shard);
-
-/* Where the shard's list points to the load of this key; or to NULL, at its end. */
-running_load **telru_find_load(const cache_call *call, const hashed_key *key);
-
-/* Keeps the load that `link` points to, if any, from storing its value. */
-void telru_overrule_load(running_load **link, telru_reason reason);
 
 /* The shard must be locked. */
 telru_stats telru_shard_stats(const cache_shard *shard);

@@ -6,6 +6,7 @@
 
 #include "core/adaptive.h"
 #include "core/evict.h"
+#include "core/loads.h"
 #include "core/sweep.h"
 
 telru_status telru_check_copy(const void *data, size_t size)
@@ -149,7 +150,7 @@ static put_result store_value(cache_call *call, const hashed_key *key, const put
                                             : telru_deadline_for_ttl(call, how->ttl_ms));
     if (UNLIKELY(!telru_reserve_timer(call, old, times)))
         return (put_result){.status = TELRU_NO_MEMORY};
-    running_load **const load = uses(call, USES_PENDING) ? telru_find_load(call, key) : NULL;
+    telru_load *const load = find_load(call, key);
     entry *const e = is_refresh ? old : telru_new_entry(call, key, put->value, put->size);
     if (UNLIKELY(!e))
         return (put_result){.status = TELRU_NO_MEMORY};
@@ -168,8 +169,7 @@ static put_result store_value(cache_call *call, const hashed_key *key, const put
         call->stored += block_room(stored);
     if (promotes)
         telru_shard_promote(call, stored);
-    if (load)
-        telru_overrule_load(load, TELRU_REPLACED);
+    overrule_load(call, load, TELRU_REPLACED);
     return (put_result){TELRU_OK, false, stored};
 }
 
@@ -184,7 +184,8 @@ put_result telru_store(cache_call *call, const hashed_key *key, const put_reques
                        feature_set path)
 {
     const put_result result = store_value(call, key, put, path);
-    if (path == GENERAL_PATH && leaves_stale_value(result) && put->how->or_remove)
+    if (path == GENERAL_PATH && leaves_stale_value(result) && put->how->or_remove &&
+        !(put->how->if_absent && telru_shard_find_live(call, key)))
         (void)telru_shard_remove_key(call, key);
     return result;
 }

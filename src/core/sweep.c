@@ -121,3 +121,21 @@ NEVER_INLINE void telru_unlock_group(telru_cache *cache, lock_set group, call_in
     if (group & WIDE_LOCK)
         lock_release(&cache->wide_lock);
 }
+
+void *telru_allocate_in_shard(telru_cache *cache, size_t size)
+{
+    cache_call call = call_on(cache, CALL_READS, GENERAL_PATH);
+    (void)telru_call_enter(&call, 0);
+    void *const block = telru_allocate(&cache->options.allocator, size);
+    telru_call_unlock(&call);
+    return block;
+}
+
+void telru_deallocate_in_shard(telru_cache *cache, void *block, size_t size)
+{
+    cache_call call = call_on(cache, CALL_READS, GENERAL_PATH);
+    if (cache->options.allocator.deallocate && !uses(&call, USES_SHARDS))
+        (void)telru_call_enter(&call, 0);
+    telru_deallocate(&cache->options.allocator, block, size);
+    telru_call_unlock(&call);
+}

@@ -22,6 +22,11 @@ bool telru_try_widen(cache_call *call);
 /* Leaves the key's shard, waits for the wide lock, and enters the shard again. */
 void telru_wait_for_wide_lock(cache_call *call, uint32_t hash);
 
+/* These use the allocator for a caller that holds no lock. A lone shard's is called only under its
+ * lock. */
+void *telru_allocate_in_shard(telru_cache *cache, size_t size);
+void telru_deallocate_in_shard(telru_cache *cache, void *block, size_t size);
+
 void telru_unlock_group(telru_cache *cache, lock_set group, call_intent intent);
 
 #endif

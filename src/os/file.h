@@ -15,7 +15,8 @@ typedef struct {
     char path[LONGEST_PATH];
 } replacement_file;
 
-/* Makes it beside `target`, under a random name and for its owner alone. */
+/* Makes it beside `target`, under a random name and for its owner alone. A target that exists
+ * must be an ordinary file. */
 bool telru_replacement_begin(replacement_file *file, const char *target);
 
 /* Closes it. With `is_whole` it then durably takes the target's place; otherwise, or if that fails,

@@ -7,8 +7,18 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
+static bool is_ordinary(const struct stat *facts)
+{
+    if (!S_ISREG(facts->st_mode))
+        errno = S_ISDIR(facts->st_mode) ? EISDIR : ESPIPE;
+    return S_ISREG(facts->st_mode);
+}
+
 bool telru_replacement_begin(replacement_file *file, const char *target)
 {
+    struct stat facts;
+    if (stat(target, &facts) == 0 && !is_ordinary(&facts))
+        return false;
     if (!telru_name_replacement(file, target, "/"))
         return false;
     file->descriptor = open(file->path, O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, S_IRUSR | S_IWUSR);
@@ -73,11 +83,9 @@ int telru_file_open(const char *path, uint64_t *size)
     struct stat facts;
     if (descriptor < 0)
         return -1;
-    if (fstat(descriptor, &facts) == 0) {
+    if (fstat(descriptor, &facts) == 0 && is_ordinary(&facts)) {
         *size = (uint64_t)facts.st_size;
-        if (S_ISREG(facts.st_mode))
-            return descriptor;
-        errno = S_ISDIR(facts.st_mode) ? EISDIR : ESPIPE;
+        return descriptor;
     }
     telru_file_close(descriptor);
     return -1;

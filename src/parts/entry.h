@@ -13,8 +13,9 @@
 /* The parts of an entry's `state`. Its holders are the cache, while it is in a shard, and its
  * handles. A holder is added only inside the shard, and dropped anywhere. */
 enum {
-    KIND_MASK = 0x1f, /* where its block came from: see memory.h */
-    ONE_USE = 0x40,   /* the adaptive policy's counter */
+    KIND_MASK = 0x1f,         /* where its block came from: see memory.h */
+    RELEASE_POSTPONED = 0x20, /* see held.c */
+    ONE_USE = 0x40,           /* the adaptive policy's counter */
     USES_MASK = 0xc0,
     ONE_HOLDER = 0x100, /* for each holder but the first */
     MOST_HANDLES = 1 << 23

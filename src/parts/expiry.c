@@ -209,6 +209,20 @@ void telru_expiry_move(expiry_set *from, expiry_set *into, entry *e)
         *timer_detail_at(into, entry_timer(e), TIMER_RETRY) = retry;
 }
 
+static void free_last_page(expiry_set *set, const telru_allocator *allocator)
+{
+    const size_t pages = pages_allocated_with(allocator, --set->page_count);
+    if (pages != 0)
+        telru_deallocate(allocator, set->pages[set->page_count], pages * page_size(set));
+}
+
+void telru_expiry_destroy(expiry_set *set, const telru_allocator *allocator)
+{
+    while (set->page_count != 0)
+        free_last_page(set, allocator);
+    (void)fit_tree(set, allocator, 0);
+}
+
 /* Moves the last page's timers to free ones in other pages, and frees it. */
 static void drop_last_page(expiry_set *set, const telru_allocator *allocator)
 {
@@ -224,10 +238,7 @@ static void drop_last_page(expiry_set *set, const telru_allocator *allocator)
             telru_expiry_move(set, set, timer_at(set, number)->owner);
     }
     telru_expiry_repair(set, page);
-    set->page_count--;
-    if (pages_allocated_with(allocator, page) != 0)
-        telru_deallocate(allocator, set->pages[page],
-                         pages_allocated_with(allocator, page) * page_size(set));
+    free_last_page(set, allocator);
 }
 
 bool telru_expiry_shrink(expiry_set *set, const telru_allocator *allocator, size_t count,

@@ -55,6 +55,7 @@ typedef struct {
 } expiry_set;
 
 void telru_expiry_init(expiry_set *set, timer_detail details);
+void telru_expiry_destroy(expiry_set *set, const telru_allocator *allocator);
 
 /* Makes room for `count` timers, or without `with_pages` only for their pages' tree. */
 bool telru_expiry_reserve(expiry_set *set, const telru_allocator *allocator, size_t count,

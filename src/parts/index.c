@@ -107,3 +107,32 @@ void telru_index_advance(key_index *index, const telru_allocator *allocator)
         index->old = (bucket_table){0};
     }
 }
+
+/* The chain at a cursor's position; or NULL, if that bucket is in neither table or is not in use.
+ */
+static UT_hash_handle *chain_at(const key_index *index, size_t position)
+{
+    const bucket_table *const table = position < index->table.count ? &index->table : &index->old;
+    const size_t bucket = position - (table == &index->old ? index->table.count : 0);
+    if (bucket >= table->count || index_table(index, (uint32_t)bucket, false) != table)
+        return NULL;
+    return table->buckets[bucket].hh_head;
+}
+
+size_t telru_index_list(const key_index *index, index_cursor *cursor, entry **entries)
+{
+    enum { AHEAD = 32 };
+    size_t count = 0;
+    while (count < LISTED_AT_ONCE) {
+        if (cursor->next && cursor->next != &index->ends[AFTER_CHAIN]) {
+            entries[count++] = entry_of_node((index_node *)(void *)cursor->next);
+            cursor->next = cursor->next->hh_next;
+        } else if (cursor->bucket < (size_t)index->table.count + index->old.count) {
+            prefetch_two_lines(chain_at(index, cursor->bucket + AHEAD));
+            cursor->next = chain_at(index, cursor->bucket++);
+        } else {
+            break;
+        }
+    }
+    return count;
+}

@@ -148,21 +148,19 @@ telru_status telru_snapshot_next(snapshot_stream *in, saved_record *record)
                : status;
 }
 
-telru_status telru_snapshot_read(snapshot_stream *in, const saved_record *record, void *bytes)
+telru_status telru_snapshot_read(snapshot_stream *in, void *bytes, size_t size)
 {
-    return read_bytes(in, bytes, record->key_len + record->value_size);
+    return read_bytes(in, bytes, size);
 }
 
-static telru_status check_records(snapshot_stream *in, snapshot_summary *summary)
+static telru_status check_records(snapshot_stream *in, const snapshot_summary *summary)
 {
     telru_status status = TELRU_OK;
     for (uint64_t i = 0; i < summary->count && status == TELRU_OK; i++) {
         saved_record record;
         status = telru_snapshot_next(in, &record);
         if (status == TELRU_OK)
-            status = telru_snapshot_read(in, &record, NULL);
-        if (status == TELRU_OK && record.key_len + record.value_size > summary->longest)
-            summary->longest = record.key_len + record.value_size;
+            status = read_bytes(in, NULL, record.key_len + record.value_size);
     }
     return status;
 }
@@ -176,7 +174,7 @@ telru_status telru_snapshot_open(snapshot_stream *in, int descriptor, uint64_t s
         return in->status;
     if (memcmp(header, MAGIC, sizeof MAGIC) != 0 || decode(header + 8, 4) != FORMAT_VERSION)
         return TELRU_BAD_FILE;
-    *summary = (snapshot_summary){decode(header + 12, 8), decode(header + 20, 8), 0};
+    *summary = (snapshot_summary){decode(header + 12, 8), decode(header + 20, 8)};
     const telru_status status = check_records(in, summary);
     if (status != TELRU_OK)
         return status;

@@ -32,7 +32,6 @@ typedef struct {
 typedef struct {
     uint64_t saved_at; /* by the wall clock */
     uint64_t count;
-    size_t longest; /* the most bytes in one record's key and value */
 } snapshot_summary;
 
 void telru_snapshot_begin(snapshot_stream *out, int descriptor, uint64_t saved_at, uint64_t count);
@@ -44,8 +43,8 @@ telru_status telru_snapshot_end(snapshot_stream *out);
 telru_status telru_snapshot_open(snapshot_stream *in, int descriptor, uint64_t size,
                                  snapshot_summary *summary);
 
-/* These read a record, then its key and value side by side. With NULL those are passed over. */
+/* These read a record, then its key and its value. With NULL the bytes are passed over. */
 telru_status telru_snapshot_next(snapshot_stream *in, saved_record *record);
-telru_status telru_snapshot_read(snapshot_stream *in, const saved_record *record, void *bytes);
+telru_status telru_snapshot_read(snapshot_stream *in, void *bytes, size_t size);
 
 #endif

@@ -7,7 +7,7 @@
 
 enum { MOST_RECORDS = 24 };
 
-/* Each shard's entries come in their order. How the shards take turns is not promised. */
+/* Under LRU each shard's entries come in their order. How the shards take turns is not promised. */
 static void check_saved(trial *t, const image *file)
 {
     reference *const r = &t->expected;
@@ -21,7 +21,8 @@ static void check_saved(trial *t, const image *file)
         const image_record record = image_next(file, &at);
         const ref_entry *const e = ref_peek(r, key_number(record.key, record.key_len));
         CHECK(e && record.key_len == spell(t, e->key, e->spelling).len);
-        CHECK(!previous[ref_shard_of(r, e->key)] || previous[ref_shard_of(r, e->key)] < e);
+        CHECK(t->options.policy == TELRU_POLICY_ADAPTIVE || !previous[ref_shard_of(r, e->key)] ||
+              previous[ref_shard_of(r, e->key)] < e);
         previous[ref_shard_of(r, e->key)] = e;
         unsigned char buffer[LONGEST_VALUE];
         CHECK(record.value_size == r->values[e->value].size);

@@ -302,8 +302,9 @@ static telru_status store(reference *r, ref_entry e, const telru_put_options *ho
 telru_status ref_put(reference *r, ref_entry e, const telru_put_options *how)
 {
     const telru_status status = how->no_store ? TELRU_INVALID : store(r, e, how);
-    if (how->or_remove && (status == TELRU_TOO_LARGE || status == TELRU_NO_MEMORY ||
-                           status == TELRU_BUSY || status == TELRU_DISABLED))
+    if (how->or_remove && !(how->if_absent && ref_peek(r, e.key)) &&
+        (status == TELRU_TOO_LARGE || status == TELRU_NO_MEMORY || status == TELRU_BUSY ||
+         status == TELRU_DISABLED))
         (void)ref_remove(r, e.key);
     return status;
 }

@@ -230,7 +230,7 @@ TEST(no_struct_that_can_grow_ends_in_padding)
 
 TEST(each_status_has_its_own_message)
 {
-    for (int a = TELRU_OK; a <= TELRU_BAD_FILE + 1; a++) {
+    for (int a = TELRU_OK; a <= TELRU_PENDING + 1; a++) {
         for (int b = TELRU_OK; b < a; b++)
             assert_string_not_equal(telru_strerror((telru_status)a),
                                     telru_strerror((telru_status)b));
