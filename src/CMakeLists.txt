@@ -32,6 +32,7 @@ set(sources
     parts/ghosts.c
     parts/heap.c
     parts/index.c
+    parts/key.c
     parts/memory.c
     parts/snapshot.c)
 if(WIN32)
@@ -58,6 +59,11 @@ function(telru_add_library kind)
     if(TELRU_ASSERTIONS)
         target_compile_definitions(${target} PRIVATE TELRU_ASSERTIONS)
     endif()
+    # -O3 makes this code a sixth larger and no quicker. Pairing two fields in a vector register
+    # stalls the next read of them.
+    target_compile_options(${target} PRIVATE
+        $<$<AND:$<CONFIG:Release>,$<C_COMPILER_ID:GNU,Clang,AppleClang>>:-O2>
+        $<$<C_COMPILER_ID:GNU>:-fno-tree-slp-vectorize>)
     # So that a static program linked with --gc-sections takes only the calls that it makes.
     target_compile_options(${target} PRIVATE $<$<C_COMPILER_ID:GNU,Clang>:-ffunction-sections>)
     if(WIN32)
@@ -87,7 +93,7 @@ if(TELRU_BUILD_SHARED)
     if(UNIX AND NOT APPLE AND NOT CYGWIN)
         # The library's calls to its own public functions are direct.
         target_compile_options(telru_shared PRIVATE
-            $<$<C_COMPILER_ID:GNU>:-fno-semantic-interposition>)
+            "$<$<C_COMPILER_ID:GNU>:-fno-semantic-interposition;-fno-plt>")
         target_link_options(telru_shared PRIVATE
             "LINKER:--version-script=${CMAKE_CURRENT_SOURCE_DIR}/telru.map"
             LINKER:-Bsymbolic-functions)

@@ -1,6 +1,8 @@
 /* Batches: the single calls in order, in runs. A key that cannot start a run goes by itself. */
 #include "api/hot.h"
 #include "core/compact.h"
+#include "core/evict.h"
+#include "core/run.h"
 
 static bool starts_run(const telru_cache *cache, const telru_item *item)
 {
@@ -26,22 +28,38 @@ size_t telru_ref_many(telru_cache *cache, telru_item *items, size_t count, bool 
     return hits;
 }
 
+/* The later items may be borrowed from the cache, so no entry moves until the batch is over. */
+static telru_status put_in_place(telru_cache *cache, const telru_item *item)
+{
+    cache_call call;
+    hashed_key hashed;
+    telru_status status = telru_call_open(&call, &hashed, cache, item->key, item->key_len,
+                                          CALL_CHANGES, GENERAL_PATH);
+    if (status != TELRU_OK)
+        return status;
+    call.features &= ~(feature_set)USES_COMPACT;
+    status = telru_store_waiting(&call, &hashed, &(put_request){item->value, 0, &PLAIN_PUT}).status;
+    telru_call_end(&call);
+    return status;
+}
+
 telru_status telru_put_many(telru_cache *cache, const telru_item *items, size_t count,
                             size_t *stored)
 {
     telru_status status =
         cache && !cache->options.copy_values && (items || count == 0) ? TELRU_OK : TELRU_INVALID;
-    size_t done = 0;
-    while (status == TELRU_OK && done < count) {
-        const telru_item *const item = &items[done];
-        if (starts_run(cache, item))
-            status = telru_put_some(cache, item, count - done, &done);
-        else if (item->key_len == 0)
-            status = telru_put_some(cache, &(telru_item){"", 0, item->value}, 1, &done);
-        else
-            status = telru_put(cache, item->key, item->key_len, item->value); /* which fails */
-    }
     const cache_call call = call_on(cache, CALL_CHANGES, GENERAL_PATH);
+    const bool prefetches =
+        !uses(&call, USES_CUSTOM_KEYS) && count > 1 && telru_size(cache) >= FITS_PROCESSOR_CACHE;
+    size_t done = 0;
+    for (size_t fetched = 0; status == TELRU_OK && done < count; done += status == TELRU_OK) {
+        const telru_item *const item = &items[done];
+        if (prefetches && fetched <= done)
+            fetched = done + telru_prefetch_run(cache, item, count - done);
+        status = uses(&call, USES_COMPACT)
+                     ? put_in_place(cache, item)
+                     : telru_put(cache, item->key, item->key_len, item->value);
+    }
     if (done != 0 && wants_compaction(&call))
         telru_compact_some(cache, done * sizeof(entry));
     if (stored)

@@ -39,7 +39,7 @@ void telru_adaptive_count(cache_shard *shard, const entry *e, bool joins)
 {
     const queue_name queue = entry_queue(e);
     const size_t count = queue == QUEUE_WINDOW || queue == QUEUE_SMALL;
-    const uint32_t in_window = queue == QUEUE_WINDOW;
+    const size_t in_window = queue == QUEUE_WINDOW;
     if (joins)
         amount_add(&shard->young, count, e->node.weight * count);
     else
@@ -68,7 +68,7 @@ static void requeue(cache_shard *shard, entry *e)
     list_remove(&e->node.link);
     list_insert(&shard->queues[QUEUE_MAIN], &e->node.link);
     entry_set_position(e, entry_timer(e), QUEUE_MAIN);
-    prefetch_two_lines(entry_of_link(list_oldest(&shard->queues[QUEUE_MAIN])->newer));
+    prefetch_entry(entry_of_link(list_oldest(&shard->queues[QUEUE_MAIN])->newer));
     shard->changes++;
 }
 
@@ -134,7 +134,7 @@ void telru_adaptive_trim_window(cache_shard *shard)
         entry_set_position(e, entry_timer(e), QUEUE_SMALL);
         entry_add_to_state(e, 0U - entry_uses(e));
         shard->window_count--;
-        prefetch_two_lines(entry_of_link(list_oldest(&shard->queues[QUEUE_WINDOW])->newer));
+        prefetch_entry(entry_of_link(list_oldest(&shard->queues[QUEUE_WINDOW])->newer));
     }
 }
 

@@ -64,25 +64,27 @@ typedef struct {
     /* What a put writes besides. */
     amount used;
     spare_blocks spares;
-    _Atomic(entry *) returned; /* a short chain of blocks, freed without the lock; or NULL */
-    uint64_t expirations;
+    _Atomic(entry *) returned;    /* a short chain of blocks, freed without the lock; or NULL */
     _Atomic uint32_t young_share; /* the adaptive policy's target: see adaptive.c */
     _Atomic uint32_t last_ghost;  /* the hash of the key that moved it last */
-    uint32_t window_count;
-    uint64_t loads;
-    uint64_t load_failures;
+    size_t window_count;
+    expiry_set expiry; /* of which only the start */
 
     /* Rarely written. */
+    uint64_t last_short_deadline; /* of those that need the precise clock */
+    reader_slot *slots;           /* NULL unless lookups run in parallel */
     key_index index;
     size_t fitting_from; /* the tables suit any entry count in this range */
     size_t fitting_range;
     bool timers_are_shrinking;
-    reader_slot *slots; /* NULL unless lookups run in parallel */
-    load_table open_loads;
-    uint64_t last_short_deadline; /* of those that need the precise clock */
     ghost_table ghosts;
-    expiry_set expiry;
-    size_t reserved;  /* the tables do not shrink below what this many entries need */
+    size_t reserved; /* the tables do not shrink below what this many entries need */
+
+    /* Written by some kinds of call. */
+    _Alignas(CACHE_LINE) uint64_t expirations;
+    uint64_t loads;
+    uint64_t load_failures;
+    load_table open_loads;
     amount held;      /* with keep_held, the entries that have a handle */
     entry *postponed; /* with keep_held, what the running callback has released: see held.c */
     entry *deferred;  /* without, those whose last handles were released by the running callback */

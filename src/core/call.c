@@ -66,7 +66,7 @@ bool telru_call_lock(cache_call *call, cache_shard *shard)
 
 static _Atomic uint8_t *preferred_slot(const telru_cache *cache)
 {
-    const uint64_t mixed = (uint64_t)telru_thread_id() * UINT64_C(0x9e3779b97f4a7c15);
+    const uint64_t mixed = (uint64_t)thread_hint() * UINT64_C(0x9e3779b97f4a7c15);
     return &cache->preferred_slots[(mixed >> 56U) % THREAD_GROUPS];
 }
 

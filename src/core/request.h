@@ -17,8 +17,10 @@ telru_status telru_request_put(const telru_cache *cache, const void *key, size_t
 telru_status telru_request_remove(const telru_cache *cache, const void *key, size_t key_len,
                                   feature_set path);
 
-/* Takes over a call whose put needs other shards, and ends it. The frame is passed by value, so
- * that a lean copy can keep its own in registers. */
-telru_status telru_finish_put(cache_call call, hashed_key key, put_request put);
+/* A put on the general path. A lean copy that needs other shards unlocks and starts again here, and
+ * hands over the entries that have left so far: its arguments may be borrowed from them. */
+telru_status telru_put_generally(const telru_cache *cache, const void *key, size_t key_len,
+                                 const void *value, size_t size, const telru_put_options *how,
+                                 entry *departed);
 
 #endif

@@ -6,8 +6,6 @@
 #include "core/run.h"
 
 #include "core/evict.h"
-#include "core/request.h"
-#include "core/tables.h"
 
 enum { RUN = 64 };
 
@@ -102,37 +100,12 @@ size_t telru_ref_run(telru_cache *cache, telru_item *items, size_t count, bool *
     return run.length;
 }
 
-/* A deleter runs after its own put, and may change what the cache uses. */
-telru_status telru_put_run(telru_cache *cache, const telru_item *items, size_t count, size_t *done,
-                           bool words, feature_set path)
+size_t telru_prefetch_run(const telru_cache *cache, const telru_item *items, size_t count)
 {
     cache_call call;
     batch_run run;
-    telru_status status = telru_call_begin(&call, cache, CALL_CHANGES, path);
-    if (status != TELRU_OK)
-        return status;
-    call.features &= ~(feature_set)USES_COMPACT; /* the later items may be borrowed */
-    start_run(&call, &run, items, count, words);
-    size_t i = 0;
-    for (; i < run.length && (i == 0 || (features_of(cache) & ~path) == 0); i++) {
-        const hashed_key key = run_key(&run, i, words);
-        (void)enter_for_item(&call, key.hash);
-        const put_request put = {items[i].value, 0, &PLAIN_PUT};
-        const put_result result = telru_store(&call, &key, &put, path);
-        status = result.status;
-        if (UNLIKELY(result.needs_other_shards)) {
-            status = telru_finish_put(call, key, put);
-            call = call_on(cache, CALL_CHANGES, call.features);
-        }
-        if (status != TELRU_OK)
-            break;
-        if (call.first_departed || uses(&call, USES_SHARDS) ||
-            UNLIKELY(tables_need_resizing(call.shard))) {
-            telru_call_end(&call);
-            call.time = TIME_UNREAD;
-        }
-    }
-    telru_call_end(&call);
-    *done += i;
-    return status;
+    (void)telru_call_begin(&call, cache, CALL_LOOKS_UP, GENERAL_PATH);
+    start_run(&call, &run, items, count, false);
+    telru_call_unlock(&call);
+    return run.length;
 }

@@ -129,11 +129,26 @@ static NEVER_INLINE void preallocate(telru_cache *cache, cache_shard *shard, con
                                    (size_t)shard->expiry.count + 2, true);
 }
 
+/* Another processor may have written all of these last, and they are better awaited together. */
+static void prefetch_for_put(const cache_shard *shard, uint32_t hash)
+{
+    PREFETCH_TO_WRITE(shard->spares);
+    PREFETCH_TO_WRITE(ghost_bucket_for(&shard->ghosts, hash));
+    for (size_t queue = QUEUE_WINDOW; queue < QUEUES; queue++) {
+        const char *const oldest = (const char *)list_oldest(&shard->queues[queue]);
+        PREFETCH_TO_WRITE(oldest);
+        PREFETCH_TO_WRITE(oldest + offsetof(entry, state) - offsetof(entry, node.link));
+        PREFETCH_TO_WRITE(list_newest(&shard->queues[queue]));
+    }
+}
+
 /* Arguments may be borrowed from the entries that leave, so none is read after the first has. */
 static put_result store_value(cache_call *call, const hashed_key *key, const put_request *put,
                               feature_set path)
 {
     const telru_put_options *const how = put->how;
+    if (uses(call, USES_SHARDS))
+        prefetch_for_put(call->shard, key->hash);
     entry *const old = telru_shard_find(call, key);
     const bool is_refresh =
         old && telru_holds_same_value(call, old, put); /* the stored key stays */

@@ -20,7 +20,12 @@
 #define NEVER_INLINE __attribute__((noinline))
 #define LIKELY(condition) __builtin_expect(!!(condition), 1)
 #define UNLIKELY(condition) __builtin_expect(!!(condition), 0)
-#define PREFETCH(address) __builtin_prefetch(address)
+/* Without the empty statement, gcc would drop a call to a function that only prefetches. */
+#define PREFETCH(address)                                                                          \
+    do {                                                                                           \
+        __builtin_prefetch(address);                                                               \
+        __asm__ __volatile__("");                                                                  \
+    } while (0)
 #ifdef __x86_64__ /* where every processor takes the instruction, though compilers need a flag */
 #define PREFETCH_TO_WRITE(address) __asm__("prefetchw (%0)" : : "r"(address))
 #else
@@ -56,6 +61,13 @@ static inline void spin_pause(void)
 #elif defined(__GNUC__) && defined(__aarch64__)
     __asm__ __volatile__("isb");
 #endif
+}
+
+/* Tells threads apart, nearly always, at no cost: their stacks are far from each other. */
+static inline uintptr_t thread_hint(void)
+{
+    const char local = 0;
+    return (uintptr_t)&local >> 18U;
 }
 
 /* For an atomic that orders nothing else: a lock does that, or any value will do. */

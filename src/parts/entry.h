@@ -44,6 +44,14 @@ static inline entry *entry_of_link(list_link *link)
     return (entry *)(void *)((char *)link - offsetof(entry, node.link));
 }
 
+/* Fetches an entry's header and what the heap keeps before it. The address need not be valid. */
+static inline void prefetch_entry(const entry *e)
+{
+    /* NOLINTNEXTLINE(performance-no-int-to-ptr) */
+    PREFETCH((const void *)((uintptr_t)e - 1));
+    prefetch_two_lines(e);
+}
+
 /* The queue's oldest entry other than `spared`, or NULL. */
 static inline entry *queue_oldest(const list_link *queue, const entry *spared)
 {

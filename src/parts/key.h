@@ -13,7 +13,7 @@
 #include <stdint.h>
 #include <string.h>
 
-enum { SEED_WORDS = 4, WINDOW = 16, WINDOWS = 4, WINDOWED_MAX = WINDOW * WINDOWS };
+enum { SEED_WORDS = 8, WINDOW = 16, WINDOWS = 4, WINDOWED_MAX = WINDOW * WINDOWS };
 
 /* Secret and random, so that nobody can choose keys that collide. */
 typedef struct {
@@ -65,9 +65,10 @@ static inline uint64_t fold_multiply(uint64_t a, uint64_t b)
 #endif
 }
 
-static inline uint64_t mix_window(const unsigned char *window, uint64_t secret, uint64_t state)
+/* Each window has two words of the seed to itself. */
+static inline uint64_t mix_window(const unsigned char *window, const uint64_t *secret)
 {
-    return fold_multiply(read64(window) ^ secret, read64(window + 8) ^ state);
+    return fold_multiply(read64(window) ^ secret[0], read64(window + 8) ^ secret[1]);
 }
 
 static inline uint64_t mix_short(const hash_seed *seed, const unsigned char *key, size_t len)
@@ -87,31 +88,44 @@ static inline uint64_t mix_short(const hash_seed *seed, const unsigned char *key
     return fold_multiply(first ^ seed->words[0], last ^ seed->words[1]);
 }
 
-static inline uint64_t mix_long(const hash_seed *seed, const unsigned char *key, size_t len)
+static inline uint64_t mix_windows(const hash_seed *seed, const unsigned char *key, size_t len)
 {
-    uint64_t front = seed->words[1];
-    uint64_t back = seed->words[3];
-    for (; len > WINDOWED_MAX; key += WINDOW + WINDOW, len -= WINDOW + WINDOW) {
-        front = mix_window(key, seed->words[0], front);
-        back = mix_window(key + WINDOW, seed->words[2], back);
-    }
     const size_t inner = inner_window(len);
     const unsigned char *const last = key + len - WINDOW;
-    front = mix_window(key + inner, seed->words[0], mix_window(key, seed->words[0], front));
-    back = mix_window(last, seed->words[2], mix_window(last - inner, seed->words[2], back));
-    return front + back;
+    return mix_window(key, &seed->words[0]) ^ mix_window(key + inner, &seed->words[2]) ^
+           mix_window(last - inner, &seed->words[4]) ^ mix_window(last, &seed->words[6]);
 }
+
+uint64_t telru_mix_long(const hash_seed *seed, const unsigned char *key, size_t len);
 
 /* Every bit of the result is usable: the index takes low ones, and shards take high ones. */
 static inline uint32_t key_hash(const hash_seed *seed, const void *key, size_t len)
 {
-    const uint64_t mixed = len < WINDOW ? mix_short(seed, key, len) : mix_long(seed, key, len);
+    const uint64_t mixed = len < WINDOW                  ? mix_short(seed, key, len)
+                           : LIKELY(len <= WINDOWED_MAX) ? mix_windows(seed, key, len)
+                                                         : telru_mix_long(seed, key, len);
     return (uint32_t)((mixed + len) * UINT64_C(0x9e3779b97f4a7c15) >> 32U);
 }
 
-static inline uint64_t window_difference(const unsigned char *a, const unsigned char *b, size_t at)
+static inline bool windows_equal(const unsigned char *a, const unsigned char *b, size_t len)
 {
-    return (read64(a + at) ^ read64(b + at)) | (read64(a + at + 8) ^ read64(b + at + 8));
+#ifdef __GNUC__
+    typedef uint64_t window __attribute__((vector_size(WINDOW)));
+    const size_t starts[WINDOWS] = {0, inner_window(len), len - WINDOW - inner_window(len),
+                                    len - WINDOW};
+    window difference = {0, 0};
+#pragma GCC unroll 4
+    for (size_t i = 0; i < WINDOWS; i++) {
+        window ours;
+        window theirs;
+        memcpy(&ours, a + starts[i], WINDOW);
+        memcpy(&theirs, b + starts[i], WINDOW);
+        difference |= ours ^ theirs;
+    }
+    return (difference[0] | difference[1]) == 0;
+#else
+    return memcmp(a, b, len) == 0;
+#endif
 }
 
 static inline bool key_equal(const unsigned char *a, const unsigned char *b, size_t len)
@@ -120,12 +134,7 @@ static inline bool key_equal(const unsigned char *a, const unsigned char *b, siz
         const size_t last = len - sizeof(uint64_t);
         return ((read64(a) ^ read64(b)) | (read64(a + last) ^ read64(b + last))) == 0;
     }
-    if (!is_windowed(len))
-        return memcmp(a, b, len) == 0;
-    const size_t inner = inner_window(len);
-    return (window_difference(a, b, 0) | window_difference(a, b, inner) |
-            window_difference(a, b, len - WINDOW - inner) |
-            window_difference(a, b, len - WINDOW)) == 0;
+    return LIKELY(is_windowed(len)) ? windows_equal(a, b, len) : memcmp(a, b, len) == 0;
 }
 
 static inline void copy_windows(unsigned char *to, const unsigned char *from, size_t len,
