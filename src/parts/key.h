@@ -162,6 +162,8 @@ static inline void key_copy(unsigned char *to, const unsigned char *from, size_t
 {
     if (is_windowed(len))
         copy_windows(to, from, len, WINDOW);
+    else if (len == sizeof(uint64_t))
+        memcpy(to, from, sizeof(uint64_t));
     else
         value_copy(to, from, len);
     to[len] = 0;
