@@ -56,9 +56,12 @@ size_t telru_free_count(const cache_call *call)
 
 bool telru_fits_under(const cache_call *call, amount need, amount ceiling)
 {
-    const amount taken = budget_taken(call);
-    if (uses(call, USES_SOFT_LIMITS) && !is_within(taken, ceiling))
-        return false;
+    amount taken = budget_taken(call);
+    if (uses(call, USES_SOFT_LIMITS)) { /* only then can the cache be over its limits */
+        taken.weight -= call->refund;
+        if (!is_within(taken, ceiling))
+            return false;
+    }
     return is_within(need, (amount){ceiling.count - taken.count, ceiling.weight - taken.weight});
 }
 

@@ -68,6 +68,8 @@ static room_result make_room_for(cache_call *call, put_plan *plan, feature_set p
 {
     const entry *const old = plan->old;
     const amount need = old ? extra_room(old, plan->weight) : (amount){1, plan->weight};
+    if (uses(call, USES_SOFT_LIMITS))
+        call->refund = old ? old->node.weight + need.weight - plan->weight : 0;
     if (!old && uses(call, USES_ADAPTIVE)) {
         const bool fits = telru_budget_fits(call, need);
         if (!fits && path != GENERAL_PATH && telru_is_starving(call))

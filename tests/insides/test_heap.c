@@ -1,111 +1,183 @@
-/* Slabs, which a large cache with no allocator of its own takes its entries from. */
+/* The heap that a large cache keeps its entries in, and compaction. */
 #include "core/cache.h"
+#include "dice.h"
 #include "support.h"
 
-enum { MANY = 150000 };
+enum { MANY = 100000, MIB = 1024 * 1024 };
 
-static void assert_numbers(telru_cache *cache, uint64_t first, uint64_t end, uint64_t step)
+/* What may be resident: the blocks in use, and the dirty part of the holes. */
+static size_t touched(const telru_cache *cache)
 {
-    for (uint64_t key = first; key < end; key += step)
-        assert_int_equal(number_of(telru_ref_or(cache, &key, sizeof key, cache)), key);
+    const block_heap *const heap = cache->memory.heap;
+    return heap->used + heap->wasted + heap->discardable;
 }
 
-static int count_if_in_slab(const telru_item *item, void *count)
+static telru_cache *make_budgeted(uint64_t budget, bool compact, int layout)
 {
-    const entry *const e = (const void *)((const char *)item->key - offsetof(entry, key));
-    *(size_t *)count += (block_kind(e) & KIND_IN_SLAB) != 0;
+    telru_options options = in_layout(DEFAULTS, layout);
+    options.copy_values = options.count_bytes = true;
+    options.max_weight = budget;
+    options.default_ttl_ms = 3600000;
+    options.compact = compact;
+    return make_cache(TELRU_UNLIMITED, &options);
+}
+
+static void put_sized(telru_cache *cache, uint64_t key, size_t size)
+{
+    static unsigned char bytes[40000];
+    memset(bytes, (int)(key % 251), size);
+    assert_int_equal(telru_put_copy(cache, &key, sizeof key, bytes, size, NULL), TELRU_OK);
+}
+
+static int check_sized(const telru_item *item, void *arg)
+{
+    const unsigned char *const bytes = item->value;
+    const uint64_t fill = read64(item->key) % 251;
+    (void)arg;
+    assert_true(bytes[0] == fill && bytes[telru_value_size(bytes) - 1] == fill);
     return 0;
 }
 
-static size_t entries_in_slabs(const telru_cache *cache)
+TEST(blocks_of_any_size_stay_whole_and_their_holes_join_until_nothing_is_left)
 {
-    size_t count = 0;
-    assert_ok(telru_walk(cache, count_if_in_slab, &count));
-    return count;
-}
-
-/* Those with a free block. */
-static size_t open_slabs(const telru_cache *cache)
-{
-    size_t count = 0;
-    for (const list_link *list = cache->pool.slabs;
-         list && list != cache->pool.slabs + SLAB_CLASSES; list++) {
-        for (const list_link *link = list_newest(list); link != list; link = link->older)
-            count++;
+    enum { BLOCKS = 2000 };
+    static unsigned char *blocks[BLOCKS];
+    static size_t sizes[BLOCKS];
+    static block_heap heap;
+    dice d = {.state = first_seed()};
+    telru_heap_init(&heap, &DEFAULTS.allocator, HUGE_PAGE);
+    for (size_t step = 0; step < MANY + BLOCKS; step++) {
+        const size_t i = step < MANY ? roll(&d, BLOCKS) : step - MANY;
+        if (blocks[i]) {
+            assert_true(blocks[i][0] == (unsigned char)i &&
+                        blocks[i][sizes[i] - 1] == (unsigned char)i);
+            assert_int_equal(block_owner(blocks[i]), i % BLOCK_OWNERS);
+            telru_heap_free(&heap, blocks[i]);
+            blocks[i] = NULL;
+        } else if (step < MANY) {
+            sizes[i] = 64 + roll(&d, (size_t)2 << roll(&d, one_in(&d, 500) ? 22 : 14));
+            blocks[i] = telru_heap_take(&heap, sizes[i], (unsigned)i % BLOCK_OWNERS);
+            assert_in_range(block_size(blocks[i]), sizes[i] + BLOCK_HEADER, sizes[i] + 48);
+            UNPOISON(blocks[i], sizes[i]);
+            memset(blocks[i], (int)i, sizes[i]);
+        }
     }
-    return count;
+    telru_heap_trim(&heap);
+    assert_true(heap.used == 0 && heap.mapped == 0 && heap.wasted == 0);
 }
 
-TEST(a_small_cache_has_no_slab_and_a_flushed_one_gives_them_back)
+TEST(a_small_cache_has_no_heap_and_a_flushed_one_gives_it_back)
 {
-    for (size_t shards = 1; shards <= 4; shards *= 4) {
-        telru_options options = TELRU_OPTIONS_INIT;
-        options.thread_safe = shards > 1;
-        options.shards = shards;
+    for (int layout = 0; layout < LAYOUTS; layout++) {
+        const telru_options options = in_layout(DEFAULTS, layout);
         telru_cache *const cache = make_cache(TELRU_UNLIMITED, &options);
-        put_numbers(cache, 0, 10000);
-        assert_int_equal(entries_in_slabs(cache), 0);
-        put_numbers(cache, 10000, MANY);
-        assert_in_range(entries_in_slabs(cache), MANY / 2, MANY);
-        assert_numbers(cache, 0, MANY, 1);
+        put_numbers(cache, 0, 1000);
+        assert_null(cache->memory.heap);
+        put_numbers(cache, 1000, MANY);
+        size_t regions = 0;
+        const list_link *const list = &cache->memory.heap->regions;
+        for (const list_link *link = list_newest(list); link != list; link = link->older)
+            regions++;
+        assert_in_range(regions, 1, 3);
         assert_ok(telru_flush(cache));
-        assert_int_equal(open_slabs(cache), 0);
+        assert_true(!cache->memory.heap && cache->memory.allocated == 0);
         telru_destroy(cache);
     }
 }
 
-TEST(entries_scattered_over_trimmed_slabs_stay_whole_and_the_gaps_are_reused)
+/* Fills the cache with small values, then with large ones while some of the small stay in use. */
+static size_t touched_after_swing(bool compact, int layout)
 {
-    telru_cache *const cache = make_cache(MANY, NULL);
-    put_numbers(cache, 0, MANY);
-    assert_numbers(cache, 0, MANY, 500);
-    assert_ok(telru_resize(cache, MANY / 500));
-    assert_true(open_slabs(cache) >= 3);
-    assert_numbers(cache, 0, MANY, 500);
-    assert_ok(telru_resize(cache, MANY));
-    put_numbers(cache, 0, MANY);
-    assert_numbers(cache, 0, MANY, 1);
-    assert_in_range(open_slabs(cache), 0, 1);
+    enum { BUDGET = 8 * MIB, SMALL = 40000, STAYS = 50 };
+    telru_cache *const cache = make_budgeted(BUDGET, compact, layout);
+    for (uint64_t key = 0; key < SMALL; key++)
+        put_sized(cache, key, 40);
+    for (uint64_t key = SMALL; key < SMALL + 1500; key++) {
+        for (uint64_t staying = 0; key % 100 == 0 && staying < SMALL; staying += STAYS)
+            (void)telru_get(cache, &staying, sizeof staying);
+        put_sized(cache, key, 12000);
+    }
+    assert_ok(telru_walk(cache, check_sized, NULL));
+    const size_t percent = touched(cache) * 100 / BUDGET;
+    telru_destroy(cache);
+    return percent;
+}
+
+TEST(compaction_recovers_the_pages_that_a_few_entries_pin)
+{
+    assert_true(touched_after_swing(false, 0) > 140);
+    for (int layout = 0; layout < LAYOUTS; layout++)
+        assert_in_range(touched_after_swing(true, layout), 70, 115);
+}
+
+TEST(a_lowered_limit_packs_the_entries_but_moves_no_held_one_and_keeps_order_and_lifetimes)
+{
+    static telru_item before[MANY];
+    static uint64_t keys[MANY];
+    telru_cache *const cache = make_budgeted(UINT64_C(32) * MIB, true, 0);
+    dice d = {.state = first_seed()};
+    for (uint64_t key = 0; key < MANY; key++)
+        put_sized(cache, key, 100);
+    for (size_t read = 0; read < MANY; read++)
+        (void)telru_get(cache, &(uint64_t){roll(&d, MANY)}, sizeof(uint64_t));
+    telru_handle *const held = hold_key(cache, &(uint64_t){MANY / 2}, sizeof(uint64_t));
+    const void *const held_value = telru_handle_value(held);
+    assert_int_equal(telru_to_array(cache, before, MANY), MANY);
+    for (size_t i = 0; i < MANY; i++)
+        keys[i] = read64(before[i].key);
+    assert_ok(telru_set_max_weight(cache, UINT64_C(3) * MIB));
+    assert_in_range(touched(cache), 2 * MIB, 3 * MIB);
+    assert_ptr_equal(telru_get(cache, &(uint64_t){MANY / 2}, sizeof(uint64_t)), held_value);
+    const size_t count = telru_to_array(cache, before, MANY);
+    for (size_t i = 0; i < count; i++) {
+        uint64_t left = 0;
+        assert_ok(telru_time_left(cache, &keys[i], sizeof *keys, &left));
+        assert_true(read64(before[i].key) == keys[i] && left <= 3600000);
+        (void)check_sized(&before[i], NULL);
+    }
+    telru_release(cache, held);
     telru_destroy(cache);
 }
 
-TEST(slabs_close_when_their_key_length_goes_out_of_use)
+TEST(borrowed_arguments_and_an_iteration_outlast_the_moves_of_their_calls)
 {
-    telru_cache *const cache = make_cache(MANY, NULL);
-    for (uint64_t key[25] = {0}; key[0] < MANY; key[0]++)
-        assert_int_equal(telru_put(cache, key, sizeof key, NULL), TELRU_OK);
-    assert_in_range(entries_in_slabs(cache), MANY / 2, MANY);
-    put_numbers(cache, 0, MANY);
-    assert_in_range(open_slabs(cache), 0, 2);
+    telru_options options = DEFAULTS;
+    options.compact = true;
+    telru_cache *const cache = make_cache(100, &options);
+    cache->memory.is_restless = true;
+    put_letters(cache, "abcd");
+    telru_item items[4];
+    assert_int_equal(telru_to_array(cache, items, 4), 4);
+    const void *const first_place = items[3].key;
+    assert_ok(telru_put_many(
+        cache, (const telru_item[]){{KEY("e"), NULL}, {NULL, 0, NULL}, items[3], items[2]}, 4,
+        NULL));
+    assert_ok(telru_remove(cache, NULL, 0));
+    assert_keys(cache, "b a e d c");
+    assert_int_equal(telru_to_array(cache, items, 4), 4);
+    assert_ptr_not_equal(items[1].key, first_place);
+    telru_iter iter;
+    telru_iter_init(&iter, cache, TELRU_MRU_FIRST);
+    while (telru_iter_next(&iter, NULL))
+        assert_ok(telru_iter_remove(&iter));
+    assert_true(telru_iter_status(&iter) == TELRU_OK && telru_is_empty(cache));
     telru_destroy(cache);
 }
 
-TEST(a_slab_that_a_few_blocks_pin_gives_its_other_pages_back)
+TEST(timers_shrink_a_few_pages_at_a_time)
 {
-#ifdef __linux__
-    enum { BLOCK = 256, BLOCKS = 8000 };
-    static char *blocks[BLOCKS];
-    slab *const s = telru_slab_create(BLOCK);
-    for (size_t i = 0; i < BLOCKS; i++) {
-        blocks[i] = telru_slab_take(s);
-        UNPOISON(blocks[i], BLOCK);
-        memset(blocks[i], 1, BLOCK);
+    telru_options options = DEFAULTS;
+    options.default_ttl_ms = 3600000;
+    telru_cache *const cache = make_cache(MANY, &options);
+    const expiry_set *const expiry = &cache->shards[0].expiry;
+    put_numbers(cache, 0, MANY);
+    for (uint64_t key = 0; key < MANY - 10; key++) {
+        const uint32_t pages = expiry->page_count;
+        assert_int_equal(telru_remove(cache, &key, sizeof key), TELRU_OK);
+        assert_in_range(pages - expiry->page_count, 0, 8);
     }
-    for (size_t i = 0; i < BLOCKS; i++) {
-        if (i % 1000 != 0)
-            telru_slab_give(s, blocks[i]);
-    }
-    size_t cleared = 0; /* Linux hands a discarded page back as zeros */
-    for (size_t i = 0; i < BLOCKS; i++) {
-        UNPOISON(blocks[i], BLOCK);
-        cleared += blocks[i][0] == 0;
-        assert_true(i % 1000 != 0 || !memchr(blocks[i], 0, BLOCK));
-    }
-    assert_true(cleared > BLOCKS / 2);
-    telru_slab_destroy(s);
-#else
-    skip();
-#endif
+    assert_in_range(expiry->page_count, 1, 4);
+    telru_destroy(cache);
 }
 
 TEST(memory_kept_for_reuse_is_off_limits_under_asan)
@@ -117,11 +189,10 @@ TEST(memory_kept_for_reuse_is_off_limits_under_asan)
         telru_item newest;
         assert_int_equal(telru_to_array(cache, &newest, 1), 1);
         assert_false(__asan_address_is_poisoned(newest.key));
-        assert_true(__asan_address_is_poisoned((const char *)newest.key + newest.key_len + 1));
         assert_ok(telru_remove(cache, newest.key, newest.key_len));
-        assert_true(__asan_address_is_poisoned(newest.key)); /* as the spare */
-        (void)telru_evict(cache);
-        assert_true(__asan_address_is_poisoned(newest.key)); /* back in its slab */
+        assert_true(__asan_address_is_poisoned(newest.key)); /* as a spare */
+        telru_memory_drop_spares(&cache->memory, &cache->shards[0].spares);
+        assert_true(__asan_address_is_poisoned(newest.key));
         telru_destroy(cache);
     }
 #else
@@ -132,10 +203,13 @@ TEST(memory_kept_for_reuse_is_off_limits_under_asan)
 int main(void)
 {
     const struct CMUnitTest tests[] = {
-        cmocka_unit_test(a_small_cache_has_no_slab_and_a_flushed_one_gives_them_back),
-        cmocka_unit_test(entries_scattered_over_trimmed_slabs_stay_whole_and_the_gaps_are_reused),
-        cmocka_unit_test(slabs_close_when_their_key_length_goes_out_of_use),
-        cmocka_unit_test(a_slab_that_a_few_blocks_pin_gives_its_other_pages_back),
+        cmocka_unit_test(blocks_of_any_size_stay_whole_and_their_holes_join_until_nothing_is_left),
+        cmocka_unit_test(a_small_cache_has_no_heap_and_a_flushed_one_gives_it_back),
+        cmocka_unit_test(compaction_recovers_the_pages_that_a_few_entries_pin),
+        cmocka_unit_test(
+            a_lowered_limit_packs_the_entries_but_moves_no_held_one_and_keeps_order_and_lifetimes),
+        cmocka_unit_test(borrowed_arguments_and_an_iteration_outlast_the_moves_of_their_calls),
+        cmocka_unit_test(timers_shrink_a_few_pages_at_a_time),
         cmocka_unit_test(memory_kept_for_reuse_is_off_limits_under_asan),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);

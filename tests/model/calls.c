@@ -200,6 +200,38 @@ static void purge(trial *t)
     CHECK(telru_purge_expired(t->cache) == expected);
 }
 
+static telru_status apply_purge_some(reference *r, const change *c)
+{
+    const size_t removed = c->capacity == SIZE_MAX ? ref_purge(r) : ref_purge_seen(r);
+    uint64_t next = TELRU_FOREVER;
+    for (const ref_entry *e = r->entries; e != r->entries + r->size; e++) {
+        if (e->deadline < next && (c->capacity != SIZE_MAX || !ref_is_expired(r, e)))
+            next = e->deadline;
+    }
+    *c->outcome = (purge_outcome){removed, next};
+    return TELRU_OK;
+}
+
+/* Which entries a short purge asks about is not promised, so with before_remove it is a whole one.
+ */
+static void purge_some(trial *t)
+{
+    reference *const r = &t->expected;
+    size_t expired = 0;
+    for (size_t i = 0; i < r->size; i++)
+        expired += ref_is_expired(r, &r->entries[i]);
+    const size_t most = t->options.before_remove ? SIZE_MAX : roll(&t->dice, 4);
+    purge_outcome expected = {0};
+    change c = {.apply = apply_purge_some, .capacity = most, .outcome = &expected};
+    uint64_t next_ms = 1;
+    begin_change(t, &c);
+    const size_t removed = telru_purge_some(t->cache, most, &next_ms);
+    end_change(t, &c, TELRU_OK);
+    CHECK(removed == expected.removed &&
+          (most == SIZE_MAX || removed == (most < expired ? most : expired)));
+    CHECK(next_ms == (expected.next_expiry > r->now ? ref_time_until(r, expected.next_expiry) : 0));
+}
+
 static void pass_time(trial *t)
 {
     t->expected.now += roll(&t->dice, one_in(&t->dice, 4) ? 100 : 6);
@@ -218,15 +250,37 @@ static void use_file(trial *t)
 
 void call_at_random(trial *t)
 {
-    static void (*const common[])(trial *) = {
-        look_up,       put_at_random,    put_at_random, put_at_random,      put_at_random,
-        put_at_random, look_up,          remove_key,    put_many_at_random, ref_many,
-        acquire,       load_at_random,   release,       pass_time,          iterate_at_random,
-        copy_out,      update_at_random, touch,         load_at_random};
-    static void (*const rare[])(trial *) = {take,      take,      evict,    purge,
-                                            purge,     reserve,   flush,    relent,
-                                            set_limit, remove_if, use_file, traverse_at_random};
-    if (t->last_value + LONGEST_BATCH + DEEPEST + 1 >= VALUES)
+    static void (*const common[])(trial *) = {look_up,
+                                              put_at_random,
+                                              put_at_random,
+                                              put_at_random,
+                                              put_at_random,
+                                              put_at_random,
+                                              look_up,
+                                              remove_key,
+                                              put_many_at_random,
+                                              ref_many,
+                                              acquire,
+                                              load_at_random,
+                                              release,
+                                              pass_time,
+                                              iterate_at_random,
+                                              copy_out,
+                                              update_at_random,
+                                              touch,
+                                              load_at_random,
+                                              begin_at_random,
+                                              begin_at_random,
+                                              begin_at_random,
+                                              put_and_hold_at_random};
+    static void (*const rare[])(trial *) = {take,       take,
+                                            evict,      purge,
+                                            purge,      reserve,
+                                            flush,      relent,
+                                            set_limit,  remove_if,
+                                            use_file,   traverse_at_random,
+                                            purge_some, stop_waiting_at_random};
+    if (t->last_value + LONGEST_BATCH + DEEPEST + BEGUN_LOADS + 1 >= VALUES)
         return;
     if (one_in(&t->dice, 6))
         rare[roll(&t->dice, sizeof rare / sizeof *rare)](t);

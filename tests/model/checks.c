@@ -59,7 +59,8 @@ void settle_change(trial *t, telru_status real)
     t->pending = NULL;
     t->settled++;
     telru_handle *const e = c->twin ? find_raw(t->cache, c->p.key.bytes, c->p.key.len) : NULL;
-    if (e && e != c->twin)
+    /* Compaction may have moved the new entry to where the twin was. */
+    if (e && (e != c->twin || (c->has_stored && t->options.compact)))
         rename_value(t, e, c->p.entry.value);
     look_inside(t);
     const bool may_starve = t->accounts.failures > c->failures;
@@ -76,6 +77,8 @@ void settle_change(trial *t, telru_status real)
 
 void end_change(trial *t, const change *c, telru_status real)
 {
+    if (t->pending)
+        t->pending->has_stored = real == TELRU_OK;
     settle_change(t, real);
     CHECK(real == c->status);
 }

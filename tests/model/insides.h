@@ -27,6 +27,9 @@ void overwrite_value(telru_handle *e, void *value);
 /* What count_bytes adds to the weight of such an entry. */
 uint64_t charge_for(const telru_cache *cache, size_t key_len, size_t value_size);
 
+/* Makes a compact cache move its entries as often as it may, from now on. */
+void make_restless(telru_cache *cache);
+
 /* Describes the first invariant that does not hold, or returns NULL. */
 const char *broken_invariant(telru_cache *cache);
 

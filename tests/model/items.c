@@ -26,8 +26,9 @@ pick pick_key(trial *t)
 {
     const reference *const r = &t->expected;
     unsigned key = roll(&t->dice, t->key_count);
-    if (r->load_count != 0 && one_in(&t->dice, 2))
-        key = r->loads[roll(&t->dice, r->load_count)].key;
+    const ref_load *const load = &r->loads[roll(&t->dice, r->load_count)];
+    if (load->is_listed && one_in(&t->dice, 2))
+        key = load->key;
     else if (r->size != 0 && one_in(&t->dice, 3))
         key = r->entries[roll(&t->dice, r->size)].key;
     const unsigned spelling = t->options.equal ? roll(&t->dice, 2) : 0;
@@ -92,4 +93,25 @@ void check_item(const trial *t, const telru_item *item, const ref_entry *expecte
     const spelled_key key = spell(t, expected->key, expected->spelling);
     CHECK(item->key_len == key.len && memcmp(item->key, key.bytes, key.len) == 0);
     CHECK(value_number(t, item->value) == expected->value);
+}
+
+void *pick_value(trial *t, change *c, unsigned char *buffer)
+{
+    const ref_entry *const old = ref_find(&t->expected, c->p.entry.key);
+    pick_fresh_value(t, &c->p);
+    ref_value *const fresh = &t->expected.values[c->p.entry.value];
+    void *value = value_pointer(t, c->p.entry.value, buffer);
+    if (old && one_in(&t->dice, 4)) {
+        const telru_handle *const e = find_raw(t->cache, c->p.key.bytes, c->p.key.len);
+        value = telru_handle_value(e);
+        fresh->size = t->expected.values[old->value].size;
+        c->p.entry.charge =
+            c->how.new_reference ? charge_for(t->cache, c->p.key.len, fresh->size) : old->charge;
+        if (c->how.new_reference)
+            c->twin = e;
+        else
+            c->p.entry.value = old->value;
+    }
+    c->how.value_size = fresh->size;
+    return value;
 }

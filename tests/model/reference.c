@@ -99,14 +99,31 @@ static void set_times(const reference *r, ref_entry *e, uint64_t limit)
     e->deadline = idle < limit ? idle : limit;
 }
 
+ref_entry *ref_note_use(reference *r, ref_entry *e)
+{
+    set_times(r, e, e->limit);
+    return promote(r, e);
+}
+
 ref_entry *ref_use(reference *r, unsigned key)
 {
     ref_entry *const e = ref_peek(r, key);
     r->stats.hits += e != NULL;
     r->stats.misses += e == NULL;
-    if (e)
-        set_times(r, e, e->limit);
-    return e ? promote(r, e) : NULL;
+    return e ? ref_note_use(r, e) : NULL;
+}
+
+bool ref_is_due_for_refresh(reference *r, const ref_entry *e)
+{
+    return e && e->limit != TELRU_FOREVER && e->limit - r->now <= r->options.refresh_ahead_ms &&
+           e->retry <= r->now && !ref_find_load(r, e->key);
+}
+
+void ref_pause_refreshes(reference *r, unsigned key)
+{
+    ref_entry *const e = ref_find(r, key);
+    if (e && r->options.refresh_retry_ms != 0)
+        e->retry = time_after(r, r->options.refresh_retry_ms);
 }
 
 telru_status ref_touch(reference *r, unsigned key, uint64_t ttl)
@@ -115,6 +132,7 @@ telru_status ref_touch(reference *r, unsigned key, uint64_t ttl)
     if (!e || r->starved)
         return e ? TELRU_NO_MEMORY : TELRU_MISSING;
     set_times(r, e, limit_for(r, ttl));
+    e->retry = 0;
     (void)promote(r, e);
     return TELRU_OK;
 }
@@ -217,12 +235,14 @@ static ref_entry *next_victim(reference *r, unsigned spared, bool lacks_room)
     return victim;
 }
 
-/* Evicts until the entries other than `spared` are within `room`, and no further. */
-static telru_status make_room(reference *r, unsigned spared, total room)
+/* Evicts until the entries other than `spared` are within `room`, and no further. Soft limits ask
+ * only that the kept ones weigh at most `heaviest`. */
+static telru_status make_room(reference *r, unsigned spared, total room, bool is_soft,
+                              uint64_t heaviest)
 {
     if (is_within(total_but(r, spared, false), room))
         return TELRU_OK;
-    if (!is_within(total_but(r, spared, true), room))
+    if (!is_within(total_but(r, spared, true), is_soft ? (total){SIZE_MAX, heaviest} : room))
         return TELRU_BUSY;
     total last[TELRU_MAX_SHARDS] = {{0, 0}};
     for (ref_entry *e;
@@ -235,27 +255,30 @@ static telru_status make_room(reference *r, unsigned spared, total room)
     bool was_needed = false;
     for (const total *t = last; t != last + TELRU_MAX_SHARDS; t++)
         was_needed |= !is_within((total){rest.size + t->size, rest.weight + t->weight}, room);
-    if (!was_needed || !is_within(rest, room))
+    if (is_within(rest, room) ? !was_needed
+                              : !is_soft || rest.size != total_but(r, spared, true).size)
         r->broken = "the right victims go, until there is room and no longer";
     return TELRU_OK;
 }
 
 /* NO_KEY stands for every key. */
-static void invalidate(reference *r, unsigned key, telru_reason reason)
+void ref_overrule(reference *r, unsigned key, telru_reason reason)
 {
     for (ref_load *load = r->loads; load != r->loads + r->load_count; load++) {
-        if (!load->invalidated && (key == NO_KEY || load->key == key))
-            *load = (ref_load){load->key, true, reason};
+        if (load->is_listed && (key == NO_KEY || load->key == key)) {
+            load->is_listed = false;
+            load->reason = reason;
+        }
     }
 }
 
-bool ref_is_loading(const reference *r, unsigned key)
+ref_load *ref_find_load(reference *r, unsigned key)
 {
     for (size_t i = 0; i < r->load_count; i++) {
-        if (r->loads[i].key == key && !r->loads[i].invalidated)
-            return true;
+        if (r->loads[i].key == key && r->loads[i].is_listed)
+            return &r->loads[i];
     }
-    return false;
+    return NULL;
 }
 
 static telru_status weigh(const reference *r, ref_entry *e, uint64_t weight)
@@ -280,7 +303,9 @@ static telru_status store(reference *r, ref_entry e, const telru_put_options *ho
     if (status == TELRU_OK && present && how->if_absent)
         status = TELRU_EXISTS;
     if (status == TELRU_OK)
-        status = r->starved ? TELRU_NO_MEMORY : make_room(r, e.key, room_beside(r, e.weight));
+        status = r->starved ? TELRU_NO_MEMORY
+                            : make_room(r, e.key, room_beside(r, e.weight), r->options.soft_limits,
+                                        UINT64_MAX - e.weight);
     if (status != TELRU_OK)
         return status;
     ref_entry *place = ref_find(r, e.key);
@@ -295,7 +320,7 @@ static telru_status store(reference *r, ref_entry e, const telru_put_options *ho
     *place = e;
     if (!present || !how->keep_order)
         (void)promote(r, place);
-    invalidate(r, e.key, TELRU_REPLACED);
+    ref_overrule(r, e.key, TELRU_REPLACED);
     return TELRU_OK;
 }
 
@@ -309,10 +334,16 @@ telru_status ref_put(reference *r, ref_entry e, const telru_put_options *how)
     return status;
 }
 
+static bool is_over_limits(const reference *r)
+{
+    return !is_within(total_but(r, NO_KEY, false),
+                      (total){r->capacity, budget_of(r->options.max_weight)});
+}
+
 bool ref_restore(reference *r, ref_entry e, uint64_t weight, uint64_t time_left)
 {
     if (weigh(r, &e, weight) != TELRU_OK || time_left == 0 || ref_peek(r, e.key) ||
-        ref_is_loading(r, e.key) || !ref_has_room(r, e.key, e.weight))
+        ref_find_load(r, e.key) || is_over_limits(r) || !ref_has_room(r, e.key, e.weight))
         return false;
     ref_entry *const old = ref_find(r, e.key);
     if (old && drop(r, old, TELRU_EXPIRED) != TELRU_OK)
@@ -328,7 +359,7 @@ telru_status ref_remove(reference *r, unsigned key)
     ref_entry *const e = ref_peek(r, key);
     const telru_status status = e ? drop(r, e, TELRU_REMOVED) : TELRU_MISSING;
     if (status != TELRU_REFUSED)
-        invalidate(r, key, TELRU_REMOVED);
+        ref_overrule(r, key, TELRU_REMOVED);
     return status;
 }
 
@@ -339,7 +370,7 @@ telru_status ref_take(reference *r, unsigned key)
         return TELRU_INVALID;
     if (e && r->values[e->value].handles != 0)
         return TELRU_BUSY;
-    invalidate(r, key, TELRU_REMOVED);
+    ref_overrule(r, key, TELRU_REMOVED);
     if (e)
         erase(r, e);
     return e ? TELRU_OK : TELRU_MISSING;
@@ -347,7 +378,7 @@ telru_status ref_take(reference *r, unsigned key)
 
 telru_status ref_remove_if(reference *r, unsigned divisor, size_t *removed)
 {
-    invalidate(r, NO_KEY, TELRU_REMOVED);
+    ref_overrule(r, NO_KEY, TELRU_REMOVED);
     const size_t before = r->size;
     telru_status status = TELRU_OK;
     for (size_t i = r->size; i-- > 0;) {
@@ -362,12 +393,12 @@ telru_status ref_remove_if(reference *r, unsigned divisor, size_t *removed)
 
 telru_status ref_evict(reference *r)
 {
-    return r->size == 0 ? TELRU_MISSING : make_room(r, NO_KEY, (total){r->size - 1, UINT64_MAX});
+    return r->size == 0 ? TELRU_MISSING
+                        : make_room(r, NO_KEY, (total){r->size - 1, UINT64_MAX}, false, 0);
 }
 
-telru_status ref_empty(reference *r, telru_reason reason)
+static telru_status drop_all(reference *r, telru_reason reason)
 {
-    invalidate(r, NO_KEY, reason);
     ref_entry list[KEYS];
     const size_t count = ref_list(r, TELRU_MRU_FIRST, list);
     for (size_t i = 0; i < count; i++) {
@@ -375,6 +406,23 @@ telru_status ref_empty(reference *r, telru_reason reason)
             return TELRU_REFUSED;
     }
     return TELRU_OK;
+}
+
+telru_status ref_empty(reference *r, telru_reason reason)
+{
+    ref_overrule(r, NO_KEY, reason);
+    return drop_all(r, reason);
+}
+
+size_t ref_purge_seen(reference *r)
+{
+    const size_t before = r->size;
+    for (size_t i = r->size; i-- > 0;) {
+        ref_entry *const e = &r->entries[i];
+        if (ref_is_expired(r, e) && r->seen->value_of[e->key] == 0)
+            (void)drop(r, e, TELRU_EXPIRED);
+    }
+    return before - r->size;
 }
 
 size_t ref_purge(reference *r)
@@ -391,9 +439,12 @@ telru_status ref_set_limits(reference *r, size_t capacity, uint64_t max_weight)
 {
     const size_t shards = ref_fit_shards(r->options.shards, capacity, max_weight);
     const bool merges = shards != r->options.shards;
-    const telru_status status =
-        merges && r->starved ? TELRU_NO_MEMORY
-                             : make_room(r, NO_KEY, (total){capacity, budget_of(max_weight)});
+    telru_status status = merges && r->starved
+                              ? TELRU_NO_MEMORY
+                              : make_room(r, NO_KEY, (total){capacity, budget_of(max_weight)},
+                                          r->options.soft_limits, UINT64_MAX);
+    if (status == TELRU_OK && capacity == 0)
+        status = drop_all(r, TELRU_EVICTED);
     if (status != TELRU_OK)
         return status;
     if (merges)

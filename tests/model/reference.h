@@ -10,7 +10,7 @@
 
 #include <telru/telru.h>
 
-enum { KEYS = 256, VALUES = 2048, DEEPEST = 4 };
+enum { KEYS = 256, VALUES = 2048, DEEPEST = 4, BEGUN_LOADS = 3 };
 
 typedef struct {
     unsigned key;
@@ -20,6 +20,7 @@ typedef struct {
     uint64_t charge;   /* the part of the weight that count_bytes adds */
     uint64_t deadline; /* the sooner of `limit` and the idle limit */
     uint64_t limit;
+    uint64_t retry; /* no refresh is due before this */
 } ref_entry;
 
 typedef struct {
@@ -32,7 +33,9 @@ typedef struct {
 
 typedef struct {
     unsigned key;
-    bool invalidated;
+    unsigned id;
+    bool is_listed;
+    bool is_refresh;
     telru_reason reason;
 } ref_load;
 
@@ -57,7 +60,7 @@ typedef struct {
     ref_entry entries[KEYS]; /* most recently used first, shards mixed */
     size_t size;
     ref_value values[VALUES];
-    ref_load loads[DEEPEST + 1];
+    ref_load loads[BEGUN_LOADS + DEEPEST + 1]; /* places for begun ones, then a stack of loaders */
     size_t load_count;
     telru_stats stats;
     uint64_t changes;
@@ -95,7 +98,13 @@ ref_entry *ref_find(reference *r, unsigned key); /* expired or not */
 ref_entry *ref_peek(reference *r, unsigned key);
 ref_entry *ref_use(reference *r, unsigned key);
 uint64_t ref_weight(const reference *r);
-bool ref_is_loading(const reference *r, unsigned key);
+ref_load *ref_find_load(reference *r, unsigned key); /* a listed one */
+void ref_overrule(reference *r, unsigned key, telru_reason reason);
+bool ref_is_due_for_refresh(reference *r, const ref_entry *e);
+void ref_pause_refreshes(reference *r, unsigned key);
+
+/* What a lookup does to the entry that it has found. Returns where the entry is then. */
+ref_entry *ref_note_use(reference *r, ref_entry *e);
 
 /* Whether a put of this weight would evict nothing. */
 bool ref_has_room(const reference *r, unsigned key, uint64_t weight);
@@ -121,6 +130,9 @@ telru_status ref_remove_if(reference *r, unsigned divisor, size_t *removed);
 telru_status ref_evict(reference *r);
 telru_status ref_empty(reference *r, telru_reason reason);
 size_t ref_purge(reference *r);
+
+/* Removes the expired entries that were seen to go. */
+size_t ref_purge_seen(reference *r);
 telru_status ref_set_limits(reference *r, size_t capacity, uint64_t max_weight);
 
 #endif

@@ -1,31 +1,9 @@
-/* A trial's random puts, updates and loads. */
+/* A trial's random puts and updates. */
 #include "trial.h"
 
 #include "insides.h"
 
 static const telru_put_options PLAIN_PUT = TELRU_PUT_OPTIONS_INIT;
-
-/* A fresh value, or now and then the one that the key holds. `how` must have been chosen. */
-static void *pick_value(trial *t, change *c, unsigned char *buffer)
-{
-    const ref_entry *const old = ref_find(&t->expected, c->p.entry.key);
-    pick_fresh_value(t, &c->p);
-    ref_value *const fresh = &t->expected.values[c->p.entry.value];
-    void *value = value_pointer(t, c->p.entry.value, buffer);
-    if (old && one_in(&t->dice, 4)) {
-        const telru_handle *const e = find_raw(t->cache, c->p.key.bytes, c->p.key.len);
-        value = telru_handle_value(e);
-        fresh->size = t->expected.values[old->value].size;
-        c->p.entry.charge =
-            c->how.new_reference ? charge_for(t->cache, c->p.key.len, fresh->size) : old->charge;
-        if (c->how.new_reference)
-            c->twin = e;
-        else
-            c->p.entry.value = old->value;
-    }
-    c->how.value_size = fresh->size;
-    return value;
-}
 
 static telru_status apply_put(reference *r, const change *c)
 {
@@ -52,11 +30,12 @@ void put_at_random(trial *t)
                    : telru_put_with(t->cache, key, len, value, how));
 }
 
-static telru_status put_each(reference *r, const pick *picks, size_t count, size_t *stored)
+static telru_status put_each(reference *r, const pick *picks, size_t count, bool clock_runs,
+                             size_t *stored)
 {
     telru_status status = TELRU_OK;
     for (*stored = 0; *stored < count && status == TELRU_OK; *stored += status == TELRU_OK) {
-        r->now += r->options.default_ttl_ms != 0;
+        r->now += clock_runs;
         status = ref_put(r, picks[*stored].entry, &PLAIN_PUT);
     }
     return status;
@@ -110,7 +89,9 @@ void put_many_at_random(trial *t)
     const size_t failures = t->accounts.failures;
     size_t stored = SIZE_MAX;
     t->in_batch = true;
-    t->clock_runs = r->options.default_ttl_ms != 0;
+    /* A put that needs other shards starts again, and so reads the clock twice. */
+    const bool clock_runs = t->clock_runs =
+        r->options.default_ttl_ms != 0 && t->options.shards <= 1;
     t->batch_now = r->now + 1;
     const telru_status real = telru_put_many(t->cache, items, count, &stored);
     t->in_batch = t->clock_runs = false;
@@ -119,20 +100,11 @@ void put_many_at_random(trial *t)
     size_t expected_stored = 0;
     look_inside(t);
     r->seen = foresees ? NULL : &t->seen;
-    CHECK(put_each(r, picks, starved ? stored : count, &expected_stored) ==
+    CHECK(put_each(r, picks, starved ? stored : count, clock_runs, &expected_stored) ==
           (starved ? TELRU_OK : real));
     r->seen = &t->seen;
     CHECK(stored == expected_stored);
 }
-
-/* A call with a callback that chooses the value. */
-typedef struct {
-    trial *t;
-    change c;
-    bool ran;
-    int error;
-    unsigned char buffer[LONGEST_VALUE];
-} errand;
 
 static telru_status apply_remove(reference *r, const change *c)
 {
@@ -172,86 +144,45 @@ void update_at_random(trial *t)
     CHECK(u.ran);
 }
 
-static telru_status apply_load(reference *r, const change *c)
+static telru_status apply_put_and_hold(reference *r, const change *c)
 {
-    if (!c->is_invalidated)
-        (void)ref_put(r, c->p.entry, &c->how);
-    const ref_entry *const stored = ref_find(r, c->p.entry.key);
-    ref_value *const value = &r->values[c->p.entry.value];
-    if (!value->left && (!stored || stored->value != c->p.entry.value)) {
-        value->left = true;
-        value->reason = (uint8_t)c->unstored;
-    }
-    return TELRU_OK;
-}
-
-static int load(const void *key, size_t key_len, void **value, telru_put_options *how, void *arg)
-{
-    errand *const l = arg;
-    trial *const t = l->t;
-    reference *const r = &t->expected;
-    CHECK(!l->ran && key_len == l->c.p.key.len && key_number(key, key_len) == l->c.p.entry.key);
-    l->ran = true;
-    r->loads[r->load_count++] = (ref_load){l->c.p.entry.key, false, TELRU_EVICTED};
-    call_from_outside_locks(t);
-    const ref_load ended = r->loads[--r->load_count];
-    l->error = one_in(&t->dice, 5) ? (int)roll(&t->dice, 100) * 2 - 99 : 0;
-    r->stats.loads++;
-    r->stats.load_failures += l->error != 0;
-    if (l->error != 0)
-        return l->error;
-    if (t->uses_put_options)
-        pick_put_options(t, how);
-    l->c.how = *how;
-    *value = pick_value(t, &l->c, l->buffer);
-    how->value_size = l->c.how.value_size;
-    r->values[l->c.p.entry.value].handles++;
-    l->c.is_invalidated = ended.invalidated;
-    l->c.unstored = ended.reason;
-    begin_change(t, &l->c);
-    return 0;
-}
-
-static void check_loaded(trial *t, errand *l, telru_status status, telru_handle *handle)
-{
-    const unsigned value = l->c.p.entry.value;
-    settle_change(t, status);
-    if (status == TELRU_OK) {
-        CHECK(!l->c.twin || handle != l->c.twin);
-        if (l->c.twin)
-            rename_value(t, handle, value);
-        keep_handle(t, handle, value);
-    } else { /* the copy could not be made */
-        CHECK(status == TELRU_NO_MEMORY && t->accounts.failures > l->c.failures);
-        CHECK(t->options.copy_values && !handle);
-        t->expected.values[value] = (ref_value){0};
-    }
-}
-
-void load_at_random(trial *t)
-{
-    reference *const r = &t->expected;
-    errand l = {.t = t, .c = {.apply = apply_load, .p = pick_key(t)}};
-    const unsigned key = l.c.p.entry.key;
-    const ref_entry *const hit = ref_use(r, key);
-    const bool refreshes =
-        hit && hit->limit != TELRU_FOREVER && hit->limit - r->now <= t->options.refresh_ahead_ms;
-    const bool loads = (!hit || refreshes) && !ref_is_loading(r, key);
-    const size_t failures = t->accounts.failures;
-    telru_handle *handle = NULL;
-    int error = 1000;
-    const telru_status status =
-        telru_get_or_load_err(t->cache, l.c.p.key.bytes, l.c.p.key.len, load, &l, &handle, &error);
-    CHECK(error == l.error && (l.ran ? loads : !loads || t->accounts.failures > failures));
-    const ref_entry *const present = hit ? ref_peek(r, key) : NULL;
-    if (l.ran && error == 0) {
-        check_loaded(t, &l, status, handle);
-    } else if (present) {
-        CHECK(status == TELRU_OK);
+    ref_entry *const present = ref_peek(r, c->p.entry.key);
+    if (present && c->how.if_absent) {
         r->values[present->value].handles++;
-        keep_handle(t, handle, present->value);
-    } else {
-        CHECK(!handle);
-        CHECK(status == (l.ran ? TELRU_LOAD_FAILED : loads ? TELRU_NO_MEMORY : TELRU_BUSY));
+        if (!c->how.keep_order)
+            (void)ref_note_use(r, present);
+        return TELRU_EXISTS;
     }
+    const ref_entry *const old = ref_find(r, c->p.entry.key);
+    ref_value *const value = &r->values[c->p.entry.value];
+    const bool is_carried = c->how.no_store && !(old && old->value == c->p.entry.value);
+    const telru_status status = !c->how.no_store           ? ref_put(r, c->p.entry, &c->how)
+                                : is_carried && r->starved ? TELRU_NO_MEMORY
+                                                           : TELRU_OK;
+    if (status == TELRU_OK && is_carried) {
+        value->left = true;
+        value->reason = TELRU_EVICTED;
+    }
+    value->handles += status == TELRU_OK;
+    return status;
+}
+
+void put_and_hold_at_random(trial *t)
+{
+    change c = {.apply = apply_put_and_hold, .p = pick_key(t), .how = PLAIN_PUT};
+    if (t->uses_put_options)
+        pick_put_options(t, &c.how);
+    c.how.new_reference = false; /* a value that is in no cache could not be renamed in time */
+    unsigned char buffer[LONGEST_VALUE];
+    const void *const value = pick_value(t, &c, buffer);
+    const ref_entry *const present = ref_peek(&t->expected, c.p.entry.key);
+    const unsigned held = present && c.how.if_absent ? present->value : c.p.entry.value;
+    telru_handle *handle = NULL;
+    begin_change(t, &c);
+    end_change(t, &c,
+               telru_put_acquire(t->cache, c.p.key.bytes, c.p.key.len, value, &c.how, &handle));
+    if (c.status == TELRU_OK || c.status == TELRU_EXISTS)
+        keep_handle(t, handle, held);
+    else
+        CHECK(!handle);
 }

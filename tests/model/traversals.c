@@ -61,10 +61,12 @@ static void start(trial *t, trial_iter *iter)
     telru_iter_init(&iter->real, t->cache, order);
 }
 
-/* Where the order is not promised, more than a lookup may move an entry without that showing. */
+/* With compact, or where the order is not promised, more than a lookup may move an entry without
+ * that showing. */
 static bool was_moved_unseen(const trial *t, const trial_iter *iter)
 {
-    if (ref_has_exact_order(&t->expected) || (!t->options.keep_held && iter->settled == t->settled))
+    if (!t->options.compact && (ref_has_exact_order(&t->expected) ||
+                                (!t->options.keep_held && iter->settled == t->settled)))
         return false;
     telru_iter copy = iter->real;
     return !telru_iter_next(&copy, NULL) && telru_iter_status(&copy) == TELRU_STALE;

@@ -72,6 +72,12 @@ static void check_changes_are_busy(trial *t, const telru_item *item)
     CHECK(telru_put_copy(t->cache, item->key, item->key_len, "", 0, NULL) == as_copy);
     CHECK(telru_save(t->cache, scratch_path()) == as_copy);
     CHECK(telru_restore(t->cache, scratch_path()) == as_copy);
+    telru_handle *handle = NULL;
+    CHECK(telru_put_acquire(t->cache, item->key, item->key_len, NULL, NULL, &handle) == TELRU_BUSY);
+    for (size_t i = 0; i < BEGUN_LOADS; i++) {
+        CHECK(!t->begun[i] || telru_load_finish(t->cache, t->begun[i], NULL, NULL) == TELRU_BUSY);
+        CHECK(!t->begun[i] || telru_load_fail(t->cache, t->begun[i], 1) == TELRU_BUSY);
+    }
     CHECK(telru_remove(t->cache, item->key, item->key_len) == TELRU_BUSY);
     CHECK(telru_touch(t->cache, item->key, item->key_len, 1) == TELRU_BUSY);
     CHECK(telru_update(t->cache, item->key, item->key_len, step_nowhere, t) == TELRU_BUSY);
@@ -99,6 +105,8 @@ void call_from_callback(trial *t, const telru_item *item, bool surely_live)
     /* The reference could not tell at what point in an eviction an entry ceased to be kept. */
     if (!t->options.keep_held || !t->pending)
         release_handle(t, roll(&t->dice, HANDLES));
+    if (!t->pending && one_in(&t->dice, 8))
+        stop_waiting_at_random(t);
     t->in_callback = false;
 }
 
@@ -157,6 +165,8 @@ static void choose_features(dice *d, telru_options *options)
     options->max_entry_weight = one_in(d, 2) ? 0 : one_in(d, 2) ? UINT64_MAX : roll(d, 250) * unit;
     options->default_ttl_ms = one_in(d, 3) ? 1 + roll(d, 200) : 0;
     options->refresh_ahead_ms = one_in(d, 2) ? roll(d, 100) : 0;
+    options->refresh_retry_ms = one_in(d, 2) ? roll(d, 30) : 0;
+    options->compact = one_in(d, 3);
     options->thread_safe = one_in(d, 2);
     options->shards = options->thread_safe ? roll(d, 10) : roll(d, 2);
     if (one_in(d, 3)) /* each of the rest takes a cache off its lean paths */
@@ -167,6 +177,7 @@ static void choose_features(dice *d, telru_options *options)
     options->before_remove = one_in(d, 2) ? before_remove : NULL;
     options->idle_ms = one_in(d, 3) ? 1 + roll(d, 200) : 0;
     options->keep_held = one_in(d, 3);
+    options->soft_limits = options->keep_held && one_in(d, 2);
 }
 
 static size_t choose_options(trial *t)
@@ -205,6 +216,9 @@ static bool set_up(trial *t)
     CHECK(status == (t->accounts.failures != 0 ? TELRU_NO_MEMORY : TELRU_OK));
     if (status != TELRU_OK)
         return false;
+    r->load_count = BEGUN_LOADS;
+    if (t->options.compact)
+        make_restless(t->cache);
     for (unsigned key = 0; key < KEYS; key++) {
         const spelled_key spelled = spell(t, key, 0);
         r->home[key] = (uint8_t)shard_of_key(t->cache, spelled.bytes, spelled.len);
@@ -224,6 +238,8 @@ static void check_releases(const trial *t)
 static void tear_down(trial *t)
 {
     t->depth = DEEPEST; /* so that no deleter takes a new handle */
+    for (size_t place = 0; place < BEGUN_LOADS; place++)
+        end_begun_load(t, place);
     for (size_t i = 0; i < HANDLES; i++)
         release_handle(t, i);
     t->depth = 0;

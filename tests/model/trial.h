@@ -12,7 +12,7 @@
 #include "ledger.h"
 #include "reference.h"
 
-enum { HANDLES = 8, LONGEST_KEY = 200, LONGEST_VALUE = 2200, LONGEST_BATCH = 80 };
+enum { HANDLES = 8, WAITERS = 4, LONGEST_KEY = 200, LONGEST_VALUE = 2200, LONGEST_BATCH = 80 };
 
 typedef struct {
     unsigned char bytes[LONGEST_KEY];
@@ -37,6 +37,11 @@ typedef struct {
     size_t next;
 } trial_iter;
 
+typedef struct {
+    size_t removed;
+    uint64_t next_expiry;
+} purge_outcome;
+
 /* A call that the reference has yet to follow. */
 typedef struct change {
     telru_status (*apply)(reference *r, const struct change *c);
@@ -45,13 +50,32 @@ typedef struct change {
     const telru_handle *twin; /* for a new reference: the entry that has the same pointer */
     size_t capacity;
     uint64_t max_weight;
-    telru_reason unstored; /* for a load; the deleter's reason if its value is not stored */
-    bool is_invalidated;
+    purge_outcome *outcome;
+    ref_load load;   /* that it ends */
+    bool has_stored; /* the call has returned TELRU_OK */
     size_t failures; /* of allocations, before the call */
     telru_status status;
 } change;
 
+/* A call with a callback that chooses the value, or one that ends a load. */
 typedef struct {
+    struct trial *t;
+    change c;
+    bool ran;
+    int error;
+    unsigned fallback; /* the present value, which a failed refresh gives; or 0 */
+    bool keeps_hold;   /* it gets a handle itself */
+    unsigned char buffer[LONGEST_VALUE];
+} errand;
+
+typedef struct {
+    telru_waiter real;
+    unsigned load;   /* the id of the load that it waits for, or 0 */
+    unsigned ticket; /* which tells the order of joining */
+    errand *ending;  /* once that load is ending */
+} trial_waiter;
+
+typedef struct trial {
     dice dice;
     uint64_t seed;
     ledger accounts;
@@ -70,6 +94,10 @@ typedef struct {
     uint8_t reasons[VALUES];
     uint64_t questions;
     telru_handle *handles[HANDLES];
+    telru_load *begun[BEGUN_LOADS];
+    spelled_key begun_keys[BEGUN_LOADS];
+    trial_waiter waiters[WAITERS];
+    unsigned last_id; /* of a load or a ticket */
     trial_iter iter;
     unsigned depth;   /* of callbacks that are making random calls */
     bool in_callback; /* one that may only read */
@@ -98,6 +126,9 @@ unsigned value_number(const trial *t, const void *pointer);
 void rename_value(trial *t, telru_handle *e, unsigned value);
 void check_item(const trial *t, const telru_item *item, const ref_entry *expected);
 
+/* A fresh value, or now and then the one that the key holds. `how` must have been chosen. */
+void *pick_value(trial *t, change *c, unsigned char *buffer);
+
 /* checks.c: comparing the cache with the reference. */
 void look_inside(trial *t);
 void check_cache(trial *t);
@@ -116,7 +147,11 @@ void call_at_random(trial *t);
 void put_at_random(trial *t);
 void put_many_at_random(trial *t);
 void update_at_random(trial *t);
+void put_and_hold_at_random(trial *t);
 void load_at_random(trial *t);
+void begin_at_random(trial *t);
+void end_begun_load(trial *t, size_t place);
+void stop_waiting_at_random(trial *t);
 void save_at_random(trial *t);
 void restore_at_random(trial *t);
 void traverse_at_random(trial *t);

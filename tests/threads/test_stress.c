@@ -2,11 +2,20 @@
 #include "dice.h"
 #include "support.h"
 
+/* This file is also built with the library's insides, to move entries as often as they may. */
+#ifdef RESTLESS
+#include "../model/insides.h"
+enum { STEPS = 500 };
+#else
+#define make_restless(cache) ((void)0)
+enum { STEPS = 6000 };
+#endif
+
 #include <pthread.h>
 #include <sched.h>
 #include <stdatomic.h>
 
-enum { THREADS = 8, STEPS = 6000, KEYS = 256, HELD = 4 };
+enum { THREADS = 8, KEYS = 256, HELD = 4 };
 
 typedef struct {
     uint64_t key;
@@ -16,6 +25,7 @@ typedef struct {
 typedef struct {
     telru_cache *cache;
     bool merges; /* limits fall far enough to merge shards */
+    bool is_soft;
     atomic_size_t now;
     atomic_size_t made;
     atomic_size_t freed;
@@ -137,6 +147,33 @@ static void get_or_load(worker *w, uint64_t key)
     hold(w, handle, key);
 }
 
+static void release_at_once(telru_waiter *waiter, telru_status status, int error,
+                            telru_handle *handle)
+{
+    arena *const a = waiter->arg;
+    expect(a, status == TELRU_OK ? handle != NULL : error == 1);
+    telru_release(a->cache, handle);
+    free(waiter);
+}
+
+static void begin_and_end(worker *w, uint64_t key)
+{
+    telru_cache *const cache = w->a->cache;
+    telru_waiter *const waiter = malloc(sizeof *waiter);
+    telru_handle *handle = NULL;
+    telru_load *opened = NULL;
+    *waiter = (telru_waiter){.done = release_at_once, .arg = w->a};
+    if (telru_load_begin(cache, &key, sizeof key, waiter, &handle, &opened) != TELRU_PENDING)
+        free(waiter);
+    hold(w, handle, key);
+    void *value = NULL;
+    telru_put_options how = TELRU_PUT_OPTIONS_INIT;
+    if (opened && load(&key, sizeof key, &value, &how, w) == 0)
+        expect(w->a, telru_load_finish(cache, opened, value, &how) == TELRU_OK);
+    else if (opened)
+        expect(w->a, telru_load_fail(cache, opened, 1) == TELRU_OK);
+}
+
 static void acquire(worker *w, uint64_t key)
 {
     telru_handle *handle = NULL;
@@ -149,8 +186,13 @@ static void put(worker *w, uint64_t key)
     telru_put_options how = TELRU_PUT_OPTIONS_INIT;
     pick_terms(w, &how);
     payload *const value = make_payload(w->a, key);
-    if (telru_put_with(w->a->cache, &key, sizeof key, value, &how) != TELRU_OK)
+    telru_handle *handle = NULL;
+    if ((one_in(&w->dice, 4)
+             ? telru_put_acquire(w->a->cache, &key, sizeof key, value, &how, &handle)
+             : telru_put_with(w->a->cache, &key, sizeof key, value, &how)) != TELRU_OK)
         free_payload(w->a, value);
+    if (handle)
+        hold(w, handle, key);
 }
 
 typedef struct {
@@ -273,17 +315,21 @@ static void on_whole_cache(worker *w, uint64_t key)
     case 7:
         (void)telru_remove_if(cache, match, w, NULL);
         break;
+    case 8:
+        (void)telru_purge_some(cache, 3, &key);
+        break;
     default:
         w->a->now++;
-        expect(w->a, telru_weight(cache) <= 1000 && telru_get_stats(cache, &stats) == TELRU_OK);
+        expect(w->a, (w->a->is_soft || telru_weight(cache) <= 1000) &&
+                         telru_get_stats(cache, &stats) == TELRU_OK);
     }
 }
 
 static void *work(void *arg)
 {
     static void (*const calls[])(worker *, uint64_t) = {
-        put,     put,         update,      batch,      look_up,
-        acquire, get_or_load, get_or_load, remove_key, on_whole_cache};
+        put,         put,         update,     batch,          look_up,      acquire,
+        get_or_load, get_or_load, remove_key, on_whole_cache, begin_and_end};
     worker *const w = arg;
     for (; w->step < STEPS; w->step++)
         calls[roll(&w->dice, COUNT_OF(calls))](w, roll(&w->dice, one_in(&w->dice, 2) ? 4 : KEYS));
@@ -297,14 +343,17 @@ static void *work(void *arg)
 /* Each bit of `variant` turns something on. */
 static void stress_variant(size_t shards, bool merges, unsigned variant)
 {
-    arena a = {.merges = merges};
+    arena a = {.merges = merges, .is_soft = (variant & 16U) != 0};
     telru_options options = TELRU_OPTIONS_INIT;
     options.deleter = deleter;
     options.policy = variant & 1U ? TELRU_POLICY_ADAPTIVE : TELRU_POLICY_LRU;
     options.before_remove = variant & 2U ? before_remove : NULL;
     options.keep_held = (variant & 4U) != 0;
     options.idle_ms = variant & 8U ? 50 : 0;
+    options.soft_limits = a.is_soft;
+    options.compact = true;
     options.refresh_ahead_ms = 20;
+    options.refresh_retry_ms = 5;
     options.max_entry_weight = UINT64_MAX;
     options.clock = fake_clock;
     options.context = &a;
@@ -312,6 +361,7 @@ static void stress_variant(size_t shards, bool merges, unsigned variant)
     options.shards = shards;
     options.max_weight = 512;
     a.cache = make_cache(512, &options);
+    make_restless(a.cache);
     worker workers[THREADS];
     pthread_t threads[THREADS];
     const uint64_t seed = first_seed();
@@ -333,7 +383,7 @@ static void stress_variant(size_t shards, bool merges, unsigned variant)
 
 static void stress(size_t shards, bool merges)
 {
-    static const unsigned variants[] = {0, 1, 2, 2 + 4, 1 + 2 + 8, 1 + 2 + 4 + 8};
+    static const unsigned variants[] = {0, 1, 2, 2 + 4, 4 + 16, 1 + 2 + 8, 1 + 2 + 4 + 8};
     for (size_t i = 0; i < COUNT_OF(variants); i++)
         stress_variant(shards, merges, variants[i]);
 }

@@ -118,6 +118,23 @@ TEST(an_unknown_policy_is_invalid)
     assert_status(telru_create(&cache, 1, &options), TELRU_INVALID);
 }
 
+TEST(keys_that_are_written_once_and_read_later_are_found_without_being_put_again)
+{
+    for (int layout = 0; layout < LAYOUTS; layout++) {
+        telru_options options = in_layout(DEFAULTS, layout);
+        options.hash_seed = 1;
+        telru_cache *const cache = make_cache(1000, &options);
+        size_t found = 0;
+        for (uint64_t key = 0; key < 50000; key++) {
+            const uint64_t earlier = key - 200;
+            put_numbers(cache, key, key + 1);
+            found += telru_ref(cache, &earlier, sizeof earlier, NULL) == TELRU_OK;
+        }
+        assert_true(found > 45000);
+        telru_destroy(cache);
+    }
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -128,6 +145,8 @@ int main(void)
         cmocka_unit_test(a_hit_leaves_an_iterator_running),
         cmocka_unit_test(a_put_into_a_cache_whose_every_entry_is_hot_moves_only_a_few),
         cmocka_unit_test(an_unknown_policy_is_invalid),
+        cmocka_unit_test(
+            keys_that_are_written_once_and_read_later_are_found_without_being_put_again),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

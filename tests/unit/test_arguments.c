@@ -253,6 +253,30 @@ TEST(a_struct_of_release_1_1_keeps_all_its_fields)
     free(between);
 }
 
+TEST(the_init_functions_do_what_the_macros_do_for_a_struct_of_any_size)
+{
+    struct {
+        telru_put_options known;
+        uint64_t unknown;
+    } how;
+    memset(&how, 0xff, sizeof how);
+    assert_status(telru_put_options_init(&how.known, offsetof(telru_put_options, ttl_ms)),
+                  TELRU_INVALID);
+    assert_status(telru_put_options_init(NULL, sizeof how), TELRU_INVALID);
+    assert_ok(telru_put_options_init(&how.known, offsetof(telru_put_options, value_size)));
+    assert_true(how.known.weight == 1 && how.known.value_size == SIZE_MAX);
+    assert_ok(telru_put_options_init(&how.known, sizeof how));
+    assert_true(how.known.struct_size == sizeof how && how.known.weight == 1 && how.unknown == 0);
+    telru_options options;
+    memset(&options, 0xff, sizeof options);
+    assert_status(telru_options_init(&options, offsetof(telru_options, shards)), TELRU_INVALID);
+    assert_ok(telru_options_init(&options, sizeof options));
+    telru_cache *const cache = make_cache(1, &options);
+    assert_ok(telru_put_with(cache, KEY("a"), NULL, &how.known));
+    assert_int_equal(telru_weight(cache), 1);
+    telru_destroy(cache);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -266,6 +290,7 @@ int main(void)
         cmocka_unit_test(no_struct_that_can_grow_ends_in_padding),
         cmocka_unit_test(each_status_has_its_own_message),
         cmocka_unit_test(a_struct_of_release_1_1_keeps_all_its_fields),
+        cmocka_unit_test(the_init_functions_do_what_the_macros_do_for_a_struct_of_any_size),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

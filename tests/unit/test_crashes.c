@@ -1,4 +1,5 @@
 /* Saves that are cut short by a full disk or by the death of the process. */
+#include "image.h"
 #include "support.h"
 
 #include <dirent.h>
@@ -91,11 +92,26 @@ TEST(a_save_that_is_killed_leaves_the_old_file_whole)
     cut_short(true);
 }
 
+TEST(a_save_leaves_a_pipe_in_its_place)
+{
+    telru_options options = DEFAULTS;
+    options.copy_values = true;
+    telru_cache *const cache = make_cache(1, &options);
+    (void)remove(scratch_path());
+    assert_int_equal(mkfifo(scratch_path(), S_IRUSR | S_IWUSR), 0);
+    assert_status(telru_save(cache, scratch_path()), TELRU_IO_ERROR);
+    struct stat facts;
+    assert_true(stat(scratch_path(), &facts) == 0 && S_ISFIFO(facts.st_mode));
+    assert_int_equal(remove(scratch_path()), 0);
+    telru_destroy(cache);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(a_save_that_runs_out_of_space_leaves_the_old_file_whole_and_no_other),
         cmocka_unit_test(a_save_that_is_killed_leaves_the_old_file_whole),
+        cmocka_unit_test(a_save_leaves_a_pipe_in_its_place),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

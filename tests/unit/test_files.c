@@ -188,6 +188,58 @@ TEST(a_path_that_cannot_be_used_says_why)
     telru_destroy(cache);
 }
 
+TEST(a_smaller_adaptive_cache_restores_the_entries_that_were_used_most)
+{
+    telru_options options = DEFAULTS;
+    options.copy_values = true;
+    options.policy = TELRU_POLICY_ADAPTIVE;
+    telru_cache *const saved = make_cache(100, &options);
+    telru_cache *const restored = make_cache(50, &options);
+    for (uint64_t key = 0; key < 100; key++)
+        assert_ok(telru_put_copy(saved, &key, sizeof key, "v", 1, NULL));
+    for (uint64_t read = 0; read < 50; read++)
+        assert_ok(telru_ref(saved, &(uint64_t){read % 10 * 9}, sizeof read, NULL));
+    assert_ok(telru_save(saved, scratch_path()));
+    assert_ok(telru_restore(restored, scratch_path()));
+    for (uint64_t key = 0; key < 90; key += 9)
+        assert_true(telru_contains(restored, &key, sizeof key));
+    telru_destroy(saved);
+    telru_destroy(restored);
+}
+
+static void *allocate_little(size_t size, void *context)
+{
+    return size <= *(const size_t *)context ? malloc(size) : NULL;
+}
+
+static void free_little(void *block, size_t size, void *context)
+{
+    (void)size, (void)context;
+    free(block);
+}
+
+TEST(a_large_record_that_will_not_be_added_needs_no_memory)
+{
+    static const char large[300000];
+    image file = image_begin(0, 4);
+    image_add(&file, (image_record){KEY("over the budget"), large, sizeof large, 1, TELRU_FOREVER});
+    image_add(&file, (image_record){large, sizeof large, "", 0, 1, TELRU_FOREVER});
+    image_add(&file, (image_record){KEY("present"), large, 50000, 1, TELRU_FOREVER});
+    image_add(&file, (image_record){KEY("fits"), large, 20000, 1, TELRU_FOREVER});
+    image_finish(&file, scratch_path());
+    size_t most = 30000;
+    telru_options options = DEFAULTS;
+    options.copy_values = options.count_bytes = true;
+    options.max_weight = 100000;
+    options.allocator = (telru_allocator){allocate_little, free_little, &most};
+    telru_cache *const cache = make_cache(10, &options);
+    assert_ok(telru_put_copy(cache, KEY("present"), "", 0, NULL));
+    assert_ok(telru_restore(cache, scratch_path()));
+    assert_keys(cache, "present fits");
+    assert_int_equal(telru_value_size(telru_get_str(cache, "fits")), 20000);
+    telru_destroy(cache);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -198,6 +250,8 @@ int main(void)
         cmocka_unit_test(time_since_the_save_shortens_deadlines_and_never_extends_them),
         cmocka_unit_test(every_cut_and_every_changed_byte_is_a_bad_file_that_allocates_nothing),
         cmocka_unit_test(a_path_that_cannot_be_used_says_why),
+        cmocka_unit_test(a_smaller_adaptive_cache_restores_the_entries_that_were_used_most),
+        cmocka_unit_test(a_large_record_that_will_not_be_added_needs_no_memory),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

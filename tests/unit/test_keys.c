@@ -155,6 +155,33 @@ TEST(a_constant_hash_stays_correct)
     fill_and_find(&weak, 300);
 }
 
+static uint64_t hash_to_zero(const void *key, size_t key_len, void *context)
+{
+    (void)key, (void)key_len, (void)context;
+    return 0;
+}
+
+static bool never_equal(const void *a, size_t a_len, const void *b, size_t b_len, void *context)
+{
+    (void)a, (void)a_len, (void)b, (void)b_len, (void)context;
+    return false;
+}
+
+TEST(a_loaded_value_whose_key_does_not_equal_itself_is_released_once)
+{
+    probe p;
+    telru_options options = probe_options(&p);
+    options.hash = hash_to_zero;
+    options.equal = never_equal;
+    telru_cache *const cache = open_probe(&p, 10, &options);
+    loader_script script = {fresh_value(), PLAIN, 0, 0};
+    telru_handle *handle = NULL;
+    assert_ok(telru_get_or_load(cache, KEY("nan"), load_by_script, &script, &handle));
+    telru_release(cache, handle);
+    telru_destroy(cache);
+    assert_log(&p.released, "nan:destroyed");
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -165,6 +192,7 @@ int main(void)
         cmocka_unit_test(custom_equality_matches_other_lengths_and_a_put_replaces_the_key),
         cmocka_unit_test(a_weak_hash_runs_once_a_call_and_costs_no_extra_comparisons),
         cmocka_unit_test(a_constant_hash_stays_correct),
+        cmocka_unit_test(a_loaded_value_whose_key_does_not_equal_itself_is_released_once),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

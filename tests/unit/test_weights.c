@@ -152,6 +152,20 @@ TEST(statistics_count_uses_and_departures_but_not_peeks)
     telru_destroy(cache);
 }
 
+TEST(a_put_with_if_absent_that_is_too_heavy_leaves_a_present_key_alone)
+{
+    telru_options options = DEFAULTS;
+    options.max_weight = 10;
+    telru_cache *const cache = make_cache(2, &options);
+    put_letters(cache, "a");
+    telru_put_options how = PLAIN;
+    how.if_absent = how.or_remove = true;
+    how.weight = 11;
+    assert_status(telru_put_with(cache, KEY("a"), NULL, &how), TELRU_TOO_LARGE);
+    assert_keys(cache, "a");
+    telru_destroy(cache);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -164,6 +178,7 @@ int main(void)
         cmocka_unit_test(a_new_budget_evicts_to_fit_unless_refused),
         cmocka_unit_test(if_absent_leaves_a_present_key_and_keep_order_leaves_its_place),
         cmocka_unit_test(statistics_count_uses_and_departures_but_not_peeks),
+        cmocka_unit_test(a_put_with_if_absent_that_is_too_heavy_leaves_a_present_key_alone),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }
