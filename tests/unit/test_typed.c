@@ -1,0 +1,164 @@
+/* Typed caches. */
+#include "support.h"
+
+#include <telru/typed.h>
+
+struct point {
+    int x;
+    int y;
+};
+
+struct wide {
+    _Alignas(64) double number;
+};
+
+TELRU_DEFINE(squares, int, double)
+TELRU_DEFINE_STR(names, struct wide)
+TELRU_DEFINE_STRUCT(tiles, struct point, const char *)
+
+static int load_square(int key, double *out, telru_put_options *how, void *runs)
+{
+    ++*(int *)runs;
+    how->weight = 3;
+    *out = key * key;
+    return key < 0;
+}
+
+static int load_length(const char *key, struct wide *out, telru_put_options *how, void *arg)
+{
+    (void)how, (void)arg;
+    assert_true((uintptr_t)out % 64 == 0 && out->number == 0);
+    out->number = (double)strlen(key);
+    return 0;
+}
+
+static int load_side(const struct point *key, const char **out, telru_put_options *how, void *arg)
+{
+    (void)how, (void)arg;
+    *out = key->x < key->y ? "above" : "below";
+    return 0;
+}
+
+static telru_action add_one(double *value, bool present, telru_put_options *how, void *action)
+{
+    assert_true(present ? *value != 0 : *value == 0 && how->weight == 1);
+    ++*value;
+    return *(const telru_action *)action;
+}
+
+TEST(a_typed_cache_copies_values_in_and_out)
+{
+    squares *cache = NULL;
+    assert_ok(squares_create(&cache, 2, NULL));
+    double found = -1;
+    assert_false(squares_get(cache, 1, &found));
+    for (int key = 1; key <= 3; key++)
+        assert_ok(squares_put(cache, key, key * key));
+    assert_true(!squares_get(cache, 1, &found) && found == -1);
+    assert_true(squares_get(cache, 3, &found) && found == 9 && squares_get(cache, 2, NULL));
+    telru_put_options how = PLAIN;
+    how.if_absent = true;
+    assert_status(squares_put_with(cache, 3, 0, &how), TELRU_EXISTS);
+    assert_ok(squares_remove(cache, 3));
+    assert_status(squares_remove(cache, 3), TELRU_MISSING);
+    assert_true(telru_contains(squares_cache(cache), &(int){2}, sizeof(int)));
+    assert_int_equal(stats_of(squares_cache(cache)).hits, 2);
+    squares_destroy(cache);
+}
+
+TEST(a_loader_runs_once_and_its_failure_writes_nothing)
+{
+    squares *cache = NULL;
+    assert_ok(squares_create(&cache, 10, NULL));
+    int runs = 0;
+    double found = 0;
+    assert_ok(squares_get_or_load(cache, 4, NULL, load_square, &runs));
+    assert_ok(squares_get_or_load(cache, 4, &found, load_square, &runs));
+    assert_status(squares_get_or_load(cache, -1, &found, load_square, &runs), TELRU_LOAD_FAILED);
+    assert_true(found == 16 && runs == 2 && telru_weight(squares_cache(cache)) == 3);
+    squares_destroy(cache);
+}
+
+TEST(strings_and_structs_are_keys_and_a_value_may_have_any_alignment)
+{
+    names *by_name = NULL;
+    tiles *by_place = NULL;
+    assert_ok(names_create(&by_name, 10, NULL));
+    assert_ok(tiles_create(&by_place, 10, &DEFAULTS));
+    struct wide length = {-1};
+    const char *side = NULL;
+    assert_ok(names_get_or_load(by_name, "", &length, load_length, NULL));
+    assert_ok(names_get_or_load(by_name, "three", NULL, load_length, NULL));
+    assert_true(length.number == 0 && names_get(by_name, "three", &length) && length.number == 5);
+    assert_keys(names_cache(by_name), "three ");
+    assert_ok(tiles_get_or_load(by_place, &(struct point){1, 2}, NULL, load_side, NULL));
+    assert_true(tiles_get(by_place, &(struct point){1, 2}, &side));
+    assert_string_equal(side, "above");
+    assert_false(tiles_get(by_place, &(struct point){2, 1}, &side));
+
+    assert_status(names_put(by_name, NULL, length), TELRU_INVALID);
+    assert_status(tiles_remove(by_place, NULL), TELRU_INVALID);
+    assert_status(names_get_or_load(by_name, "a", NULL, NULL, NULL), TELRU_INVALID);
+    assert_status(names_update(by_name, "a", NULL, NULL), TELRU_INVALID);
+    assert_status(names_put(NULL, "a", length), TELRU_INVALID);
+    assert_status(names_create(NULL, 1, NULL), TELRU_INVALID);
+    names_destroy(by_name);
+    assert_status(names_create(&by_name, 1, &(telru_options){0}), TELRU_INVALID);
+    assert_null(by_name);
+    tiles_destroy(by_place);
+}
+
+TEST(an_update_changes_a_copy)
+{
+    squares *cache = NULL;
+    assert_ok(squares_create(&cache, 10, NULL));
+    double found = 0;
+    assert_ok(squares_update(cache, 1, add_one, &(telru_action){TELRU_STORE}));
+    assert_ok(squares_update(cache, 1, add_one, &(telru_action){TELRU_STORE}));
+    assert_ok(squares_update(cache, 1, add_one, &(telru_action){TELRU_LEAVE}));
+    assert_true(squares_get(cache, 1, &found) && found == 2);
+    assert_ok(squares_update(cache, 1, add_one, &(telru_action){TELRU_DROP}));
+    assert_false(squares_get(cache, 1, NULL));
+    squares_destroy(cache);
+}
+
+TEST(an_entry_of_another_size_counts_as_absent)
+{
+    for (size_t size = 4; size <= 12; size += 8) {
+        squares *cache = NULL;
+        assert_ok(squares_create(&cache, 10, NULL));
+        telru_put_options how = PLAIN;
+        how.weight = 5;
+        how.ttl_ms = 100000;
+        for (int key = 1; key <= 5; key++)
+            assert_ok(telru_put_copy(squares_cache(cache), &key, sizeof key, "an older type", size,
+                                     &how));
+        double found = -1;
+        int runs = 0;
+        uint64_t left = 0;
+        assert_true(!squares_get(cache, 1, &found) && found == -1);
+        assert_ok(squares_get_or_load(cache, 2, &found, load_square, &runs));
+        assert_true(found == 4 && squares_get(cache, 2, NULL));
+        assert_ok(squares_update(cache, 3, add_one, &(telru_action){TELRU_STORE}));
+        assert_ok(telru_time_left(squares_cache(cache), &(int){3}, sizeof(int), &left));
+        assert_true(squares_get(cache, 3, &found) && found == 1 && left == TELRU_FOREVER);
+        assert_status(squares_update(cache, 4, add_one, &(telru_action){TELRU_DROP}),
+                      TELRU_MISSING);
+        how.if_absent = true;
+        assert_ok(squares_put_with(cache, 5, 25, &how));
+        assert_true(squares_get(cache, 5, &found) && found == 25);
+        squares_destroy(cache);
+    }
+}
+
+int main(void)
+{
+    const struct CMUnitTest tests[] = {
+        cmocka_unit_test(a_typed_cache_copies_values_in_and_out),
+        cmocka_unit_test(a_loader_runs_once_and_its_failure_writes_nothing),
+        cmocka_unit_test(strings_and_structs_are_keys_and_a_value_may_have_any_alignment),
+        cmocka_unit_test(an_update_changes_a_copy),
+        cmocka_unit_test(an_entry_of_another_size_counts_as_absent),
+    };
+    return cmocka_run_group_tests(tests, NULL, NULL);
+}
