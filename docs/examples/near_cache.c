@@ -16,7 +16,12 @@
 #include <string.h>
 #include <time.h>
 
-enum { TICK_MS = 100, TICKS_BEFORE_PING = 10, TICKS_BEFORE_GIVING_UP = 20 };
+enum {
+    TICK_MS = 100,
+    TICKS_BEFORE_PING = 10,
+    TICKS_BEFORE_GIVING_UP = 20,
+    MOST_TICKS_BETWEEN_TRIES = 50
+};
 
 static redisContext *connect_to_server(const near_cache *near)
 {
@@ -99,7 +104,8 @@ static bool succeeded(redisReply *reply)
     return ok;
 }
 
-static bool is_new_enough(near_cache *near, redisContext *connection)
+/* These two return the problem, or NULL. */
+static const char *check_version(near_cache *near, redisContext *connection)
 {
     redisReply *const info = redisCommand(connection, "INFO server");
     char *text = info && info->str ? strstr(info->str, "redis_version:") : NULL;
@@ -109,17 +115,23 @@ static bool is_new_enough(near_cache *near, redisContext *connection)
         version = version * 1000 + (*text ? strtol(text + 1, &text, 10) : 0);
     freeReplyObject(info);
     near->server_is_too_old = version != 0 && version < 6000006;
-    return version >= 6000006;
+    if (version == 0)
+        return "the server refuses INFO";
+    return near->server_is_too_old ? "the server is older than 6.0.6" : NULL;
 }
 
-static bool subscribe(redisContext *connection, const char *prefix)
+static const char *subscribe(redisContext *connection, const char *prefix)
 {
     redisReply *const id = redisCommand(connection, "CLIENT ID");
     const long long self = id ? id->integer : 0;
-    return succeeded(id) &&
-           succeeded(redisCommand(connection, "CLIENT TRACKING on REDIRECT %lld BCAST PREFIX %s",
-                                  self, prefix)) &&
-           succeeded(redisCommand(connection, "SUBSCRIBE __redis__:invalidate"));
+    if (!succeeded(id))
+        return "the server refuses CLIENT ID";
+    if (!succeeded(redisCommand(connection, "CLIENT TRACKING on REDIRECT %lld BCAST PREFIX %s",
+                                self, prefix)))
+        return "the server refuses CLIENT TRACKING";
+    if (!succeeded(redisCommand(connection, "SUBSCRIBE __redis__:invalidate")))
+        return "the server refuses SUBSCRIBE";
+    return NULL;
 }
 
 static void invalidate(telru_cache *cache, const redisReply *message)
@@ -163,23 +175,48 @@ static void listen_while_connected(near_cache *near, redisContext *connection)
     }
 }
 
+/* Returns the problem that kept it from listening, or NULL if it has listened for a while. */
+static const char *try_to_listen(near_cache *near)
+{
+    redisContext *const connection = connect_to_server(near);
+    const char *problem = connection ? check_version(near, connection) : NULL;
+    if (connection && !problem)
+        problem = subscribe(connection, near->prefix);
+    if (!connection || connection->err)
+        problem = "the server cannot be reached";
+    if (!problem) {
+        /* None of these can fail, with one shard and no before_remove. The first flush overrules
+         * loads that began while nobody listened. */
+        (void)telru_flush(near->cache);
+        (void)telru_resize(near->cache, near->capacity);
+        near->problem = NULL;
+        listen_while_connected(near, connection);
+        (void)telru_resize(near->cache, 0);
+        (void)telru_flush(near->cache);
+    }
+    redisFree(connection);
+    return problem;
+}
+
+/* Each try that fails doubles the wait for the next. */
 static void *keep_listening(void *arg)
 {
     near_cache *const near = arg;
-    for (; !near->closing; (void)poll(NULL, 0, TICK_MS)) {
-        redisContext *const connection = connect_to_server(near);
-        /* The flush overrules loads that began while nobody listened. */
-        if (connection && is_new_enough(near, connection) && subscribe(connection, near->prefix) &&
-            telru_flush(near->cache) == TELRU_OK &&
-            telru_resize(near->cache, near->capacity) == TELRU_OK) {
-            listen_while_connected(near, connection);
-            /* Neither can fail, with one shard and no before_remove. */
-            (void)telru_resize(near->cache, 0);
-            (void)telru_flush(near->cache);
-        }
-        redisFree(connection);
+    for (int ticks = 1; !near->closing;) {
+        const char *const problem = try_to_listen(near);
+        near->problem = problem ? problem : "the connection was lost";
+        ticks = !problem                               ? 1
+                : ticks * 2 < MOST_TICKS_BETWEEN_TRIES ? ticks * 2
+                                                       : MOST_TICKS_BETWEEN_TRIES;
+        for (int tick = 0; tick < ticks && !near->closing; tick++)
+            (void)poll(NULL, 0, TICK_MS);
     }
     return NULL;
+}
+
+const char *near_problem(const near_cache *near)
+{
+    return near->problem;
 }
 
 static void free_reply(const telru_item *item, telru_reason reason, void *context)

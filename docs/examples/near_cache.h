@@ -5,7 +5,10 @@
  *
  * Another client's write shows as soon as its invalidation arrives. While invalidations cannot
  * arrive, or if the server is older, the cache is empty and every read goes to the server. No copy
- * outlives its key's lifetime on the server, or NEAR_LONGEST_MS.
+ * outlives its key's lifetime on the server, or NEAR_LONGEST_MS. SWAPDB sends no invalidation, so
+ * after one call telru_flush().
+ *
+ * The user must be allowed INFO, CLIENT ID, CLIENT TRACKING and SUBSCRIBE: see near_problem().
  */
 #ifndef NEAR_CACHE_H
 #define NEAR_CACHE_H
@@ -29,6 +32,7 @@ typedef struct {
     pthread_t listener;
     atomic_bool closing;
     atomic_bool server_is_too_old;
+    _Atomic(const char *) problem;
 } near_cache;
 
 /* `host` must outlive the cache. The server need not be up yet. */
@@ -38,6 +42,9 @@ telru_status near_open(near_cache *near, const char *host, int port, size_t capa
  * server. That too must outlive the cache. */
 telru_status near_open_prefix(near_cache *near, const char *host, int port, size_t capacity,
                               const char *prefix);
+
+/* Why nothing is being cached, as a string that lives forever; or NULL. */
+const char *near_problem(const near_cache *near);
 
 void near_close(near_cache *near);
 

@@ -39,14 +39,17 @@ int main(int argc, char **argv)
         return EXIT_FAILURE;
     }
     bool ok = true;
+    const char *reported = NULL;
     char *line = NULL;
     for (size_t room = 0; getline(&line, &room, stdin) > 0;) {
         line[strcspn(line, "\r\n")] = '\0';
         ok = print_value(&near, line) && ok;
+        const char *const problem = near_problem(&near);
+        if (problem && problem != reported)
+            (void)fprintf(stderr, "near_get: nothing is being cached, since %s\n", problem);
+        reported = problem;
     }
     free(line);
-    if (near.server_is_too_old)
-        (void)fputs("near_get: nothing was cached, since the server is older than 6.0.6\n", stderr);
     near_close(&near);
     return ok ? EXIT_SUCCESS : EXIT_FAILURE;
 }

@@ -3,6 +3,7 @@
  *
  * A page that SQLite has fetched is pinned until it says otherwise, and may be the only copy of a
  * change. Here a pin is a handle, and keep_held keeps such pages from eviction.
+ * When SQLite insists on a page though all are pinned, the capacity grows for a while.
  */
 #include "sqlite_cache.h"
 
@@ -23,7 +24,8 @@ struct sqlite3_pcache {
     size_t extra_size;
     size_t wanted; /* the capacity, unless pinned pages need more */
     bool is_purgeable;
-    page *lost; /* a page that could not be renumbered; then no more are fetched */
+    uint64_t highest; /* no page has a higher number */
+    page *lost;       /* a page that could not be renumbered; then no more are fetched */
 };
 
 static int start(void *policy)
@@ -86,7 +88,7 @@ static int count_pages(sqlite3_pcache *cache)
 }
 
 /* If every page is pinned, SQLite first tries to write some out, and then insists. */
-static bool add_page(const sqlite3_pcache *cache, uint64_t number, bool insists)
+static bool add_page(sqlite3_pcache *cache, uint64_t number, bool insists)
 {
     page *const p = malloc(sizeof *p + cache->page_size + cache->extra_size);
     if (!p)
@@ -99,6 +101,8 @@ static bool add_page(const sqlite3_pcache *cache, uint64_t number, bool insists)
         status = telru_put(cache->pages, &number, sizeof number, p);
     if (status != TELRU_OK)
         free(p);
+    else if (number > cache->highest)
+        cache->highest = number;
     return status == TELRU_OK;
 }
 
@@ -151,6 +155,8 @@ static void renumber(sqlite3_pcache *cache, sqlite3_pcache_page *theirs, unsigne
     if (telru_take(cache->pages, &old, sizeof old, NULL) != TELRU_OK)
         return;
     p->number = to;
+    if (to > cache->highest)
+        cache->highest = to;
     if (telru_put(cache->pages, &p->number, sizeof p->number, p) != TELRU_OK)
         cache->lost = p;
     else if (was_pinned)
@@ -171,9 +177,27 @@ static bool is_beyond_end(const telru_item *item, void *arg)
     return p->number >= cut->first;
 }
 
+static void discard(const sqlite3_pcache *cache, uint64_t number)
+{
+    void *p = NULL;
+    if (telru_peek(cache->pages, &number, sizeof number, &p) != TELRU_OK)
+        return;
+    release(cache, p);
+    (void)telru_remove(cache->pages, &number, sizeof number); /* nothing can refuse it */
+}
+
+/* Every commit and rollback calls this, mostly to cut off a few pages or none. */
 static void truncate_at(sqlite3_pcache *cache, unsigned first)
 {
-    (void)telru_remove_if(cache->pages, is_beyond_end, &(truncation){cache, first}, NULL);
+    if (first > cache->highest)
+        return;
+    if (cache->highest - first < telru_size(cache->pages)) {
+        for (uint64_t number = first; number <= cache->highest; number++)
+            discard(cache, number);
+    } else {
+        (void)telru_remove_if(cache->pages, is_beyond_end, &(truncation){cache, first}, NULL);
+    }
+    cache->highest = first != 0 ? first - 1 : 0;
 }
 
 static void destroy(sqlite3_pcache *cache)

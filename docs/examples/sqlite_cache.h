@@ -1,4 +1,9 @@
-/* Makes telru the page cache of SQLite. */
+/*
+ * Makes telru the page cache of SQLite.
+ *
+ * The pages then come from malloc, so SQLite's soft and hard heap limits no longer cover them. Only
+ * PRAGMA cache_size bounds them.
+ */
 #ifndef SQLITE_CACHE_H
 #define SQLITE_CACHE_H
 

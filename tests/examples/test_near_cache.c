@@ -203,6 +203,35 @@ TEST(nothing_is_cached_while_invalidations_cannot_arrive)
     assert_true(reads("k", "new"));
 }
 
+static bool reports(const char *expected)
+{
+    const char *const problem = near_problem(&near);
+    return problem && strstr(problem, expected);
+}
+
+static long connections_made(void)
+{
+    redisReply *const reply = redisCommand(other, "INFO stats");
+    const long count =
+        strtol(strchr(strstr(reply->str, "total_connections_received"), ':') + 1, NULL, 10);
+    freeReplyObject(reply);
+    return count;
+}
+
+TEST(a_user_who_may_not_listen_is_told_why_and_the_tries_grow_rarer)
+{
+    tell_server("ACL SETUSER default -info");
+    tell_server("CLIENT KILL TYPE pubsub");
+    EVENTUALLY(reports("INFO"));
+    tell_server("ACL SETUSER default +info -subscribe");
+    EVENTUALLY(reports("SUBSCRIBE"));
+    const long before = connections_made();
+    (void)poll(NULL, 0, 1000);
+    assert_in_range(connections_made() - before, 0, 2);
+    tell_server("ACL SETUSER default +subscribe");
+    EVENTUALLY(!near_problem(&near) && reads("k", "old") && telru_contains(near.cache, KEY("k")));
+}
+
 TEST(a_closed_reading_connection_is_made_again)
 {
     tell_server("CLIENT KILL TYPE normal");
@@ -275,6 +304,7 @@ int main(int argc, char **argv)
         WITH_SERVER(a_write_that_races_with_a_load_becomes_visible),
         WITH_SERVER(a_lost_connection_flushes_the_cache_and_caching_resumes),
         WITH_SERVER(nothing_is_cached_while_invalidations_cannot_arrive),
+        WITH_SERVER(a_user_who_may_not_listen_is_told_why_and_the_tries_grow_rarer),
         WITH_SERVER(a_closed_reading_connection_is_made_again),
         WITH_SERVER(a_silent_server_counts_as_lost),
         WITH_SERVER(a_copy_expires_with_its_key_even_if_the_server_does_not_tell),

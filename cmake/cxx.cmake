@@ -1,0 +1,13 @@
+# Turns C++17 on for the tests and examples, if there is a compiler that works. The library needs none.
+include(CheckLanguage)
+if(NOT CMAKE_CROSSCOMPILING OR CMAKE_CXX_COMPILER)
+    check_language(CXX)
+endif()
+if(CMAKE_CXX_COMPILER)
+    find_program(telru_cxx_compiler "${CMAKE_CXX_COMPILER}")
+endif()
+if(telru_cxx_compiler)
+    enable_language(CXX)
+    set(CMAKE_CXX_STANDARD 17)
+    set(CMAKE_CXX_STANDARD_REQUIRED ON)
+endif()
