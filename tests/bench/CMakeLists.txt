@@ -1,8 +1,9 @@
 enable_language(CXX)
 
-add_executable(bench budget.cpp contender_databases.cpp contender_list_map.cpp contender_rust.cpp
-               contender_batch.cpp contender_uthash.cpp hit_ratio.cpp latency.cpp main.cpp memory.cpp race.cpp
-               report.cpp revision.cpp speed.cpp workload.cpp)
+add_executable(bench budget.cpp clients.cpp contender_batch.cpp contender_databases.cpp
+               contender_list_map.cpp contender_rust.cpp contender_uthash.cpp cxx.cpp hit_ratio.cpp
+               latency.cpp main.cpp memory.cpp race.cpp report.cpp revision.cpp scaling.cpp speed.cpp
+               workload.cpp)
 set_target_properties(bench PROPERTIES CXX_STANDARD 17 CXX_STANDARD_REQUIRED ON)
 target_include_directories(bench SYSTEM PRIVATE "${telru_uthash_dir}")
 target_link_libraries(bench PRIVATE lru::shared Threads::Threads ${CMAKE_DL_LIBS})
@@ -29,6 +30,14 @@ foreach(database leveldb rocksdb)
         target_compile_definitions(bench PRIVATE HAVE_${upper})
         target_include_directories(bench SYSTEM PRIVATE "${TELRU_${upper}_INCLUDE_DIR}")
         target_link_libraries(bench PRIVATE "${TELRU_${upper}_LIBRARY}")
+    endif()
+endforeach()
+
+foreach(client leveldb sqlite)
+    string(TOUPPER ${client} upper)
+    if(TARGET ${client}_cache)
+        target_compile_definitions(bench PRIVATE HAVE_${upper}_EXAMPLE)
+        target_link_libraries(bench PRIVATE ${client}_cache)
     endif()
 endforeach()
 

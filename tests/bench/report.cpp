@@ -47,29 +47,3 @@ void print_row(const Row &cells)
         std::cout << "| " << cell << ' ';
     std::cout << '|' << std::endl;
 }
-
-void write_chart(const std::string &path, std::vector<Bar> bars)
-{
-    std::sort(bars.begin(), bars.end(),
-              [](const Bar &a, const Bar &b) { return a.nanoseconds < b.nanoseconds; });
-    std::ofstream svg(path);
-    svg << format("<svg xmlns='http://www.w3.org/2000/svg' width='640' height='%zu' "
-                  "font-family='sans-serif' font-size='13'>\n",
-                  64 + bars.size() * 26)
-        << "<rect width='100%' height='100%' fill='white'/>\n"
-        << "<text x='12' y='22' font-weight='bold'>Nanoseconds a request (shorter is "
-           "better)</text>\n"
-        << "<text x='12' y='40' fill='#555'>Zipf, 8-byte keys, geometric mean over three "
-           "capacities</text>\n";
-    size_t y = 54;
-    for (const Bar &bar : bars) {
-        const double width = 440 * bar.nanoseconds / bars.back().nanoseconds;
-        svg << format("<text x='132' y='%zu' text-anchor='end'>%s</text>", y + 14, bar.name.c_str())
-            << format("<rect x='140' y='%zu' width='%.0f' height='19' fill='%s'/>", y, width,
-                      bar.ours ? "#1f6fb4" : "#a8adb3")
-            << format("<text x='%.0f' y='%zu'>%.0f</text>\n", 146 + width, y + 14, bar.nanoseconds);
-        y += 26;
-    }
-    if (!(svg << "</svg>\n" << std::flush))
-        throw std::runtime_error("cannot write " + path);
-}

@@ -1,4 +1,4 @@
-// The benchmark's sections, and the Markdown and SVG that they write.
+// The benchmark's sections, and the Markdown that they write.
 #ifndef TELRU_BENCH_REPORT_HPP
 #define TELRU_BENCH_REPORT_HPP
 
@@ -15,14 +15,6 @@ std::string ratio_text(double peer, double telru);
 void print_header(const std::string &title, const Row &columns);
 void print_row(const Row &cells);
 
-struct Bar {
-    std::string name;
-    double nanoseconds;
-    bool ours;
-};
-
-void write_chart(const std::string &path, std::vector<Bar> bars);
-
 // The real traces in TELRU_TRACE_DIR. Those that are missing are reported as skipped.
 struct Trace {
     std::string name;
@@ -36,6 +28,10 @@ const std::vector<Entrant> &entrants();
 
 void report_speed();
 void report_revision();
+void report_cxx();
+void report_scaling();
+void report_leveldb();
+void report_sqlite();
 void report_zipf();
 void report_traces();
 void report_options();

@@ -154,11 +154,10 @@ Table speed_table()
     return {"Speed. A peer's figure is its time over that of telru's single calls.", entrants(), 2};
 }
 
-std::vector<double> add_zipf(const Table &table)
+void add_zipf(const Table &table)
 {
-    std::vector<double> means = table.add_all(label("Zipf", false), zipf_ids, false, 0);
+    const std::vector<double> means = table.add_all(label("Zipf", false), zipf_ids, false, 0);
     table.add_means("the same, over batches", means, 1);
-    return means;
 }
 
 // Each trace counts alike in the mean, however many capacities it is run at.
@@ -275,13 +274,7 @@ void report_zipf()
 void report_speed()
 {
     const Table table = speed_table();
-    const std::vector<double> means = add_zipf(table);
-    std::vector<Bar> bars;
-    for (size_t i = 0; i < means.size(); i++) {
-        if (means[i] != 0)
-            bars.push_back({entrants()[i].name, means[i], i < 2});
-    }
-    write_chart("speed.svg", bars);
+    add_zipf(table);
     table.add_all(label("Zipf", true), zipf_ids, true, 0);
     for (const bool texts : {false, true})
         table.add_all(label("hits", texts), resident_ids, texts, 0);
