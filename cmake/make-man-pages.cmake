@@ -14,6 +14,7 @@ file(WRITE Doxyfile "
 PROJECT_NAME = telru
 PROJECT_NUMBER = ${VERSION}
 INPUT = \"${INCLUDE}/telru\"
+FILE_PATTERNS = *.h
 STRIP_FROM_PATH = \"${INCLUDE}\"
 STRIP_FROM_INC_PATH = \"${INCLUDE}\"
 FULL_PATH_NAMES = NO
@@ -36,6 +37,7 @@ WARN_AS_ERROR = YES
 ")
 run("${DOXYGEN}" Doxyfile)
 file(RENAME man3/telru.h.3 man3/telru.3)
+file(RENAME man3/typed.h.3 man3/telru_typed.3)
 file(RENAME man3/collection.h.3 man3/telru_collection.3)
 
 string(TIMESTAMP date "%Y-%m-%d" UTC)

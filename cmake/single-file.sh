@@ -1,6 +1,6 @@
 #!/bin/sh
 # usage: single-file.sh DIR
-# Writes the whole library as DIR/telru.h and DIR/telru.c.
+# Writes the whole library as DIR/telru.h and DIR/telru.c, with typed.h and telru.hpp beside them.
 set -eu
 if [ $# != 1 ] || [ -z "$1" ]; then
     echo "usage: ./dev single-file DIR" >&2
@@ -10,7 +10,7 @@ mkdir -p -- "$1"
 out=$(CDPATH='' cd -- "$1" && pwd)
 cd "$(dirname "$0")/../src"
 mark='This file is generated from the telru source; change that instead.'
-for file in "$out/telru.h" "$out/telru.c"; do
+for file in "$out/telru.h" "$out/telru.c" "$out/typed.h" "$out/telru.hpp"; do
     if [ -s "$file" ] && ! grep -qF "$mark" "$file"; then
         echo "single-file: $file was not generated, so it is left alone" >&2
         exit 1
@@ -43,6 +43,13 @@ join_files() {
     (cd ../include/telru && join_files telru.h collection.h)
 } >"$out/telru.h"
 
+for header in typed.h telru.hpp; do
+    {
+        banner
+        sed 's|^#include <telru/telru.h>|#include "telru.h"|' "../include/telru/$header"
+    } >"$out/$header"
+done
+
 # The systems' own files come last, so that the macros of windows.h reach no other.
 {
     banner
@@ -51,6 +58,6 @@ join_files() {
         '#ifndef _CRT_RAND_S' '#define _CRT_RAND_S' '#endif' '#include "telru.h"' \
         api/hot.c parts/*.c core/*.c api/*.c os/file.c os/lock.c \
         '#ifdef _WIN32' os/*_windows.c '#else' os/*_posix.c '#endif' |
-        sed 's/^#include <uthash.h>/#include "uthash.h"/'
+        sed 's/^#include <uthash.h>/#include "uthash.h"/' | awk -f ../cmake/private-names.awk
 } >"$out/telru.c"
-echo "wrote $out/telru.h and $out/telru.c; they need only uthash.h"
+echo "wrote telru.c, telru.h, typed.h and telru.hpp in $out; they need only uthash.h"

@@ -22,7 +22,7 @@ function(telru_add_test directory topic library)
 endfunction()
 
 foreach(topic adaptive arguments batches blocks callbacks collection copies expiry files handles iterators
-              keys lifetimes loads memory origins ownership pinning purging shards traces updates weights)
+              keys lifetimes loads memory origins ownership pinning purging shards traces typed updates weights)
     telru_add_test(unit ${topic} lru::lru)
 endforeach()
 set_tests_properties(files PROPERTIES ENVIRONMENT "TELRU_SAMPLES=${CMAKE_CURRENT_SOURCE_DIR}/samples")
@@ -73,12 +73,13 @@ else()
     telru_skip(insides "the model test and its kind need TELRU_BUILD_STATIC")
 endif()
 
+add_subdirectory(cxx)
 add_subdirectory(examples)
 add_subdirectory(fuzz)
 add_subdirectory(replay)
 if(CMAKE_SYSTEM_NAME STREQUAL Linux AND NOT CMAKE_CROSSCOMPILING)
     # Each of these builds and installs its own copy of the library.
-    foreach(script installed layouts manual single_file size subproject versions)
+    foreach(script bindings headers installed layouts manual single_file size subproject versions)
         telru_register(${script} package sh "${CMAKE_CURRENT_SOURCE_DIR}/package/${script}.sh")
     endforeach()
 else()

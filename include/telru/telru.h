@@ -52,9 +52,12 @@
 #ifndef TELRU_TELRU_H
 #define TELRU_TELRU_H
 
+/* With this defined, the preprocessed header is fit for a tool such as cffi. */
+#ifndef TELRU_DECLARATIONS_ONLY
 #include <stdbool.h>
 #include <stddef.h>
 #include <stdint.h>
+#endif
 
 /** The release that this header belongs to. */
 #define TELRU_VERSION "1.1.0"
@@ -76,6 +79,14 @@
 
 /** The most shards that a cache has. */
 #define TELRU_MAX_SHARDS 32U
+
+#ifndef TELRU_DOXYGEN
+#ifdef __SIZEOF_SIZE_T__ /* a plain number, which generators of bindings can read */
+#define TELRU_SIZE_OF_SIZE_T __SIZEOF_SIZE_T__
+#else
+#define TELRU_SIZE_OF_SIZE_T sizeof(size_t)
+#endif
+#endif
 
 /* Users get no dllimport, so the same declarations serve the DLL and the static library. */
 #if !defined(TELRU_BUILDING_SHARED)
@@ -261,7 +272,7 @@ typedef struct telru_put_options {
     /** The value reaches its callers only. Valid for a load and telru_put_acquire() alone. */
     bool no_store;
     /** Must be zero. */
-    uint8_t reserved[12 - sizeof(size_t)];
+    uint8_t reserved[12 - TELRU_SIZE_OF_SIZE_T];
 } telru_put_options;
 
 /** Counts since the cache was created. Start from TELRU_STATS_INIT. */
@@ -794,7 +805,7 @@ TELRU_API telru_status telru_get_or_load_err(telru_cache *cache, const void *key
                                                          void *arg),
                                              void *arg, telru_handle **out, int *error);
 
-#ifndef TELRU_DOXYGEN
+#if !defined(TELRU_DOXYGEN) && !defined(TELRU_DECLARATIONS_ONLY)
 /* A loader built with this header may set fields of `how` that release 1.0 has no room for. Going
  * through a newer function makes such a program refuse to start on that library. */
 static inline telru_status

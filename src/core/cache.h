@@ -96,7 +96,7 @@ enum { THREAD_GROUPS = 256 };
 
 struct telru_cache {
     _Atomic feature_set features;
-    hash_seed seed;
+    key_seed seed;
     /* These, and options.max_weight, are written with every shard's lock held. */
     telru_status put_refusal; /* what every put gets, unless it is TELRU_OK */
     amount limit;

@@ -36,7 +36,7 @@ static void move_entry(const cache_call *call, entry *e)
 }
 
 /* Goes to whichever shard has the next entry, and lets other calls in after each. */
-static void compact(telru_cache *cache, size_t effort)
+static void move_entries(telru_cache *cache, size_t effort)
 {
     cache_call call = call_on(cache, CALL_READS, GENERAL_PATH);
     for (uint32_t hash = 0; effort != 0;) {
@@ -52,7 +52,7 @@ static void compact(telru_cache *cache, size_t effort)
 NEVER_INLINE void telru_compact_some(telru_cache *cache, size_t stored)
 {
     const size_t effort = LEAST_EFFORT + stored / BYTES_AN_EFFORT;
-    compact(cache, effort < MOST_EFFORT && !cache->memory.is_restless ? effort : MOST_EFFORT);
+    move_entries(cache, effort < MOST_EFFORT && !cache->memory.is_restless ? effort : MOST_EFFORT);
 }
 
 /* A lone shard's lock is the memory's too. */
@@ -72,7 +72,7 @@ void telru_give_memory_back(telru_cache *cache)
         telru_drop_spare_blocks(cache, call.shard);
     trim_memory(cache);
     for (int pass = 0; pass < MOST_PASSES && wants_compaction(&call); pass++) {
-        compact(cache, cache->memory.is_restless ? MOST_EFFORT : SIZE_MAX);
+        move_entries(cache, cache->memory.is_restless ? MOST_EFFORT : SIZE_MAX);
         trim_memory(cache);
     }
 }

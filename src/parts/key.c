@@ -1,7 +1,7 @@
 #include "parts/key.h"
 
 /* Each part of a long key is mixed into the hash of those before it, so their order counts. */
-NEVER_INLINE uint64_t telru_mix_long(const hash_seed *seed, const unsigned char *key, size_t len)
+NEVER_INLINE uint64_t telru_mix_long(const key_seed *seed, const unsigned char *key, size_t len)
 {
     uint64_t mixed = 0;
     for (size_t at = 0; at < len; at += WINDOWED_MAX) {

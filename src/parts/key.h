@@ -18,7 +18,7 @@ enum { SEED_WORDS = 8, WINDOW = 16, WINDOWS = 4, WINDOWED_MAX = WINDOW * WINDOWS
 /* Secret and random, so that nobody can choose keys that collide. */
 typedef struct {
     uint64_t words[SEED_WORDS];
-} hash_seed;
+} key_seed;
 
 typedef struct {
     const void *bytes; /* never NULL */
@@ -71,7 +71,7 @@ static inline uint64_t mix_window(const unsigned char *window, const uint64_t *s
     return fold_multiply(read64(window) ^ secret[0], read64(window + 8) ^ secret[1]);
 }
 
-static inline uint64_t mix_short(const hash_seed *seed, const unsigned char *key, size_t len)
+static inline uint64_t mix_short(const key_seed *seed, const unsigned char *key, size_t len)
 {
     uint64_t first = 0;
     uint64_t last = 0;
@@ -88,7 +88,7 @@ static inline uint64_t mix_short(const hash_seed *seed, const unsigned char *key
     return fold_multiply(first ^ seed->words[0], last ^ seed->words[1]);
 }
 
-static inline uint64_t mix_windows(const hash_seed *seed, const unsigned char *key, size_t len)
+static inline uint64_t mix_windows(const key_seed *seed, const unsigned char *key, size_t len)
 {
     const size_t inner = inner_window(len);
     const unsigned char *const last = key + len - WINDOW;
@@ -96,10 +96,10 @@ static inline uint64_t mix_windows(const hash_seed *seed, const unsigned char *k
            mix_window(last - inner, &seed->words[4]) ^ mix_window(last, &seed->words[6]);
 }
 
-uint64_t telru_mix_long(const hash_seed *seed, const unsigned char *key, size_t len);
+uint64_t telru_mix_long(const key_seed *seed, const unsigned char *key, size_t len);
 
 /* Every bit of the result is usable: the index takes low ones, and shards take high ones. */
-static inline uint32_t key_hash(const hash_seed *seed, const void *key, size_t len)
+static inline uint32_t key_hash(const key_seed *seed, const void *key, size_t len)
 {
     const uint64_t mixed = len < WINDOW                  ? mix_short(seed, key, len)
                            : LIKELY(len <= WINDOWED_MAX) ? mix_windows(seed, key, len)

@@ -11,16 +11,16 @@ typedef struct {
     uint64_t stride;
 } pattern;
 
-static hash_seed random_seed(dice *d)
+static key_seed random_seed(dice *d)
 {
-    hash_seed seed;
+    key_seed seed;
     for (size_t i = 0; i < sizeof seed; i++)
         ((unsigned char *)&seed)[i] = (unsigned char)roll(d, 256);
     return seed;
 }
 
 /* The pairs of keys that share a bucket, as a multiple of what a random function would give. */
-static double crowding(const hash_seed *seed, pattern p, unsigned shift, size_t buckets)
+static double crowding(const key_seed *seed, pattern p, unsigned shift, size_t buckets)
 {
     static size_t counts[BUCKETS];
     memset(counts, 0, sizeof counts);
@@ -55,7 +55,7 @@ TEST(sequential_strided_and_long_prefixed_keys_spread_like_random_ones)
                                 {200, 70, 1}};
     dice d = {.state = first_seed()};
     for (int round = 0; round < SEEDS; round++) {
-        const hash_seed seed = random_seed(&d);
+        const key_seed seed = random_seed(&d);
         for (size_t i = 0; i < COUNT_OF(patterns); i++) {
             const double in_index = crowding(&seed, patterns[i], 0, BUCKETS);
             const double in_shards = crowding(&seed, patterns[i], 27, TELRU_MAX_SHARDS);
@@ -68,7 +68,7 @@ TEST(sequential_strided_and_long_prefixed_keys_spread_like_random_ones)
 TEST(every_byte_of_a_key_counts_in_its_hash_and_its_comparison)
 {
     dice d = {.state = first_seed()};
-    const hash_seed seed = random_seed(&d);
+    const key_seed seed = random_seed(&d);
     unsigned char a[LONGEST] = {0};
     unsigned char b[LONGEST] = {0};
     for (size_t len = 1; len <= LONGEST; len++) {

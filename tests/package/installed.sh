@@ -18,10 +18,12 @@ prints 'lru,2,8,2' moved/bin/telru-replay --csv "$source_dir/tests/samples/logs/
 if grep -rlF -e "$scratch" -e "$source_dir" -e uthash "$lib/cmake" "$lib/pkgconfig"; then
     fail "a build path or the private dependency is installed"
 fi
-[ "$(cd moved/include && echo ./*/*)" = './telru/collection.h ./telru/telru.h' ] || fail "the headers"
+[ "$(cd moved/include && echo ./*/*)" = \
+    './telru/collection.h ./telru/telru.h ./telru/telru.hpp ./telru/typed.h' ] || fail "the headers"
 if grep -E 'uthash|pthread' moved/include/telru/*; then fail "a private type shows"; fi
 
-consume_by_cmake 'shared static' -DCMAKE_PREFIX_PATH="$scratch/moved"
+consume_by_cmake 'shared static' -DCMAKE_PREFIX_PATH="$scratch/moved" -DWITH_CXX=ON
+works c/cxx shared
 cp -R moved 'prefix[1]'
 consume_by_cmake 'shared static' -DCMAKE_PREFIX_PATH="$scratch/prefix[1]" -DPACKAGE=telru
 for module in telru lru; do
@@ -69,13 +71,24 @@ prints 'Name: TELRU_1.1' readelf -V loads
 block() { sed -n "/^\`\`\`$1\$/,/^\`\`\`\$/p" "$source_dir/README.md" | grep -v '^```'; }
 mkdir readme
 block c >readme/app.c
+block cpp >readme/app.cpp
+quietly c++ -std=c++17 -Imoved/include readme/app.cpp -L"$lib" -ltelru -o readme/cxx
 block cmake >readme/CMakeLists.txt
 quietly cmake -S readme -B readme/b -DCMAKE_PREFIX_PATH="$scratch/moved"
 quietly cmake --build readme/b
 quietly env PKG_CONFIG_PATH="$lib/pkgconfig" sh -c "cd readme && $(block sh | grep pkg-config)"
-for app in readme/b/app readme/app; do
+for app in readme/b/app readme/app readme/cxx; do
     prints "$(block text | tail -n 1)" env LD_LIBRARY_PATH="$lib" $app
 done
+
+# vcpkg moves the CMake files to share/, and takes a level off the way up to the prefix.
+cp -R moved port
+mv port/lib/cmake/* port/share
+for kind in shared static; do
+    # shellcheck disable=SC2016
+    sed -i '0,/^get_filename_component(_IMPORT_PREFIX "${_IMPORT_PREFIX}" PATH)/{//d}' port/share/lru/lru-$kind.cmake
+done
+consume_by_cmake 'shared static' -DCMAKE_PREFIX_PATH="$scratch/port" -DPACKAGE=telru
 
 # A packager may leave either library out.
 mv "$lib/libtelru.a" .

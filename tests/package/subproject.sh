@@ -18,14 +18,15 @@ in_repository commit -m 'The source under test'
 consume_as_subproject() {
     consume_by_cmake "$@" -G 'Unix Makefiles'
     cmake --build c --target help | awk '/^\.\.\./ { print $2 }' >targets
-    if grep -vE '^(all|clean|depend|.*_cache|.*install.*|lru|shared|static|main\..|telru_(shared|static))$' targets; then
+    if grep -vE '^(all|clean|depend|.*_cache|.*install.*|cxx|lru|shared|static|main\..|telru_(shared|static))$' targets; then
         fail "the subproject added targets"
     fi
     grep -qx 'CMAKE_BUILD_TYPE:STRING=' c/CMakeCache.txt || fail "the subproject set the build type"
 }
 
 consume_as_subproject 'shared static' -DTELRU_SOURCE="$source_dir" -DBUILD_SHARED_LIBS=ON -DPACKAGE=telru
-consume_as_subproject 'static shared' -DTELRU_GIT="file://$scratch/repository"
+consume_as_subproject 'static shared' -DTELRU_GIT="file://$scratch/repository" -DWITH_CXX=ON
+works c/cxx static
 quietly cmake --install c --prefix application
 rm -rf c
 works application/bin/lru static

@@ -1,8 +1,11 @@
-/* A user's program, valid as C99 and as C++11. It uses both headers and every INIT macro. */
+/* A user's program, valid as C99 and as C++11. It uses each C header and every INIT macro. */
 #include <telru/collection.h>
 #include <telru/telru.h>
+#include <telru/typed.h>
 
 #include <stdio.h>
+
+TELRU_DEFINE(numbers, int, int)
 
 int main(void)
 {
@@ -12,13 +15,17 @@ int main(void)
     telru_collection_options collection_options = TELRU_COLLECTION_OPTIONS_INIT;
     telru_cache *cache = NULL;
     telru_collection *collection = NULL;
+    numbers *typed = NULL;
     options.thread_safe = true;
     const bool works = telru_create(&cache, TELRU_UNLIMITED, &options) == TELRU_OK &&
                        telru_put_with(cache, "key", 3, &how, &how) == TELRU_OK &&
                        telru_get_str(cache, "key") == &how &&
                        telru_get_stats(cache, &stats) == TELRU_OK && stats.hits == 1 &&
+                       numbers_create(&typed, 1, NULL) == TELRU_OK &&
+                       numbers_put(typed, 1, 2) == TELRU_OK &&
                        telru_collection_create(&collection, 1, &collection_options) == TELRU_OK;
     telru_collection_destroy(collection);
+    numbers_destroy(typed);
     telru_destroy(cache);
     return works && printf("telru %s works\n", telru_version()) > 0 ? 0 : 1;
 }

@@ -1,0 +1,68 @@
+#!/bin/sh
+# typed.h and telru.hpp draw no warning, and each misuse fails to compile for the right reason.
+. "$(dirname "$0")/../support/common.sh"
+requires gcc g++ clang clang++
+strict="-Wall -Wextra -Wpedantic -Wconversion -Wshadow -Werror -fsyntax-only -I$source_dir/include"
+
+# The names are ones that the macro could hide, and no function is used.
+cat >typed <<'END'
+#include <telru/typed.h>
+enum colour { RED };
+struct tile { int x; };
+typedef void (*handler)(void);
+TELRU_DEFINE(cache, char, float)
+TELRU_DEFINE(value, enum colour, struct tile)
+TELRU_DEFINE(key, const char *, char *)
+TELRU_DEFINE(load, handler, bool)
+TELRU_DEFINE_STR(options, const void *)
+TELRU_DEFINE_STRUCT(tile_cache, struct tile, long double)
+END
+for compiler in 'gcc -x c -std=c99' 'gcc -x c -std=c11' 'g++ -x c++ -std=c++17' \
+    'clang -x c -std=c99' 'clang -x c -std=c11' 'clang++ -x c++ -std=c++17'; do
+    # shellcheck disable=SC2086
+    quietly $compiler $strict typed
+done
+for compiler in 'g++ -std=c++17' 'g++ -std=c++20' 'clang++ -std=c++17' 'clang++ -std=c++20'; do
+    # shellcheck disable=SC2086
+    quietly $compiler $strict -isystem "$source_dir/tests/support" "$source_dir/tests/cxx/test_cxx.cpp"
+done
+
+# in_c REASON CODE
+in_c() {
+    printf '#include <telru/typed.h>\nstruct s { int x; };\n%s\n' "$2" >misuse.c
+    # shellcheck disable=SC2086
+    refuses "$1" gcc -std=c99 $strict misuse.c
+}
+in_c key_must_be_an_integer 'TELRU_DEFINE(c, double, int)'
+in_c key_must_be_an_integer 'TELRU_DEFINE(c, struct s, int)'
+in_c must_not_be_an_array 'typedef int four[4]; TELRU_DEFINE(c, int, four)'
+in_c 'incompatible type' 'TELRU_DEFINE(c, int, int) void f(c *p, struct s v) { c_put(p, 1, v); }'
+in_c 'incompatible pointer' 'TELRU_DEFINE(c, int, int) void f(c *p, float *v) { c_get(p, 1, v); }'
+in_c 'incompatible pointer' 'TELRU_DEFINE(c, int, int) TELRU_DEFINE(d, int, int) void f(d *p) { c_remove(p, 1); }'
+
+# The misuses are compiled together, since the header takes a while. Each line names its reason.
+cat >misuse.cpp <<'END'
+#include <telru/telru.hpp>
+using owner = std::unique_ptr<int>;
+struct plain { bool operator==(const plain &) const; };
+telru::cache<int, owner> c(1);
+size_t a = sizeof(telru::cache<owner, int>);                          // Key must be copyable
+size_t b = sizeof(telru::cache<plain, int>);                          // Key needs a std::hash
+size_t d = sizeof(telru::cache<int, std::mutex>);                     // Value must be an object that can be moved
+void e() { c.get(1); }                                                // use acquire
+void f() { c.get_or_load(1, [](int) { return owner(); }); }           // the loader must take nothing
+void g() { c.update(1, [](owner *) { return owner(); }); }            // the step must take a const Value *
+void h() { c.for_each([](int, owner &) {}); }                         // for_each: the function must take
+void i() { c.remove_if([](int) { return true; }); }                   // remove_if: the test must take
+void j() { auto copy = c; }                                           // deleted copy constructor of 'telru::cache<int, owner>'
+void k(telru::handle<int> &x) { auto copy = x; }                      // deleted copy constructor of 'telru::handle<int>'
+void l(telru::handle<int> &x) { *x = 1; }                             // returns a const value
+void m(telru::options &o) { o.ttl = 5; }                              // no viable overloaded '='
+END
+sed -n 's|.*// ||p' misuse.cpp >reasons
+sed -i 's|//.*||' misuse.cpp
+refuses error clang++ -std=c++17 -fsyntax-only -ferror-limit=0 -fno-caret-diagnostics \
+    -I"$source_dir/include" misuse.cpp
+while read -r reason; do
+    grep error: log | grep -qF -- "$reason" || fail "no error says '$reason': $(grep error: log)"
+done <reasons
