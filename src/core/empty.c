@@ -15,26 +15,20 @@ static telru_status empty_in_order(cache_call *call, telru_reason reason)
     return status;
 }
 
-/* A cache that is being destroyed is never read again, so its entries need only be freed. */
+/* No callback may need the entries. */
 static void drop_and_free(cache_call *call, entry *const *entries, size_t count,
                           telru_reason reason)
 {
-    if (reason == TELRU_DESTROYED) {
-        for (size_t i = 0; i < count; i++)
-            telru_memory_free(&call->cache->memory, entries[i]);
-        return;
-    }
-    for (size_t i = 0; i < count; i++) {
-        PREFETCH(entries[i]->node.link.newer);
-        PREFETCH(entries[i]->node.link.older);
-    }
+    for (size_t i = 0; i < count; i++)
+        telru_prefetch_neighbours(call->shard, entries[i]);
     for (size_t i = 0; i < count; i++)
         telru_shard_drop(call, entries[i], reason);
     telru_call_discard_chain(call, call->first_departed);
     call->first_departed = call->last_departed = NULL;
 }
 
-/* If no callback can see the order, that of the index is far quicker: its cache misses overlap. */
+/* If no callback can see the order, that of the index is far quicker: its cache misses overlap. A
+ * cache that is being destroyed is never read again, so its entries need only be freed. */
 telru_status telru_shard_empty(cache_call *call, telru_reason reason)
 {
     const telru_options *const options = &call->cache->options;
@@ -42,7 +36,60 @@ telru_status telru_shard_empty(cache_call *call, telru_reason reason)
         return empty_in_order(call, reason);
     entry *entries[LISTED_AT_ONCE];
     index_cursor cursor = {0, NULL};
-    for (size_t count; (count = telru_index_list(&call->shard->index, &cursor, entries)) != 0;)
-        drop_and_free(call, entries, count, reason);
+    for (size_t count; call->shard->used.count != 0 &&
+                       (count = telru_index_list(&call->shard->index, &cursor, entries)) != 0;) {
+        for (size_t i = 0; reason == TELRU_DESTROYED && i < count; i++)
+            telru_memory_free(&call->cache->memory, entries[i]);
+        if (reason != TELRU_DESTROYED)
+            drop_and_free(call, entries, count, reason);
+    }
     return TELRU_OK;
+}
+
+/* Drops the entries that are held or outside the heap. Returns the size of the others' blocks. */
+static size_t drop_all_but_heap(cache_call *call)
+{
+    entry *entries[LISTED_AT_ONCE];
+    index_cursor cursor = {0, NULL};
+    size_t bytes = 0;
+    for (size_t count; (count = telru_index_list(&call->shard->index, &cursor, entries)) != 0;) {
+        for (size_t i = 0; i < count; i++) {
+            if (is_in_heap(entries[i]) && entry_other_holders(entries[i]) == 0)
+                bytes += block_size(entries[i]);
+            else
+                drop_and_free(call, &entries[i], 1, TELRU_FLUSHED);
+        }
+    }
+    telru_drop_spare_blocks(call->cache, call->shard);
+    return bytes;
+}
+
+static void forget_entries(cache_call *call)
+{
+    cache_shard *const shard = call->shard;
+    if (uses(call, USES_SHARDS))
+        amount_add(&call->reservation, shard->used.count, shard->used.weight);
+    shard->used = shard->young = (amount){0, 0};
+    shard->window_count = 0;
+    shard->changes++;
+    for (size_t i = 0; i < QUEUES; i++)
+        list_init(&shard->queues[i]);
+    telru_index_clear(&shard->index, &call->cache->options.allocator);
+    telru_expiry_clear(&shard->expiry);
+}
+
+void telru_empty_heap(cache_call *call)
+{
+    telru_cache *const cache = call->cache;
+    const cache_shard *const end = &cache->shards[shard_count(cache)];
+    if (!cache->memory.heap)
+        return;
+    size_t bytes = 0;
+    for (call->shard = cache->shards; call->shard != end; call->shard++)
+        bytes += drop_all_but_heap(call);
+    if (bytes != cache->memory.heap->used)
+        return;
+    for (call->shard = cache->shards; call->shard != end; call->shard++)
+        forget_entries(call);
+    telru_memory_destroy(&cache->memory);
 }

@@ -127,6 +127,14 @@ void telru_shard_link(cache_call *call, entry *e, entry_place place, expiry_time
     order_add(call, place.after, e);
 }
 
+void telru_prefetch_neighbours(const cache_shard *shard, const entry *e)
+{
+    index_prefetch_bucket(&shard->index, node_hash(&e->node));
+    PREFETCH(e->node.link.newer);
+    PREFETCH(e->node.link.older);
+    prefetch_chain_neighbours(e);
+}
+
 void telru_shard_unlink(cache_call *call, entry *e)
 {
     ASSERT(is_alone(call) && !call->outer && !entry_has_left(e));

@@ -50,6 +50,9 @@ entry *telru_new_entry(const cache_call *call, const hashed_key *key, const void
 /* Adds the entry to the index, the order and the expiry. Its room must have been reserved. */
 void telru_shard_link(cache_call *call, entry *e, entry_place place, expiry_times times);
 
+/* Fetches what unlinking the entry will write to. */
+void telru_prefetch_neighbours(const cache_shard *shard, const entry *e);
+
 /* Undoes telru_shard_link(). The cache's hold passes to the caller. */
 void telru_shard_unlink(cache_call *call, entry *e);
 

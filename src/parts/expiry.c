@@ -160,6 +160,25 @@ NEVER_INLINE void telru_expiry_extend(expiry_set *set, uint32_t number, uint64_t
     }
 }
 
+static void clear_page(expiry_set *set, uint32_t page)
+{
+    for (uint32_t i = PAGE_TIMERS; i-- > 0;) {
+        atomic_init(&set->pages[page][i].deadline, TELRU_FOREVER);
+        set->pages[page][i].parked_before = 0;
+        if (page != 0 || i != 0)
+            free_timer(set, page * PAGE_TIMERS + i);
+    }
+}
+
+void telru_expiry_clear(expiry_set *set)
+{
+    set->count = set->first_free = 0;
+    for (uint32_t page = set->page_count; page-- > 0;) {
+        clear_page(set, page);
+        telru_expiry_repair(set, page);
+    }
+}
+
 /* The number of pages in the allocation that starts with this one, or 0 if it starts none. */
 static size_t pages_allocated_with(const telru_allocator *allocator, uint32_t page)
 {
@@ -176,12 +195,7 @@ static bool add_page(expiry_set *set, const telru_allocator *allocator)
     if (!timers)
         return false;
     set->pages[set->page_count++] = timers;
-    for (uint32_t i = PAGE_TIMERS; i-- > 0;) {
-        atomic_init(&timers[i].deadline, TELRU_FOREVER);
-        timers[i].parked_before = 0;
-        if (page != 0 || i != 0)
-            free_timer(set, page * PAGE_TIMERS + i);
-    }
+    clear_page(set, page);
     return true;
 }
 
@@ -250,7 +264,7 @@ bool telru_expiry_shrink(expiry_set *set, const telru_allocator *allocator, size
         drop_last_page(set, allocator);
     if (pages < set->page_count)
         return false;
-    if (pages <= set->width / 2)
+    if (pages <= set->width / 8) /* late, since it takes time for each page that stays */
         (void)fit_tree(set, allocator, pages);
     return true;
 }
@@ -270,6 +284,28 @@ NEVER_INLINE entry *telru_expiry_first(expiry_set *set)
     }
     telru_expiry_repair(set, page);
     return NULL;
+}
+
+size_t telru_expiry_list_due(const expiry_set *set, const entry *e, uint64_t now,
+                             entry *due[PAGE_TIMERS])
+{
+    const expiry_timer *const page = set->pages[entry_timer(e) / PAGE_TIMERS];
+    uint64_t deadlines[PAGE_TIMERS];
+    size_t count = 0;
+    for (const expiry_timer *timer = page; timer != page + PAGE_TIMERS; timer++) {
+        const uint64_t deadline = timer_rank(timer);
+        if (deadline > now || deadline == TELRU_FOREVER)
+            continue;
+        prefetch_entry(timer->owner);
+        size_t place = count++;
+        for (; place != 0 && deadlines[place - 1] > deadline; place--) {
+            deadlines[place] = deadlines[place - 1];
+            due[place] = due[place - 1];
+        }
+        deadlines[place] = deadline;
+        due[place] = timer->owner;
+    }
+    return count;
 }
 
 NEVER_INLINE void telru_expiry_park(expiry_set *set, entry *e)

@@ -57,6 +57,9 @@ typedef struct {
 void telru_expiry_init(expiry_set *set, timer_detail details);
 void telru_expiry_destroy(expiry_set *set, const telru_allocator *allocator);
 
+/* Frees every timer, and keeps the pages. */
+void telru_expiry_clear(expiry_set *set);
+
 /* Makes room for `count` timers, or without `with_pages` only for their pages' tree. */
 bool telru_expiry_reserve(expiry_set *set, const telru_allocator *allocator, size_t count,
                           bool with_pages);
@@ -75,6 +78,10 @@ void telru_expiry_repair(expiry_set *set, uint32_t page);
 /* The entry that has the tree's first deadline, which is not TELRU_FOREVER. If that has been put
  * off, it repairs a page and returns NULL. */
 entry *telru_expiry_first(expiry_set *set);
+
+/* Lists the entries of e's page that are due by `now` and not parked, soonest first. */
+size_t telru_expiry_list_due(const expiry_set *set, const entry *e, uint64_t now,
+                             entry *due[PAGE_TIMERS]);
 
 void telru_expiry_park(expiry_set *set, entry *e);
 void telru_expiry_unpark_all(expiry_set *set);

@@ -200,6 +200,29 @@ TEST(memory_kept_for_reuse_is_off_limits_under_asan)
 #endif
 }
 
+TEST(a_flush_leaves_a_held_value_and_an_open_load_their_memory)
+{
+    for (int layout = 0; layout < 2 * LAYOUTS; layout++) {
+        telru_cache *const cache = make_budgeted(UINT64_C(8) * MIB, false, layout % LAYOUTS);
+        for (uint64_t key = 0; key < 10000; key++)
+            put_sized(cache, key, 100);
+        telru_handle *held = NULL;
+        telru_load *load = NULL;
+        const uint64_t wanted = layout < LAYOUTS ? 9000 : MANY;
+        (void)telru_load_begin(cache, &wanted, sizeof wanted, NULL, &held, &load);
+        assert_ok(telru_flush(cache));
+        assert_true(telru_is_empty(cache) && telru_weight(cache) == 0 && cache->memory.heap);
+        if (held)
+            (void)check_sized(&(telru_item){&wanted, sizeof wanted, telru_handle_value(held)},
+                              NULL);
+        else
+            assert_true(read64(telru_load_key(load, NULL)) == wanted &&
+                        telru_load_fail(cache, load, 1) == TELRU_OK);
+        telru_release(cache, held);
+        telru_destroy(cache);
+    }
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -211,6 +234,7 @@ int main(void)
         cmocka_unit_test(borrowed_arguments_and_an_iteration_outlast_the_moves_of_their_calls),
         cmocka_unit_test(timers_shrink_a_few_pages_at_a_time),
         cmocka_unit_test(memory_kept_for_reuse_is_off_limits_under_asan),
+        cmocka_unit_test(a_flush_leaves_a_held_value_and_an_open_load_their_memory),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

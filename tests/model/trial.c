@@ -185,7 +185,7 @@ static size_t choose_options(trial *t)
     static const size_t capacities[] = {1, 2, 3, 8, 30, 0, 70, 131, TELRU_UNLIMITED};
     dice *const d = &t->dice;
     telru_options options = TELRU_OPTIONS_INIT;
-    options.deleter = one_in(d, 4) ? NULL : deleter;
+    options.deleter = one_in(d, 3) ? NULL : deleter;
     options.clock = fake_clock;
     options.context = t;
     options.hash_seed = t->seed + 1;
