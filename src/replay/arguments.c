@@ -3,19 +3,24 @@
 #include <telru/telru.h>
 
 #include <ctype.h>
+#include <errno.h>
 #include <stdlib.h>
+#include <sys/stat.h>
 
 static const char USAGE[] =
-    "usage: telru-replay [OPTION...] [FILE|- [CAPACITY...]]\n"
+    "usage: telru-replay [OPTION...] [FILE... [CAPACITY...]]\n"
     "Replays an access log, and prints each policy's hit ratio at each capacity.\n"
     "\n"
-    "FILE has a key a line, or is a web server's log, a table or JSON lines. It may be gzipped\n"
-    "or UTF-16, and - is standard input. With no FILE, a workload is generated.\n"
+    "A FILE has a key a line, or is a server's log, a table or JSON lines. It may be gzipped or\n"
+    "UTF-16, and - is standard input. Several are replayed as one. With none, a workload is made "
+    "up.\n"
     "A CAPACITY is a number of entries, such as 1000, 1,000, 10k or 1.5M.\n"
     "\n"
     "  --bytes          capacities are bytes, such as 64MB or 64MiB; K, M and G are powers of "
     "1024\n"
     "  --key COLUMN     the key's column, by name or by number from 1; `line` is the whole line\n"
+    "  --key A+B        several columns together, as in host+path\n"
+    "  --delimiter CHAR read a table with this separator, which may be `space` or `tab`\n"
     "  --size COLUMN    the size's column; implies --bytes\n"
     "  --csv            print only policy,capacity,requests,hits\n"
     "  --plot FILE.svg  draw hit ratio against capacity\n"
@@ -72,28 +77,53 @@ static arguments_result refuse(const char *what, const char *argument, const cha
     return ARGUMENTS_BAD;
 }
 
-static arguments_result read_capacities(arguments *a, char *const *given, size_t count)
+static arguments_result refuse_operand(const char *text, bool by_bytes)
+{
+    if (*text != '\0' && !is_digit(*text) && (strchr(text, '.') || strchr(text, '/')))
+        return refuse("cannot open", text, strerror(errno));
+    return refuse("bad capacity", text,
+                  by_bytes ? "give a file, or bytes above zero, such as 65536, 64MB or 1.5GiB"
+                           : "give a file, or entries above zero, such as 1000, 10k or 1.5M; for "
+                             "bytes, add --bytes");
+}
+
+/* Any operand but the first is a capacity if it reads as one. The files move to the front. */
+static arguments_result read_operands(arguments *a, char **operands, size_t count)
 {
     enum { DEFAULTS = 5 };
     static const char *const defaults[2][DEFAULTS] = {{"10", "100", "1k", "10k", "100k"},
                                                       {"1M", "8M", "64M", "512M", "4G"}};
     const bool by_bytes = a->wishes.by_bytes;
-    a->capacity_count = count != 0 ? count : DEFAULTS;
-    a->capacities = calloc(a->capacity_count, sizeof *a->capacities);
+    a->paths = operands;
+    a->capacities = calloc(count + DEFAULTS, sizeof *a->capacities);
     if (!a->capacities) {
         perror("telru-replay");
         return ARGUMENTS_BAD;
     }
-    for (size_t i = 0; i < a->capacity_count; i++) {
-        const char *const text = count != 0 ? given[i] : defaults[by_bytes][i];
-        if (!read_capacity(text, by_bytes, &a->capacities[i]))
-            return refuse(
-                "bad capacity", text,
-                by_bytes
-                    ? "give bytes above zero, such as 65536, 64MB or 1.5GiB"
-                    : "give entries above zero, such as 1000, 10k or 1.5M; for bytes, add --bytes");
+    for (size_t i = 0; i < count; i++) {
+        struct stat facts;
+        if (i != 0 && read_capacity(operands[i], by_bytes, &a->capacities[a->capacity_count]))
+            a->capacity_count++;
+        else if (i == 0 || strcmp(operands[i], "-") == 0 || stat(operands[i], &facts) == 0)
+            operands[a->path_count++] = operands[i];
+        else
+            return refuse_operand(operands[i], by_bytes);
     }
+    const bool has_none = a->capacity_count == 0;
+    for (; has_none && a->capacity_count < DEFAULTS; a->capacity_count++)
+        (void)read_capacity(defaults[by_bytes][a->capacity_count], by_bytes,
+                            &a->capacities[a->capacity_count]);
     return ARGUMENTS_READ;
+}
+
+/* 0 if it cannot separate cells. */
+static char delimiter_of(const char *text)
+{
+    if (strcmp(text, "space") == 0)
+        return ' ';
+    if (strcmp(text, "tab") == 0 || strcmp(text, "\\t") == 0)
+        return '\t';
+    return text[1] == '\0' && !strchr("\"\r\n", *text) ? *text : '\0';
 }
 
 /* Where the value of this option belongs, if it takes one. */
@@ -103,6 +133,8 @@ static const char **place_for(arguments *a, span option)
         return &a->wishes.key;
     if (is_same(option, span_of("--size")))
         return &a->wishes.size;
+    if (is_same(option, span_of("--delimiter")))
+        return &a->delimiter;
     return is_same(option, span_of("--plot")) ? &a->plot : NULL;
 }
 
@@ -146,14 +178,18 @@ arguments_result read_arguments(arguments *a, int argc, char **argv)
         if (result != ARGUMENTS_READ)
             return result;
     }
-    a->path = operands != 0 ? argv[0] : NULL;
+    if (a->delimiter && (a->wishes.delimiter = delimiter_of(a->delimiter)) == '\0')
+        return refuse("bad delimiter", a->delimiter,
+                      "give one character other than a quote, or space or tab");
+    if (a->delimiter && operands == 0)
+        return refuse("delimiter", a->delimiter, "there is no FILE; give - for standard input");
     a->wishes.by_bytes = a->wishes.by_bytes || a->wishes.size;
     const char *const column = a->wishes.key ? a->wishes.key : a->wishes.size;
-    if (column && !a->path)
+    if (column && operands == 0)
         return refuse("column", column, "there is no FILE; give - for standard input");
     /* Or a slip such as `--plot access.log` would overwrite the log. */
     const char *const extension = a->plot ? strrchr(a->plot, '.') : NULL;
     if (a->plot && !(extension && is_same_but_for_case(span_of(extension), span_of(".svg"))))
         return refuse("bad chart", a->plot, "its name must end in .svg");
-    return read_capacities(a, argv + 1, operands != 0 ? operands - 1 : 0);
+    return read_operands(a, argv, operands);
 }

@@ -2,10 +2,12 @@
 #ifndef REPLAY_ARGUMENTS_H
 #define REPLAY_ARGUMENTS_H
 
-#include "log.h"
+#include "rows.h"
 
 typedef struct {
-    const char *path; /* NULL for a generated workload */
+    char **paths; /* none for a generated workload */
+    size_t path_count;
+    const char *delimiter; /* as it was given, or NULL */
     column_wishes wishes;
     bool as_csv;
     const char *plot; /* or NULL */

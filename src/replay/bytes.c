@@ -19,13 +19,17 @@ static const char *start_unpacking(byte_reader *in)
     return inflateInit2(&in->zip, 16 + MAX_WBITS) == Z_OK ? NULL : "out of memory";
 }
 
-/* Rotated logs are often joined, so one member may follow another. */
+/* Rotated logs are often joined, so one member may follow another. Zeros may pad a member. */
 static size_t unpack(byte_reader *in, char *out, size_t room)
 {
     z_stream *const zip = &in->zip;
     zip->next_out = (Bytef *)out;
     zip->avail_out = (uInt)room;
     while (zip->avail_out != 0 && (refill(in) || in->is_in_member) && !in->error) {
+        if (!in->is_in_member && *in->unread.at == '\0') {
+            in->unread = span_from(in->unread, 1);
+            continue;
+        }
         zip->next_in = (const Bytef *)in->unread.at;
         zip->avail_in = (uInt)in->unread.len;
         const int result = inflate(zip, Z_NO_FLUSH);

@@ -1,24 +1,35 @@
-/* Finding the key and the size among a log's columns. */
+/* Finding the key and the size among a log's columns, and checking that against the sample. */
 #ifndef REPLAY_COLUMNS_H
 #define REPLAY_COLUMNS_H
 
-#include "log.h"
+#include "rows.h"
 
-/* Whether the name is a usual one for a key. */
-bool is_key_name(span name);
+enum { MOST_KEY_PARTS = 8 };
 
-/* Whether the user asked for a column by this name. */
-bool is_wished_name(const column_wishes *wishes, span name);
+/* A column that the log lacks is NO_COLUMN. */
+typedef struct {
+    size_t key[MOST_KEY_PARTS];
+    size_t key_parts;
+    bool joins_query;       /* the key is a path and its query, and the user has not chosen it */
+    bool has_request_lines; /* the key's cell is the whole of one, so any other is no request */
+    size_t size;
+    size_t host; /* unless the user has chosen the key */
+    size_t status;
+    size_t method;
+    bool needs_status; /* or a method: a row that has neither is no request */
+} column_choice;
 
-bool wishes_whole_line(const column_wishes *wishes);
+typedef enum {
+    COLUMNS_CHOSEN,
+    COLUMNS_UNREAD /* no row could be read */,
+    COLUMNS_IN_DOUBT
+} choice_result;
 
-/* Notes each column's first value in the sample. Returns whether any row could be read. */
-bool note_examples(access_log *log);
-
-/* If it cannot tell, it shows the columns and returns false. */
-bool choose_columns(access_log *log);
+/* If it is in doubt, it shows what it sees and names the option. */
+choice_result choose_columns(row_reader *rows, column_choice *choice, const char *path,
+                             FILE *messages);
 
 /* Such as: column 2 (url) */
-label column_title(const access_log *log, size_t column);
+label column_title(const row_reader *rows, size_t column);
 
 #endif

@@ -1,17 +1,10 @@
-/* The formats that a log may have. */
+/* The formats that a log may have. A new one is a file, and a line in the table in formats.c. */
 #ifndef REPLAY_FORMATS_H
 #define REPLAY_FORMATS_H
 
-#include "log.h"
+#include "rows.h"
 
-extern const log_format KEY_LIST;   /* keys.c */
-extern const log_format SIZED_KEYS; /* keys.c */
-extern const log_format SERVER_LOG; /* server.c */
-extern const log_format JSON_LINES; /* json.c */
-
-void name_server_columns(access_log *log);
-
-/* Has the log read as a table with that delimiter. A space stands for any run of blanks. */
-void read_as_table(access_log *log, char delimiter);
+/* Tells the format from the sample, and sets the header and the columns if it has them. */
+void detect_format(row_reader *rows);
 
 #endif

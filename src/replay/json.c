@@ -1,54 +1,90 @@
 /* JSON lines. Each string or number is a column, and a nested one has a name like request.uri. */
-#include "formats.h"
+#include "rows.h"
 
 #ifdef HAVE_JANSSON
 #include <jansson.h>
+#include <stdlib.h>
 
-enum { DEEPEST = 8, SAFE_DIGITS = 18, LONGEST_NUMBER = 32 };
+enum { DEEPEST = 8, SAFE_DIGITS = 18, LONGEST_NUMBER = SCRATCH_MARGIN / MOST_COLUMNS, GROWTH = 6 };
 
-/* Jansson refuses an integer beyond 63 bits, as a hash used for a key often is. So a line that
- * fails is tried again with the long ones in quotes. */
-static span quote_long_integers(span line, char *out)
+static bool is_surrogate(span s, uint32_t first)
 {
-    size_t used = 0;
-    bool is_in_string = false;
-    while (line.len != 0) {
-        const size_t digits = is_in_string ? 0 : leading_digits(line);
-        const bool quotes = digits > SAFE_DIGITS && used != 0 && strchr(":[, \t", out[used - 1]);
-        const size_t length = digits != 0                               ? digits
-                              : starts_with(line, "\\") && line.len > 1 ? 2
-                                                                        : 1;
-        is_in_string = is_in_string != (*line.at == '"');
-        if (quotes)
-            out[used++] = '"';
-        memcpy(out + used, line.at, length);
-        used += length;
-        if (quotes)
-            out[used++] = '"';
-        line = span_from(line, length);
-    }
-    return (span){out, used};
+    uint32_t code = 0;
+    return take_prefix(&s, "\\u") && read_hex(s, 4, &code) && code / 0x400 == first / 0x400;
 }
 
-/* The sample adds columns as it meets them. Returns NO_COLUMN for any other. */
-static size_t column_named(access_log *log, const char *name)
+/* The length of the escape that `s` starts with, or 0 if JSON has no such escape. */
+static size_t escape_length(span s)
 {
-    for (size_t i = 0; i < log->column_count; i++) {
-        if (strcmp(log->columns[i].name.text, name) == 0)
-            return i;
+    uint32_t code = 0;
+    if (is_surrogate(s, 0xd800) && is_surrogate(span_from(s, 6), 0xdc00))
+        return 12;
+    if (starts_with(s, "\\u"))
+        return read_hex(span_from(s, 2), 4, &code) && (code < 0xd800 || code >= 0xe000) ? 6 : 0;
+    return s.len > 1 && contains(span_of("\"\\/bfnrt"), s.at[1]) ? 2 : 0;
+}
+
+/* Copies one character of a string. A byte that may not stand there, or that nginx has written as
+ * \xNN, becomes the character with that number. Returns how much it has read. */
+static size_t mend_character(span s, char **out)
+{
+    uint32_t code = 0;
+    const size_t valid = *s.at == '\\'                ? escape_length(s)
+                         : (unsigned char)*s.at < ' ' ? 0
+                                                      : read_utf8(s, &code);
+    if (valid != 0) {
+        memcpy(*out, s.at, valid);
+        *out += valid;
+        return valid;
     }
-    if (!log->lines.is_sampling || log->column_count == MOST_COLUMNS)
-        return NO_COLUMN;
-    name_column(log, log->column_count, span_of(name));
-    return log->column_count++;
+    const bool is_hex = starts_with(s, "\\x") && read_hex(span_from(s, 2), 2, &code);
+    *out += snprintf(*out, GROWTH + 1, "\\u%04x", is_hex ? (unsigned)code : (unsigned char)*s.at);
+    return is_hex ? 4 : 1;
+}
+
+/* Jansson refuses an integer beyond 63 bits, as a hash used for a key often is. Servers also write
+ * 000 or - for a number. Those are put in quotes. Returns how much it has read. */
+static size_t mend_number(span s, char **out)
+{
+    size_t length = 1;
+    while (length < s.len && (is_digit(s.at[length]) || contains(span_of(".eE+-"), s.at[length])))
+        length++;
+    const size_t digits = leading_digits(s);
+    const bool quotes =
+        (length == 1 && *s.at == '-') || digits > SAFE_DIGITS || (digits > 1 && *s.at == '0');
+    *out += snprintf(*out, length + 3, quotes ? "\"%.*s\"" : "%.*s", (int)length, s.at);
+    return length;
+}
+
+/* Servers fill in a template, and so write much that is nearly JSON. */
+static json_t *load_mended(span line, json_error_t *error)
+{
+    char *const mended = malloc(GROWTH * line.len + 1);
+    char *out = mended;
+    if (!mended)
+        return NULL;
+    for (bool is_in_string = false; line.len != 0;) {
+        size_t length = 1;
+        if (is_in_string && *line.at != '"')
+            length = mend_character(line, &out);
+        else if (!is_in_string && (is_digit(*line.at) || *line.at == '-'))
+            length = mend_number(line, &out);
+        else
+            is_in_string = is_in_string != ((*out++ = *line.at) == '"');
+        line = span_from(line, length);
+    }
+    json_t *const root = json_loadb(mended, (size_t)(out - mended), JSON_ALLOW_NUL, error);
+    free(mended);
+    return root;
 }
 
 /* Copies it to the scratch space, and returns how much of that it took. */
-static size_t keep_value(access_log *log, const char *name, const json_t *value, char *out)
+static size_t keep_value(row_reader *rows, const char *name, const json_t *value, char *out)
 {
-    const size_t column =
-        json_is_string(value) || json_is_number(value) ? column_named(log, name) : NO_COLUMN;
-    if (column == NO_COLUMN || log->cells[column].len != 0)
+    const size_t column = json_is_string(value) || json_is_number(value)
+                              ? column_named(rows, span_of(name))
+                              : NO_COLUMN;
+    if (column == NO_COLUMN || rows->cells[column].len != 0)
         return 0;
     size_t length = json_string_length(value);
     if (json_is_string(value))
@@ -58,11 +94,11 @@ static size_t keep_value(access_log *log, const char *name, const json_t *value,
                                   json_integer_value(value));
     else
         length = (size_t)snprintf(out, LONGEST_NUMBER, "%.17g", json_real_value(value));
-    log->cells[column] = (span){out, length};
+    rows->cells[column] = (span){out, length};
     return length;
 }
 
-static void keep_members(access_log *log, json_t *root)
+static void keep_members(row_reader *rows, json_t *root)
 {
     struct {
         json_t *object;
@@ -90,37 +126,77 @@ static void keep_members(access_log *log, json_t *root)
             levels[depth].member = json_object_iter(value);
             levels[depth++].prefix = length;
         }
-        used += keep_value(log, name.text, value, log->scratch + used);
+        used += keep_value(rows, name.text, value, rows->scratch + used);
     }
 }
 
-static row_result read_object(access_log *log, span line)
+static row_result read_object(row_reader *rows, span line)
 {
-    json_error_t error;
+    json_error_t error = {0};
     json_t *root = json_loadb(line.at, line.len, JSON_ALLOW_NUL, &error);
+    root = root ? root : load_mended(line, &error);
+    clear_cells(rows);
     if (!root) {
-        line = quote_long_integers(line, log->scratch);
-        root = json_loadb(line.at, line.len, JSON_ALLOW_NUL, &error);
+        (void)refuse_row(rows, "expected one JSON object on each line: %s",
+                         printable(span_of(error.text)).text);
+        return ROW_CUT;
     }
-    const bool is_object = json_is_object(root);
-    for (size_t i = 0; i < (log->lines.is_sampling ? MOST_COLUMNS : log->column_count); i++)
-        log->cells[i] = span_of("");
-    if (is_object)
-        keep_members(log, root);
-    log->cell_count = log->column_count;
+    keep_members(rows, root);
     json_decref(root);
-    return is_object
-               ? ROW_READ
-               : refuse_row(log, "expected one JSON object on each line%s%s", root ? "" : ": ",
-                            root ? "" : printable(span_of(error.text)).text);
+    return ROW_READ;
 }
 #else
-static row_result read_object(access_log *log, span line)
+static row_result read_object(row_reader *rows, span line)
 {
     (void)line;
-    return refuse_row(log, "the file is JSON, and this build lacks Jansson; pipe its keys through "
-                           "jq, and give - as the file");
+    return refuse_row(rows, "the file is JSON, and this build lacks Jansson; pipe its keys through "
+                            "jq, and give - as the file");
 }
 #endif
 
-const log_format JSON_LINES = {"JSON lines", read_object};
+static bool starts_document(const row_reader *rows)
+{
+    const span rest = trim(span_from(rows->line, 1));
+    return rows->row_number == 1 && (*rows->line.at == '{' || *rows->line.at == '[') &&
+           (rest.len == 0 || starts_with(rest, "{\""));
+}
+
+/* Other lines are what a server prints as it starts or fails. */
+static row_result read_json_line(row_reader *rows, span line)
+{
+    if (starts_document(rows))
+        return refuse_row(rows, "expected one JSON object on each line, not one document");
+    return *rows->line.at == '{' ? read_object(rows, line) : ROW_STRAY;
+}
+
+static row_result skim_line(row_reader *rows, span line)
+{
+    line = rows->line;
+    if (starts_document(rows))
+        return ROW_FAILED;
+    return take_prefix(&line, "{") && starts_with(trim(line), "\"") ? ROW_READ : ROW_STRAY;
+}
+
+/* One document is taken for JSON too, so that it is refused with the reason. */
+static bool recognise_json(row_reader *rows)
+{
+    static const log_format skimmed = {.read_row = skim_line, .is_from_server = true};
+    const log_format *const json = rows->format;
+    size_t lines = 0;
+    size_t objects = 0;
+    bool is_document = false;
+    rows->format = &skimmed;
+    rewind_sample(rows);
+    for (row_result result; next_sample(rows, &result); lines++) {
+        objects += result == ROW_READ;
+        is_document = is_document || result == ROW_FAILED;
+    }
+    rows->format = json;
+    return is_document || (objects != 0 && objects * 4 >= lines);
+}
+
+const log_format JSON_LINES = {.name = "JSON lines",
+                               .recognise = recognise_json,
+                               .read_row = read_json_line,
+                               .is_from_server = true,
+                               .has_members = true};

@@ -1,15 +1,14 @@
-/* Logs with a key on each line, and perhaps its size. */
-#include "formats.h"
+#include "keys.h"
 
-static row_result read_key(access_log *log, span line)
+#include "headers.h"
+
+static row_result read_key(row_reader *rows, span line)
 {
     (void)line;
-    log->cells[0] = log->line;
-    log->cell_count = 1;
+    rows->cells[0] = rows->line;
+    rows->cell_count = 1;
     return ROW_READ;
 }
-
-const log_format KEY_LIST = {"a key a line", read_key};
 
 /* Where the last word starts. */
 static size_t last_word(span s, bool ends_at_commas)
@@ -20,28 +19,66 @@ static size_t last_word(span s, bool ends_at_commas)
 }
 
 /* A key may have blanks and commas of its own, so the size is found from the end. */
-static row_result read_sized_key(access_log *log, span line)
+static row_result read_sized_key(row_reader *rows, span line)
 {
     uint64_t size = 0;
-    line = log->line;
+    line = rows->line;
     span key = {line.at, last_word(line, false)};
     if (key.len == 0 || !read_number(span_from(line, key.len), false, &size)) {
         key.len = last_word(line, true);
         const size_t earlier = key.len != 0 ? last_word((span){key.at, key.len - 1}, true) : 0;
         if (earlier != 0 && line.len - key.len == 3 &&
             read_number(span_from(line, earlier), false, &size))
-            return refuse_row(log,
+            return refuse_row(rows,
                               "the size could be '%s' or its last three digits; put it in quotes",
                               printable(span_from(line, earlier)).text);
     }
-    log->cells[1] = span_from(line, key.len);
+    rows->cells[1] = span_from(line, key.len);
     while (key.len != 0 && (is_blank(key.at[key.len - 1]) || key.at[key.len - 1] == ','))
         key.len--;
-    log->cells[0] = key;
-    log->cell_count = 2;
-    if (key.len == 0 || !read_number(log->cells[1], false, &size))
-        return refuse_row(log, "expected a key and then its size, a whole number of bytes");
+    rows->cells[0] = key;
+    rows->cell_count = 2;
+    if (key.len == 0 || !read_number(rows->cells[1], false, &size))
+        return refuse_row(rows, "expected a key and then its size, a whole number of bytes");
     return ROW_READ;
 }
 
-const log_format SIZED_KEYS = {"a key and then a number on each line", read_sized_key};
+void read_as_pairs(row_reader *rows)
+{
+    name_column(rows, 0, span_of("key"));
+    name_column(rows, 1, span_of("size"));
+    rows->may_have_sizes = !rows->wishes.by_bytes && !rows->wishes.key;
+    rows->format = rows->may_have_sizes ? &KEY_LIST : rows->format;
+    rows->column_count = rows->may_have_sizes ? 1 : 2;
+}
+
+/* One column with a name above it, perhaps under a title and an empty line. */
+static bool find_list_header(row_reader *rows)
+{
+    size_t most = 1;
+    row_result result;
+    rewind_sample(rows);
+    for (uint64_t line = 0; line < 3 && next_sample(rows, &result); line++)
+        most = line != 0 && most == 1 && rows->row_number > line + 1 ? (size_t)line + 1 : most;
+    return find_named_header(rows, 1, most);
+}
+
+static bool recognise_keys(row_reader *rows)
+{
+    static const log_format sized_keys = {.name = "a key and then a number on each line",
+                                          .read_row = read_sized_key};
+    if (find_list_header(rows))
+        return true;
+    try_format(rows, &sized_keys);
+    const survey s = take_survey(rows);
+    if (rows->wishes.by_bytes || (s.readable == s.rows && s.numeric < s.rows)) {
+        read_as_pairs(rows);
+    } else {
+        try_format(rows, &KEY_LIST);
+        rows->column_count = 1;
+    }
+    return true;
+}
+
+const log_format KEY_LIST = {
+    .name = "a key a line", .recognise = recognise_keys, .read_row = read_key};

@@ -1,11 +1,10 @@
 #include "lines.h"
 
+#include <stdlib.h>
+
 static void append_character(line_reader *in, uint32_t code)
 {
-    const unsigned more = code < 0x80 ? 0 : code < 0x800 ? 1 : code < 0x10000 ? 2 : 3;
-    in->text[in->end++] = (char)(more == 0 ? code : 0xff80U >> more | code >> 6 * more);
-    for (unsigned i = more; i-- > 0;)
-        in->text[in->end++] = (char)(0x80U | (code >> 6 * i & 0x3fU));
+    in->end += write_utf8(in->text + in->end, code);
 }
 
 /* Half a pair is kept as a character of its own, so that different keys stay different. */
@@ -56,13 +55,26 @@ static void detect_encoding(line_reader *in, span start)
     in->is_big_endian = is_wide ? is_wide_big : is_big;
 }
 
-void lines_open(line_reader *in, FILE *file)
+/* A file that ends within its first chunk gets only the room that it needs. */
+bool lines_open(line_reader *in, FILE *file)
 {
     bytes_open(&in->bytes, file);
     const size_t size = bytes_read(&in->bytes, in->chunk, CHUNK);
+    in->longest = size < CHUNK ? 2 * size + 1 : LONGEST_LINE;
+    in->text = malloc(size < CHUNK ? in->longest : SAMPLE_BYTES + LONGEST_LINE + 4 * CHUNK);
+    if (!in->text)
+        return false;
     detect_encoding(in, (span){in->chunk, size});
     append_chunk(in, size);
     in->is_sampling = true;
+    in->is_whole = size < CHUNK;
+    return true;
+}
+
+void lines_close(line_reader *in)
+{
+    bytes_close(&in->bytes);
+    free(in->text);
 }
 
 void lines_rewind(line_reader *in, bool is_sampling)
@@ -76,6 +88,8 @@ void lines_rewind(line_reader *in, bool is_sampling)
 
 static bool read_more(line_reader *in)
 {
+    if (in->is_whole)
+        return false;
     if (!in->is_sampling && in->next != 0) {
         memmove(in->text, in->text + in->next, in->end - in->next);
         in->end -= in->next;

@@ -17,18 +17,22 @@ typedef struct {
     uint64_t number;   /* of the line last read, or of the one that could not be */
     bool has_zero;     /* that line has a zero byte */
     bool is_sampling;
-    size_t unit; /* bytes in one code unit */
+    bool is_whole; /* all of the file is in `text` */
+    size_t unit;   /* bytes in one code unit */
     bool is_big_endian;
     uint32_t surrogate; /* the first of a pair, or 0 */
     bool is_after_return;
     size_t next;
     size_t end;
+    size_t longest; /* no line has more bytes */
+    char *text;
     char chunk[CHUNK];
-    char text[SAMPLE_BYTES + LONGEST_LINE + 4 * CHUNK];
 } line_reader;
 
-/* The reader must start zeroed. It begins by sampling. */
-void lines_open(line_reader *in, FILE *file);
+/* The reader must start zeroed. It begins by sampling, and must be closed even if this fails for
+ * want of memory. */
+bool lines_open(line_reader *in, FILE *file);
+void lines_close(line_reader *in);
 
 /* Goes back to the first line: of the sample, or for the last time of the whole file. */
 void lines_rewind(line_reader *in, bool is_sampling);

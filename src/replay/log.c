@@ -1,166 +1,231 @@
 #include "log.h"
 
-#include "columns.h"
-#include "detect.h"
+#include "formats.h"
+#include "http.h"
 
 #include <inttypes.h>
-#include <stdarg.h>
 #include <stdlib.h>
 
-row_result refuse_row(access_log *log, const char *format, ...)
-{
-    if (log->lines.is_sampling || log->has_failed)
-        return ROW_FAILED;
-    log->has_failed = true;
-    if (log->requests != 0)
-        log_describe(log);
-    (void)fprintf(log->messages, "telru-replay: %s, line %" PRIu64 ": ",
-                  printable(span_of(log->path)).text, log->row_number);
-    va_list arguments;
-    va_start(arguments, format);
-    /* NOLINTNEXTLINE(clang-analyzer-valist.Uninitialized): it is started just above */
-    (void)vfprintf(log->messages, format, arguments);
-    va_end(arguments);
-    (void)fputc('\n', log->messages);
-    return ROW_FAILED;
-}
-
-void name_column(access_log *log, size_t column, span name)
-{
-    label *const kept = &log->columns[column].name;
-    const size_t length = name.len < sizeof kept->text ? name.len : sizeof kept->text - 1;
-    memcpy(kept->text, name.at, length);
-    kept->text[length] = '\0';
-}
-
-row_result next_row(access_log *log)
-{
-    for (span line; next_line(&log->lines, &line);) {
-        const bool counts = !log->lines.is_sampling;
-        log->row_number = log->lines.number;
-        log->line = trim(line);
-        if (log->line.len != 0 && log->row_number <= log->header_line) {
-            log->header_lines += counts;
-            continue;
-        }
-        if (log->lines.has_zero)
-            return log->format == &SERVER_LOG
-                       ? ROW_STRAY
-                       : refuse_row(log, "there is a zero byte, so this is not text");
-        const row_result result = log->line.len != 0 ? log->format->read_row(log, line) : ROW_EMPTY;
-        if (result != ROW_EMPTY)
-            return result;
-        log->empty_lines += counts;
-    }
-    log->row_number = log->lines.number;
-    return log->lines.error ? refuse_row(log, "%s", log->lines.error) : ROW_EMPTY;
-}
+enum { PART_SEPARATOR = 0x1f };
 
 access_log *log_open(FILE *file, const char *path, column_wishes wishes, FILE *messages)
 {
     access_log *const log = calloc(1, sizeof *log);
-    if (!log)
+    if (log && rows_open(&log->rows, file, wishes))
+        log->joined = malloc(2 * log->rows.lines.longest + SCRATCH_MARGIN);
+    if (!log || !log->joined) {
+        log_close(log);
         return NULL;
+    }
     log->path = path;
     log->messages = messages;
-    log->wishes = wishes;
-    log->key_column = log->size_column = NO_COLUMN;
-    lines_open(&log->lines, file);
-    detect_format(log);
-    /* If no row can be read, the reason matters more than the columns. */
-    log->has_failed = note_examples(log) && !choose_columns(log);
-    lines_rewind(&log->lines, false);
+    detect_format(&log->rows);
+    log->has_failed = choose_columns(&log->rows, &log->columns, path, messages) == COLUMNS_IN_DOUBT;
+    rewind_sample(&log->rows);
+    lines_rewind(&log->rows.lines, false);
     return log;
 }
 
 void log_close(access_log *log)
 {
-    if (log)
-        bytes_close(&log->lines.bytes);
+    if (!log)
+        return;
+    rows_close(&log->rows);
+    free(log->joined);
     free(log);
 }
 
-bool is_header_again(const access_log *log)
+static void report_failure(access_log *log, uint64_t line, const label *problem)
 {
-    bool same = log->header_line != 0 && log->column_count > 1;
-    for (size_t i = 0; same && i < log->column_count; i++)
-        same = is_same(cell_at(log, i), span_of(log->columns[i].name.text));
-    return same;
+    log->has_failed = true;
+    if (log->requests != 0)
+        log_describe(log);
+    (void)fprintf(log->messages, "telru-replay: %s, line %" PRIu64 ": %s\n",
+                  printable(span_of(log->path)).text, line, problem->text);
 }
 
-static bool read_size(access_log *log, uint64_t *size)
+/* A server writes - for a value that it lacks. */
+static span value_at(const row_reader *rows, size_t column)
 {
-    const span cell = cell_at(log, log->size_column);
-    if (!read_number(cell, log->delimiter == ';', size)) {
-        (void)refuse_row(log, "the size, in %s, is '%s'; it must be a whole number of bytes",
-                         column_title(log, log->size_column).text, printable(cell).text);
-        return false;
+    const span cell = cell_at(rows, column);
+    return cell.len == 1 && *cell.at == '-' && rows->format->is_from_server ? span_of("") : cell;
+}
+
+static span key_part(const access_log *log, size_t part)
+{
+    const size_t column = log->columns.key[part];
+    return column == WHOLE_LINE ? log->rows.line : target_of(value_at(&log->rows, column));
+}
+
+/* Empty if every part is. A query alone is no key. */
+static span join_key(const access_log *log)
+{
+    const column_choice *const columns = &log->columns;
+    if (columns->key_parts == 1 ||
+        (columns->joins_query && (key_part(log, 0).len == 0 || key_part(log, 1).len == 0)))
+        return key_part(log, 0);
+    const size_t room = 2 * log->rows.lines.longest + SCRATCH_MARGIN;
+    size_t used = 0;
+    for (size_t i = 0; i < columns->key_parts; i++) {
+        const span part = key_part(log, i);
+        if (part.len + MOST_KEY_PARTS > room - used) /* only if a column is named twice */
+            break;
+        if (i != 0 && !(columns->joins_query && starts_with(part, "?")))
+            log->joined[used++] = columns->joins_query ? '?' : PART_SEPARATOR;
+        memcpy(log->joined + used, part.at, part.len);
+        used += part.len;
     }
+    return (span){log->joined, used >= columns->key_parts ? used : 0};
+}
+
+static bool is_request(const access_log *log, span key)
+{
+    const row_reader *const rows = &log->rows;
+    const column_choice *const columns = &log->columns;
+    if (columns->has_request_lines && key.len == cell_at(rows, columns->key[0]).len)
+        return false;
+    return !columns->needs_status ||
+           cell_at(rows, columns->status).len + cell_at(rows, columns->method).len != 0;
+}
+
+static row_result read_size(access_log *log, log_request *request)
+{
+    row_reader *const rows = &log->rows;
+    const column_choice *const columns = &log->columns;
+    const span cell = cell_at(rows, columns->size);
+    const bool is_response = rows->format->is_from_server || columns->status != NO_COLUMN;
+    request->has_size = !(is_response && (cell.len == 0 || is_same(cell, span_of("-")))) &&
+                        !is_same(cell_at(rows, columns->status), span_of("304")) &&
+                        !is_same(cell_at(rows, columns->method), span_of("HEAD"));
+    if (!request->has_size)
+        return ROW_READ;
+    if (!read_number(starts_like(cell, "+9") && is_response ? span_from(cell, 1) : cell,
+                     rows->delimiter == ';', &request->size))
+        return refuse_row(rows,
+                          "the size, in %.100s, is '%.128s'; it must be a whole number of bytes",
+                          column_title(rows, columns->size).text, printable(cell).text);
     if (log->marked_size.text[0] == '\0' && leading_digits(cell) != cell.len)
         (void)snprintf(log->marked_size.text, sizeof(label), "'%.64s' as %" PRIu64,
-                       printable(cell).text, *size);
-    return true;
+                       printable(cell).text, request->size);
+    return ROW_READ;
 }
 
-static bool read_request(access_log *log, span *key, uint64_t *size)
+/* A log that the user has split at spaces may be ragged, so a short row is no fault there either.
+ */
+static row_result read_request(access_log *log, log_request *request)
 {
-    *key = log->key_column == WHOLE_LINE ? log->line : cell_at(log, log->key_column);
-    *size = 1;
-    if (key->len == 0) {
-        (void)refuse_row(log, "there is no key in %s", column_title(log, log->key_column).text);
-        return false;
-    }
-    if (log->wishes.by_bytes && !read_size(log, size))
-        return false;
-    if (log->requests++ == 0)
-        log->first_key = printable(*key);
-    return true;
+    row_reader *const rows = &log->rows;
+    *request = (log_request){join_key(log), 1, true};
+    if (request->key.len == 0 && !rows->format->is_from_server && rows->wishes.delimiter != ' ')
+        return refuse_row(rows, "there is no key in %.200s",
+                          column_title(rows, log->columns.key[0]).text);
+    if (request->key.len == 0 || !is_request(log, request->key))
+        return ROW_STRAY;
+    return rows->wishes.by_bytes ? read_size(log, request) : ROW_READ;
 }
 
-bool log_next(access_log *log, span *key, uint64_t *size)
+static void note_request(access_log *log)
 {
-    for (row_result result; !log->has_failed && (result = next_row(log)) != ROW_EMPTY;) {
-        if (result == ROW_STRAY && log->stray_lines++ == 0)
-            log->first_stray = log->row_number;
-        if (result == ROW_READ && is_header_again(log))
-            log->header_lines++;
-        else if (result == ROW_READ)
-            return read_request(log, key, size);
+    if (log->requests == 0) {
+        log->first_key = printable(log->last.key);
+        for (char *mark;
+             log->columns.key_parts > 1 && (mark = strstr(log->first_key.text, "\\x1f")) != NULL;) {
+            *mark = ' ';
+            memmove(mark + 1, mark + 4, strlen(mark + 4) + 1);
+        }
     }
-    if (!log->has_failed && log->requests == 0) {
-        (void)fprintf(log->messages, "telru-replay: %s holds no keys\n",
-                      printable(span_of(log->path)).text);
-        log->has_failed = true;
+    const span host = cell_at(&log->rows, log->columns.host);
+    if (host.len != 0 && !log->has_other_hosts) {
+        log->first_host = log->first_host != 0 ? log->first_host : hash_of(host);
+        log->has_other_hosts = hash_of(host) != log->first_host;
     }
-    return false;
+    log->repeats_left = log->rows.repeats;
+}
+
+/* A row that was cut is a fault only once another follows it. */
+static void find_request(access_log *log)
+{
+    row_reader *const rows = &log->rows;
+    for (row_result result;
+         !log->has_failed && log->repeats_left == 0 && (result = next_row(rows)) != ROW_EMPTY;) {
+        const uint64_t line = rows->row_number;
+        if (result == ROW_CUT) {
+            const label problem = rows->problem;
+            if (next_row(rows) != ROW_EMPTY || log->requests == 0)
+                report_failure(log, line, &problem);
+            result = ROW_STRAY;
+        } else if (result == ROW_READ && is_header_again(rows)) {
+            rows->header_lines++;
+            continue;
+        } else if (result == ROW_READ) {
+            result = read_request(log, &log->last);
+        }
+        if (result == ROW_READ)
+            note_request(log);
+        else if (result == ROW_FAILED)
+            report_failure(log, line, &rows->problem);
+        else if (log->stray_lines++ == 0)
+            log->first_stray = line;
+    }
+}
+
+const log_request *log_next(access_log *log)
+{
+    find_request(log);
+    if (log->repeats_left == 0)
+        return NULL;
+    log->repeats_left--;
+    log->requests++;
+    log->sizeless += !log->last.has_size;
+    return &log->last;
+}
+
+static void describe_columns(const access_log *log)
+{
+    FILE *const out = log->messages;
+    const row_reader *const rows = &log->rows;
+    (void)fputs("key:       ", out);
+    for (size_t i = 0; i < log->columns.key_parts; i++)
+        (void)fprintf(out, "%s%s", i != 0 ? " and " : "",
+                      column_title(rows, log->columns.key[i]).text);
+    (void)fputs(log->columns.has_request_lines ? ", without its method and protocol\n" : "\n", out);
+    if (rows->wishes.by_bytes)
+        (void)fprintf(out, "size:      %s%s%s\n", column_title(rows, log->columns.size).text,
+                      log->marked_size.text[0] != '\0' ? ", reading " : "", log->marked_size.text);
+    else if (rows->may_have_sizes)
+        (void)fputs("size:      none; if the last column is a size, use --bytes\n", out);
+    if (log->sizeless != 0)
+        (void)fprintf(out, "no size:   %s of the requests, whose misses store nothing\n",
+                      with_commas(log->sizeless).text);
 }
 
 void log_describe(const access_log *log)
 {
     FILE *const out = log->messages;
-    const size_t unit = log->lines.unit;
-    (void)fprintf(out, "format:    %s%s%s%s\n", log->format->name,
-                  log->header_line != 0 ? ", with a header" : "",
+    const row_reader *const rows = &log->rows;
+    const size_t unit = rows->lines.unit;
+    (void)fprintf(out, "format:    %s%s%s%s%s%s\n", rows->format->name,
+                  rows->header_line != 0 ? ", with a header" : "", rows->wrapper ? ", inside " : "",
+                  rows->wrapper ? rows->wrapper : "",
                   unit == 1   ? ""
                   : unit == 2 ? ", in UTF-16"
                               : ", in UTF-32",
-                  log->lines.bytes.is_gzipped ? ", gzipped" : "");
-    (void)fprintf(out, "key:       %s\n", column_title(log, log->key_column).text);
-    if (log->wishes.by_bytes)
-        (void)fprintf(out, "size:      %s%s%s\n", column_title(log, log->size_column).text,
-                      log->marked_size.text[0] != '\0' ? ", reading " : "", log->marked_size.text);
-    else if (log->may_have_sizes)
-        (void)fputs("size:      none; if the last column is a size, use --bytes\n", out);
+                  rows->lines.bytes.is_gzipped ? ", gzipped" : "");
+    describe_columns(log);
     (void)fprintf(out, "first key: %s\n", log->first_key.text);
-    const uint64_t skipped = log->header_lines + log->empty_lines + log->stray_lines;
+    const uint64_t skipped = rows->header_lines + rows->empty_lines + log->stray_lines;
     (void)fprintf(out, "skipped:   %s line%s", with_commas(skipped).text, skipped == 1 ? "" : "s");
     if (skipped != 0)
-        (void)fprintf(out, " (%s header or title, %s empty, %s malformed)",
-                      with_commas(log->header_lines).text, with_commas(log->empty_lines).text,
+        (void)fprintf(out, " (%s header or title, %s empty, %s without a request)",
+                      with_commas(rows->header_lines).text, with_commas(rows->empty_lines).text,
                       with_commas(log->stray_lines).text);
     if (log->stray_lines != 0)
-        (void)fprintf(out, "; the first malformed one is line %" PRIu64, log->first_stray);
+        (void)fprintf(out, "; the first of those is line %" PRIu64, log->first_stray);
     (void)fputc('\n', out);
     if (log->stray_lines > log->requests / 10 + 1)
-        (void)fputs("warning:   many lines are malformed, so the result may mislead\n", out);
+        (void)fputs("warning:   many lines hold no request, so the result may mislead\n", out);
+    if (log->has_other_hosts)
+        (void)fputs("warning:   there are several hosts; to keep them apart, join the host to "
+                    "--key with a +\n",
+                    out);
 }

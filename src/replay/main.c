@@ -2,6 +2,7 @@
  */
 #include "arguments.h"
 #include "chart.h"
+#include "log.h"
 
 #include <errno.h>
 #include <inttypes.h>
@@ -57,47 +58,67 @@ static void show_progress(progress *p, const access_log *log)
     (void)fprintf(stderr, "%s requests so far", with_commas(log->requests).text);
     if (p->file_size > 0)
         (void)fprintf(stderr, " (%.0f%%)",
-                      100.0 * (double)log->lines.bytes.position / (double)p->file_size);
+                      100.0 * (double)log->rows.lines.bytes.position / (double)p->file_size);
     (void)fputc('\r', stderr);
 }
 
-static bool replay_stream(simulation *s, FILE *file, const char *name, column_wishes wishes)
+/* A rotated log may well be empty, so that is a failure only if it has lines that hold no key. */
+static bool replay_stream(simulation *s, FILE *file, const char *name, const arguments *a)
 {
     progress p = start_progress(file);
-    access_log *const log = log_open(file, name, wishes, stderr);
+    if (a->path_count > 1)
+        (void)fprintf(stderr, "file:      %s\n", printable(span_of(name)).text);
+    access_log *const log = log_open(file, name, a->wishes, stderr);
     telru_status status = log ? TELRU_OK : TELRU_NO_MEMORY;
-    span key;
-    for (uint64_t size = 0; status == TELRU_OK && log_next(log, &key, &size);) {
-        status = simulate(s, key, size);
+    for (const log_request *r; status == TELRU_OK && (r = log_next(log)) != NULL;) {
+        status = simulate(s, r->key, r->size, r->has_size);
         show_progress(&p, log);
     }
     if (p.is_shown)
         (void)fprintf(stderr, "%50s\r", "");
-    const bool is_whole = succeeded(status) && !log->has_failed;
-    if (is_whole)
+    bool is_whole = succeeded(status) && !log->has_failed;
+    if (is_whole && log->requests == 0) {
+        (void)fprintf(stderr, "telru-replay: %s holds no keys\n", printable(span_of(name)).text);
+        is_whole = log->stray_lines == 0;
+    } else if (is_whole) {
         log_describe(log);
-    if (is_whole && s->requests >= 10 && distinct_keys(s) > 0.9 * (double)s->requests)
-        (void)fputs(
-            "warning:   nearly every key is distinct; if the key is wrong, choose one with --key\n",
-            stderr);
+    }
     log_close(log);
     return is_whole;
 }
 
-static bool replay_file(simulation *s, const arguments *a)
+static const char *name_of(const char *path)
 {
-    if (strcmp(a->path, "-") == 0) {
+    return strcmp(path, "-") == 0 ? "standard input" : path;
+}
+
+static bool replay_file(simulation *s, const char *path, const arguments *a)
+{
+    if (strcmp(path, "-") == 0) {
 #ifdef _WIN32
         (void)_setmode(_fileno(stdin), _O_BINARY);
 #endif
-        return replay_stream(s, stdin, "standard input", a->wishes);
+        return replay_stream(s, stdin, name_of(path), a);
     }
-    FILE *const file = fopen(a->path, "rb");
+    FILE *const file = fopen(path, "rb");
     if (!file)
-        return blame_file("open", a->path);
-    const bool is_whole = replay_stream(s, file, a->path, a->wishes);
+        return blame_file("open", path);
+    const bool is_whole = replay_stream(s, file, path, a);
     (void)fclose(file);
     return is_whole;
+}
+
+static bool replay_files(simulation *s, const arguments *a)
+{
+    for (size_t i = 0; i < a->path_count; i++) {
+        if (!replay_file(s, a->paths[i], a))
+            return false;
+    }
+    if (s->requests >= 10 && distinct_keys(s) > 0.9 * (double)s->requests)
+        (void)fputs(
+            "warning:   nearly every key is distinct; if the key is wrong, choose one with --key\n",
+            stderr);
+    return s->requests != 0;
 }
 
 /* Each doubling of the key range gets as many requests as the last, as in Zipf's law. */
@@ -110,7 +131,7 @@ static bool replay_generated(simulation *s, const arguments *a)
     for (int i = 0; i < 1000000 && status == TELRU_OK; i++) {
         state = state * UINT64_C(6364136223846793005) + 1;
         const uint64_t key = state >> 44U >> (state >> 24U & 0xfffffU) % 20;
-        status = simulate(s, (span){(const char *)&key, sizeof key}, 512 * (1 + key % 64));
+        status = simulate(s, (span){(const char *)&key, sizeof key}, 512 * (1 + key % 64), true);
     }
     return succeeded(status);
 }
@@ -147,13 +168,14 @@ static bool run(const arguments *a)
     simulation s;
     bool ok =
         succeeded(simulation_begin(&s, a->capacities, a->capacity_count, a->wishes.by_bytes)) &&
-        (a->path ? replay_file : replay_generated)(&s, a);
+        (a->path_count != 0 ? replay_files : replay_generated)(&s, a);
     if (ok)
         (a->as_csv ? print_csv : print_table)(&s);
-    const char *const title = !a->path                    ? "a generated workload"
-                              : strcmp(a->path, "-") == 0 ? "standard input"
-                                                          : a->path;
-    if (ok && a->plot && !write_chart(a->plot, title, &s))
+    label title = {"a generated workload"};
+    if (a->path_count != 0)
+        (void)snprintf(title.text, sizeof title, "%.280s%s", name_of(a->paths[0]),
+                       a->path_count > 1 ? " and others" : "");
+    if (ok && a->plot && !write_chart(a->plot, title.text, &s))
         ok = blame_file("write", a->plot);
     simulation_end(&s);
     return ok;

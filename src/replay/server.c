@@ -1,85 +1,248 @@
 /*
- * Apache's and nginx's common and combined logs, with any extra fields:
+ * Lines that hold a quoted request among other fields, in any order.
  *
- *     client - user [time] "METHOD path PROTOCOL" status bytes ...
+ * One rule finds the request. The other fields are named by their distance from it, since what
+ * comes first on a line varies the most. Only in the common log format and its kin is it certain
+ * which of them is the size:
+ *
+ *     [host] client - user [time] "METHOD path PROTOCOL" status bytes ["referrer" ...]
  */
-#include "formats.h"
+#include "http.h"
+#include "rows.h"
 
-enum { CLIENT, TIME, METHOD, PATH, STATUS, BYTES, SERVER_COLUMNS };
+enum {
+    CLIENT,
+    TIME,
+    METHOD,
+    PATH,
+    STATUS,
+    BYTES,
+    HOST,
+    FIRST_AFTER,
+    FIELDS_A_SIDE = 24,
+    FIRST_BEFORE = FIRST_AFTER + FIELDS_A_SIDE,
+    SERVER_COLUMNS = FIRST_BEFORE + FIELDS_A_SIDE
+};
 
-void name_server_columns(access_log *log)
+static void name_server_columns(row_reader *rows)
 {
-    static const char *const names[] = {"client", "time", "method", "path", "status", "bytes"};
-    for (size_t i = 0; i < SERVER_COLUMNS; i++)
-        name_column(log, i, span_of(names[i]));
-    log->column_count = SERVER_COLUMNS;
+    static const char *const names[] = {"client", "time",  "method", "path",
+                                        "status", "bytes", "host"};
+    for (size_t i = 0; i < FIRST_AFTER; i++)
+        name_column(rows, i, span_of(names[i]));
+    for (unsigned i = 0; i < FIELDS_A_SIDE; i++) {
+        (void)snprintf(rows->columns[FIRST_AFTER + i].name, sizeof rows->columns->name, "after%u",
+                       i + 1);
+        (void)snprintf(rows->columns[FIRST_BEFORE + i].name, sizeof rows->columns->name, "before%u",
+                       i + 1);
+    }
+    rows->column_count = SERVER_COLUMNS;
 }
 
-static span take_word(span *rest)
+/* The position of the mark, or the length. A backslash escapes it. */
+static size_t find_unescaped(span s, char mark)
 {
-    *rest = trim(*rest);
+    size_t end = 0;
+    while (end < s.len && s.at[end] != mark)
+        end += s.at[end] == '\\' ? 2 : 1;
+    return end < s.len ? end : s.len;
+}
+
+static bool is_separator(char c)
+{
+    return is_blank(c) || c == '|' || c == ',' || c == ';';
+}
+
+/* A word, or what stands in quotes or brackets. An address in brackets goes on to its port. */
+static span take_field(span *rest)
+{
+    while (rest->len != 0 && is_separator(*rest->at))
+        *rest = span_from(*rest, 1);
+    if (starts_with(*rest, "\"") || starts_with(*rest, "[")) {
+        const span inside = span_from(*rest, 1);
+        const size_t length = find_unescaped(inside, *rest->at == '[' ? ']' : '"');
+        if (length != inside.len && !starts_with(span_from(inside, length), "]:")) {
+            *rest = span_from(inside, length + 1);
+            return (span){inside.at, length};
+        }
+    }
     span word = {rest->at, 0};
-    while (word.len < rest->len && !is_blank(word.at[word.len]))
+    while (word.len < rest->len && !is_separator(word.at[word.len]))
         word.len++;
     *rest = span_from(*rest, word.len);
     return word;
 }
 
-/* Takes the next text that stands between these two marks. A backslash escapes the second. */
-static bool take_between(span *rest, char open, char close, span *inside)
+static bool is_status(span field)
 {
-    const size_t start = position_of(*rest, open) + 1;
-    size_t end = start;
-    while (end < rest->len && rest->at[end] != close)
-        end += rest->at[end] == '\\' ? 2 : 1;
-    if (end >= rest->len)
-        return false;
-    *inside = (span){rest->at + start, end - start};
-    *rest = span_from(*rest, end + 1);
-    return true;
+    return is_same(field, span_of("-")) ||
+           (field.len != 0 && field.len <= 3 && leading_digits(field) == field.len);
 }
 
-static bool is_method(span word)
+/* Splits the line around its request. One without a protocol counts only if a status follows. */
+static bool find_request(span line, span *before, request_line *request, span *after)
 {
-    bool is_capitals = word.len != 0;
-    for (size_t i = 0; i < word.len; i++)
-        is_capitals =
-            is_capitals && ((word.at[i] >= 'A' && word.at[i] <= 'Z') || word.at[i] == '-');
-    return is_capitals;
-}
-
-/* `rest` is what follows the request's closing quote. */
-static bool read_request_line(span *cells, span request, span rest)
-{
-    cells[METHOD] = take_word(&request);
-    size_t last = request.len;
-    while (last != 0 && request.at[last - 1] != ' ')
-        last--;
-    if (starts_with(span_from(request, last), "HTTP/"))
-        request.len = last;
-    cells[PATH] = trim(request);
-    cells[STATUS] = take_word(&rest);
-    cells[BYTES] = take_word(&rest);
-    if (is_same(cells[BYTES], span_of("-")))
-        cells[BYTES] = span_of("0");
-    uint64_t bytes = 0;
-    return is_method(cells[METHOD]) && cells[PATH].len != 0 && cells[STATUS].len == 3 &&
-           leading_digits(cells[STATUS]) == 3 && read_number(cells[BYTES], false, &bytes);
-}
-
-static row_result read_entry(access_log *log, span line)
-{
-    span *const cells = log->cells;
-    span rest = line;
-    log->cell_count = SERVER_COLUMNS;
-    cells[CLIENT] = take_word(&line);
-    if (!take_between(&rest, '[', ']', &cells[TIME]))
-        return ROW_STRAY;
-    for (span request; take_between(&rest, '"', '"', &request);) {
-        if (read_request_line(cells, request, rest))
-            return ROW_READ;
+    for (size_t open; (open = find_unescaped(*after = line, '"')) != line.len;) {
+        const span inside = span_from(line, open + 1);
+        const size_t length = find_unescaped(inside, '"');
+        if (length == inside.len)
+            return false;
+        span rest = *after = span_from(inside, length + 1);
+        before->len = (size_t)(line.at + open - before->at);
+        if (read_request_line((span){inside.at, length}, request) &&
+            (request->has_protocol ||
+             (starts_like(trim(rest), "999") && take_field(&rest).len == 3)))
+            return true;
+        line = span_from(inside, length);
     }
-    return ROW_STRAY;
+    return false;
 }
 
-const log_format SERVER_LOG = {"a web server's log", read_entry};
+/* nginx's error log quotes the request too. */
+static bool is_error_report(span before)
+{
+    const size_t length = strlen(", request: ");
+    return before.len >= length &&
+           starts_with(span_from(before, before.len - length), ", request: ");
+}
+
+static bool is_time(span field)
+{
+    return starts_like(field, "9999-99-99") || (starts_like(field, "99/") && contains(field, ':'));
+}
+
+/* As opposed to the bare address of a proxy. */
+static bool is_host_name(span field)
+{
+    const size_t colon = position_of(field, ':');
+    const span port = span_from(field, colon + (colon != field.len));
+    bool has_letter = false;
+    for (size_t i = 0; i < colon; i++)
+        has_letter = has_letter || is_letter(field.at[i]);
+    return starts_with(field, "[") || (!contains(port, ':') && (has_letter || port.len != 0));
+}
+
+static void read_fields_before(span *cells, span before)
+{
+    enum { KEPT = FIELDS_A_SIDE, BEFORE_TIME_WITH_HOST = 4 };
+    span last[KEPT];
+    span first[3] = {{"", 0}, {"", 0}, {"", 0}};
+    size_t count = 0;
+    size_t time_at = 0;
+    for (before = trim(before); before.len != 0; count++) {
+        const span field = last[count % KEPT] = take_field(&before);
+        if (count < COUNT_OF(first))
+            first[count] = field;
+        if (cells[TIME].len == 0 && is_time(field)) {
+            cells[TIME] = field;
+            time_at = count;
+        }
+    }
+    for (size_t i = 0; i < count && i < KEPT; i++)
+        cells[FIRST_BEFORE + i] = last[(count - 1 - i) % KEPT];
+    const bool has_host = time_at == BEFORE_TIME_WITH_HOST && is_same(first[2], span_of("-")) &&
+                          !is_same(first[1], span_of("-")) && is_host_name(first[0]);
+    cells[HOST] = has_host ? first[0] : span_of("");
+    cells[CLIENT] = first[has_host];
+}
+
+static row_result read_entry(row_reader *rows, span line)
+{
+    span *const cells = rows->cells;
+    span before = line;
+    span after;
+    request_line request;
+    if (!find_request(line, &before, &request, &after) || is_error_report(before))
+        return ROW_STRAY;
+    clear_cells(rows);
+    cells[METHOD] = request.method;
+    cells[PATH] = request.target;
+    read_fields_before(cells, before);
+    for (size_t i = 0; i < FIELDS_A_SIDE && after.len != 0; i++)
+        cells[FIRST_AFTER + i] = take_field(&after);
+    if (is_status(cells[FIRST_AFTER])) {
+        cells[STATUS] = cells[FIRST_AFTER];
+        cells[BYTES] = cells[FIRST_AFTER + 1];
+    }
+    return rows->needs_status &&
+                   (cells[STATUS].len == 0 || (!rows->doubts_size && cells[BYTES].len == 0))
+               ? ROW_STRAY
+               : ROW_READ;
+}
+
+static bool is_count(span field)
+{
+    return field.len != 0 && leading_digits(field) == field.len;
+}
+
+static bool is_size(span field)
+{
+    return is_count(field) || is_same(field, span_of("-"));
+}
+
+/* Whether the line ends with the size, or goes on with a text in quotes, as the referrer is. */
+static bool has_certain_size(const span *cells)
+{
+    const span next = cells[FIRST_AFTER + 2];
+    return is_size(cells[BYTES]) && (next.len == 0 || (next.at[-1] == '"' && !is_count(next)));
+}
+
+typedef struct {
+    size_t lines;
+    size_t requests;
+    size_t with_status;
+    size_t common;    /* with a time in brackets, a status and a size */
+    size_t uncertain; /* with a status and then something that may not be the size */
+    size_t
+        usual[2]; /* with a usual status in the first field after the request, or in the second */
+} request_survey;
+
+/* Sets the columns up, as well. */
+static request_survey survey_requests(row_reader *rows)
+{
+    request_survey s = {0};
+    const span *const cells = rows->cells;
+    name_server_columns(rows);
+    rewind_sample(rows);
+    for (row_result result; next_sample(rows, &result); s.lines++) {
+        if (result != ROW_READ)
+            continue;
+        s.requests++;
+        s.with_status += cells[STATUS].len != 0;
+        s.common +=
+            cells[STATUS].len == 3 && is_size(cells[BYTES]) &&
+            contains((span){rows->line.at, (size_t)(cells[METHOD].at - rows->line.at)}, ']');
+        s.uncertain += cells[BYTES].len != 0 && !has_certain_size(cells);
+        for (size_t i = 0; i < COUNT_OF(s.usual); i++)
+            s.usual[i] +=
+                is_listed(cells[FIRST_AFTER + i], "200 204 206 301 302 304 400 403 404 500");
+    }
+    rows->needs_status = is_most(s.with_status, s.requests) && s.usual[0] >= s.usual[1];
+    rows->doubts_size = !rows->needs_status || s.uncertain * 50 > s.requests;
+    return s;
+}
+
+static bool recognise_common_log(row_reader *rows)
+{
+    const request_survey s = survey_requests(rows);
+    return s.common != 0 && s.common * 4 >= s.lines;
+}
+
+/* To --key, a number means a column of such a log when it is read as a table. */
+static bool recognise_request_log(row_reader *rows)
+{
+    if (rows->wishes.key && is_digit(*rows->wishes.key))
+        return false;
+    const request_survey s = survey_requests(rows);
+    rows->hides_numbers = true;
+    return s.requests != 0 && (s.requests * 4 >= s.lines || rows->wrapper);
+}
+
+const log_format COMMON_LOG = {.name = "a web server's log",
+                               .recognise = recognise_common_log,
+                               .read_row = read_entry,
+                               .is_from_server = true};
+const log_format REQUEST_LOG = {.name = "a log with quoted requests",
+                                .recognise = recognise_request_log,
+                                .read_row = read_entry,
+                                .is_from_server = true};

@@ -52,7 +52,24 @@ double distinct_keys(const simulation *s)
     return estimate < 2.5 * count && empty > 0 ? count * log(count / empty) : estimate;
 }
 
-telru_status simulate(simulation *s, span key, uint64_t size)
+/* An object that was empty is not the one that a later request with a size wants. Such an entry is
+ * marked by a value. One larger than the whole cache stays a miss. */
+static telru_status request(candidate *c, size_t policy, uint64_t hash,
+                            const telru_put_options *how)
+{
+    telru_cache *const cache = c->caches[policy];
+    void *was_empty = NULL;
+    const telru_status status = telru_ref(cache, &hash, sizeof hash, &was_empty);
+    const bool is_hit = status == TELRU_OK && !(was_empty && how && how->weight != 0);
+    c->hits[policy] += is_hit;
+    if (is_hit || !how)
+        return TELRU_OK;
+    if (how->weight <= c->capacity)
+        return telru_put_with(cache, &hash, sizeof hash, how->weight == 0 ? c : NULL, how);
+    return was_empty ? telru_remove(cache, &hash, sizeof hash) : TELRU_OK;
+}
+
+telru_status simulate(simulation *s, span key, uint64_t size, bool has_size)
 {
     telru_put_options how = TELRU_PUT_OPTIONS_INIT;
     how.weight = s->by_bytes ? size : 1;
@@ -62,12 +79,7 @@ telru_status simulate(simulation *s, span key, uint64_t size)
     s->requests++;
     for (candidate *c = s->candidates; c != s->candidates + s->count; c++) {
         for (size_t policy = 0; policy < POLICIES; policy++) {
-            telru_status status = telru_ref(c->caches[policy], &hash, sizeof hash, NULL);
-            c->hits[policy] += status == TELRU_OK;
-            if (status == TELRU_MISSING) /* an object larger than the whole cache stays a miss */
-                status = how.weight > c->capacity
-                             ? TELRU_OK
-                             : telru_put_with(c->caches[policy], &hash, sizeof hash, NULL, &how);
+            const telru_status status = request(c, policy, hash, has_size ? &how : NULL);
             if (status != TELRU_OK)
                 return status;
         }

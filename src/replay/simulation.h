@@ -27,8 +27,8 @@ telru_status simulation_begin(simulation *s, const uint64_t *capacities, size_t 
                               bool by_bytes);
 void simulation_end(const simulation *s);
 
-/* Gets the key from each cache, and puts it on a miss. */
-telru_status simulate(simulation *s, span key, uint64_t size);
+/* Gets the key from each cache, and puts it on a miss if its size is known. */
+telru_status simulate(simulation *s, span key, uint64_t size, bool has_size);
 
 /* Usually within 2% of the truth. */
 double distinct_keys(const simulation *s);

@@ -4,6 +4,84 @@
 #include <inttypes.h>
 #include <stdio.h>
 
+bool take_prefix(span *s, const char *prefix)
+{
+    const bool has_prefix = starts_with(*s, prefix);
+    if (has_prefix)
+        *s = span_from(*s, strlen(prefix));
+    return has_prefix;
+}
+
+span take_word(span *s)
+{
+    while (s->len != 0 && is_blank(*s->at))
+        *s = span_from(*s, 1);
+    span word = {s->at, 0};
+    while (word.len < s->len && !is_blank(word.at[word.len]))
+        word.len++;
+    *s = span_from(*s, word.len);
+    return word;
+}
+
+bool starts_like(span s, const char *pattern)
+{
+    size_t i = 0;
+    while (pattern[i] && i < s.len &&
+           (pattern[i] == '9' ? is_digit(s.at[i]) : s.at[i] == pattern[i]))
+        i++;
+    return pattern[i] == '\0';
+}
+
+bool is_listed(span word, const char *list)
+{
+    span rest = span_of(list);
+    for (span listed; (listed = take_word(&rest)).len != 0;) {
+        if (is_same(listed, word))
+            return true;
+    }
+    return false;
+}
+
+size_t write_utf8(char *out, uint32_t code)
+{
+    const unsigned more = code < 0x80 ? 0 : code < 0x800 ? 1 : code < 0x10000 ? 2 : 3;
+    *out++ = (char)(more == 0 ? code : 0xff80U >> more | code >> 6 * more);
+    for (unsigned i = more; i-- > 0;)
+        *out++ = (char)(0x80U | (code >> 6 * i & 0x3fU));
+    return more + 1;
+}
+
+size_t read_utf8(span s, uint32_t *code)
+{
+    static const uint32_t least[] = {0, 0, 0x80, 0x800, 0x10000};
+    const unsigned char lead = (unsigned char)*s.at;
+    const size_t length = lead < 0x80 ? 1 : lead < 0xe0 ? 2 : lead < 0xf0 ? 3 : 4;
+    if (length > s.len || (lead >= 0x80 && lead < 0xc2) || lead > 0xf4)
+        return 0;
+    *code = length == 1 ? lead : lead & 0x7fU >> length;
+    for (size_t i = 1; i < length; i++) {
+        if (((unsigned char)s.at[i] & 0xc0U) != 0x80)
+            return 0;
+        *code = *code << 6U | ((unsigned char)s.at[i] & 0x3fU);
+    }
+    return *code < least[length] || (*code >= 0xd800 && *code < 0xe000) || *code > 0x10ffff
+               ? 0
+               : length;
+}
+
+bool read_hex(span s, size_t digits, uint32_t *number)
+{
+    *number = 0;
+    for (size_t i = 0; i < digits; i++) {
+        if (i == s.len || !isxdigit((unsigned char)s.at[i]))
+            return false;
+        *number = *number * 16 + (uint32_t)(is_digit(s.at[i])
+                                                ? s.at[i] - '0'
+                                                : tolower((unsigned char)s.at[i]) - 'a' + 10);
+    }
+    return true;
+}
+
 uint64_t hash_of(span s)
 {
     uint64_t hash = (s.len + 1) * UINT64_C(0xd1342543de82ef95);
@@ -115,21 +193,11 @@ label with_commas(uint64_t number)
  * change the direction of the text around it. */
 static size_t harmless_length(span s)
 {
-    static const uint32_t least[] = {0, 0x20, 0xa0, 0x800, 0x10000};
-    const unsigned char lead = (unsigned char)*s.at;
-    const size_t length = lead < 0x80 ? 1 : lead < 0xe0 ? 2 : lead < 0xf0 ? 3 : 4;
-    if (length > s.len || (lead >= 0x7f && lead < 0xc2) || lead > 0xf4)
-        return 0;
-    uint32_t code = length == 1 ? lead : lead & 0x7fU >> length;
-    for (size_t i = 1; i < length; i++) {
-        if (((unsigned char)s.at[i] & 0xc0U) != 0x80)
-            return 0;
-        code = code << 6U | ((unsigned char)s.at[i] & 0x3fU);
-    }
+    uint32_t code = 0;
+    const size_t length = read_utf8(s, &code);
+    const bool is_control = code < 0x20 || (code >= 0x7f && code < 0xa0);
     const bool is_layout = (code >= 0x2028 && code <= 0x202e) || (code >= 0x2066 && code <= 0x2069);
-    const bool is_no_character =
-        (code >= 0xd800 && code < 0xe000) || code == 0xfffe || code == 0xffff || code > 0x10ffff;
-    return code < least[length] || is_layout || is_no_character ? 0 : length;
+    return is_control || is_layout || code == 0xfffe || code == 0xffff ? 0 : length;
 }
 
 label printable(span s)

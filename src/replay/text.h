@@ -24,7 +24,7 @@ typedef struct {
 
 /* A short string that can be returned and printed within one expression. */
 typedef struct {
-    char text[256];
+    char text[320];
 } label;
 
 static inline span span_of(const char *text)
@@ -72,6 +72,37 @@ static inline size_t position_of(span s, char c)
     const char *const found = s.len != 0 ? memchr(s.at, c, s.len) : NULL;
     return found ? (size_t)(found - s.at) : s.len;
 }
+
+static inline bool is_letter(char c)
+{
+    return (c >= 'a' && c <= 'z') || (c >= 'A' && c <= 'Z');
+}
+
+static inline bool contains(span s, char c)
+{
+    return position_of(s, c) != s.len;
+}
+
+/* Passes over the prefix, if `s` starts with it. */
+bool take_prefix(span *s, const char *prefix);
+
+/* Passes over any blanks, and then returns what comes before the next. */
+span take_word(span *s);
+
+/* Whether `s` starts with the pattern, in which 9 stands for any digit. */
+bool starts_like(span s, const char *pattern);
+
+/* Whether the word is among those in the list, which spaces separate. */
+bool is_listed(span word, const char *list);
+
+/* Returns the number of bytes, which is at most 4. */
+size_t write_utf8(char *out, uint32_t code);
+
+/* The length of the UTF-8 character that `s` starts with, or 0 if it is malformed. */
+size_t read_utf8(span s, uint32_t *code);
+
+/* Reads exactly that many hexadecimal digits. */
+bool read_hex(span s, size_t digits, uint32_t *number);
 
 uint64_t hash_of(span s);
 size_t leading_digits(span s);

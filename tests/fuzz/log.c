@@ -17,11 +17,10 @@ static void check_messages(const char *text, size_t size)
 
 int LLVMFuzzerTestOneInput(const uint8_t *bytes, size_t size)
 {
-    static const column_wishes wishes[] = {{NULL, NULL, false},
-                                           {NULL, NULL, true},
-                                           {"2", NULL, false},
-                                           {"Key", "3", true},
-                                           {"line", NULL, true}};
+    static const column_wishes wishes[] = {{NULL, NULL, false, 0},  {NULL, NULL, true, 0},
+                                           {"2", NULL, false, 0},   {"Key", "3", true, 0},
+                                           {"line", NULL, true, 0}, {"1+path", NULL, false, 0},
+                                           {"5", NULL, false, ' '}};
     char *text = NULL;
     size_t text_size = 0;
     FILE *const file = size != 0 ? fmemopen((void *)bytes, size, "rb") : NULL;
@@ -29,9 +28,8 @@ int LLVMFuzzerTestOneInput(const uint8_t *bytes, size_t size)
         return 0;
     FILE *const messages = open_memstream(&text, &text_size);
     access_log *const log = log_open(file, "input", wishes[size % COUNT_OF(wishes)], messages);
-    span key;
-    for (uint64_t weight = 0; log_next(log, &key, &weight);) {
-        if (key.len == 0 || hash_of(key) == hash_of(span_from(key, key.len)))
+    for (const log_request *r; (r = log_next(log)) != NULL; log->repeats_left = 0) {
+        if (r->key.len == 0 || hash_of(r->key) == hash_of(span_from(r->key, r->key.len)))
             abort();
     }
     if (!log->has_failed)

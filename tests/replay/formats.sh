@@ -20,9 +20,9 @@ sed 's/^/[2001:db8::1]:443 /; s/ +0000\]/& "example.org"/; s/$/ 0.003 "-"/' serv
 reads common.log
 reads extra.log
 reads stray.log
-grep -qF '2 malformed); the first malformed one is line 1' log || fail "the count: $(cat log)"
+grep -qF '2 without a request); the first of those is line 1' log || fail "the count: $(cat log)"
 sed 's/ 200 [0-9]*/ 304 -/' server.log >empty-bodies.log
-prints 'lru,3,8,5' run --csv --bytes empty-bodies.log 3
+prints 'lru,3,8,0' run --csv --bytes empty-bodies.log 3
 prints 'lru,2,8,0' run --csv --key client server.log 2
 prints 'lru,2,8,0' run --csv --key line server.log 2
 
@@ -79,6 +79,6 @@ prints 'first key: 18446744073709551610' run --key id events.jsonl 2
 sed '3s/}$//' events.jsonl >cut.jsonl
 refuses 'line 3: expected one JSON object' run cut.jsonl
 sed '4s/uri/other/' events.jsonl >keyless.jsonl
-refuses 'line 4: there is no key' run keyless.jsonl
+prints 'the first of those is line 4' run keyless.jsonl
 { echo '[' && sed 's/$/,/' events.jsonl; } >array.json
 refuses 'line 1: expected one JSON object' run array.json

@@ -1,0 +1,100 @@
+#include "names.h"
+
+#include <ctype.h>
+
+/* Letters and digits only, in small letters. */
+static const char *const NAMES[NAMES_NOTHING] = {
+    [NAMES_KEY] = "key keys cachekey objectkey",
+    [NAMES_WHOLE_TARGET] = "requesturl requesturi clientrequesturi originalurl csuri",
+    [NAMES_PATH] = "url uri path requestpath urlpath clientrequestpath csuristem",
+    [NAMES_OBJECT] = "object objectid objid resource file filename filepath",
+    [NAMES_VAGUE_KEY] = "id request page pageid item itemid block lba lbn",
+    [NAMES_SIZE] = "size bytes sizebytes sizeinbytes objectsize objsize valuesize filesize "
+                   "bodybytessent responsesize responsebytes responsebodylen downstreamcontentsize",
+    [NAMES_BYTES_SENT] = "bytessent contentlength bodybytes scbytes edgeresponsebytes",
+    [NAMES_VAGUE_SIZE] = "length len weight",
+    [NAMES_QUERY] = "query args querystring uriquery urlquery csuriquery rawquery qs",
+    [NAMES_HOST] = "host vhost httphost requesthost clientrequesthost authority cshost xhostheader",
+    [NAMES_STATUS] = "status statuscode scstatus responsecode responsestatus httpstatus "
+                     "edgeresponsestatus downstreamstatus",
+    [NAMES_METHOD] = "method requestmethod httpmethod csmethod clientrequestmethod verb"};
+
+static const char REQUEST_NAMES[] = "request req httprequest url";
+static const char RESPONSE_NAMES[] = "response res resp httpresponse";
+static const char ENVELOPE_NAMES[] =
+    "http fields json jsonpayload message data event attributes access nginx";
+
+static bool is_named_in(span name, const char *list)
+{
+    char word[32];
+    size_t length = 0;
+    for (size_t i = 0; i < name.len && length < sizeof word; i++) {
+        const unsigned char c = (unsigned char)name.at[i];
+        if (isalnum(c) || c >= 0x80)
+            word[length++] = (char)tolower(c);
+    }
+    return is_listed((span){word, length}, list);
+}
+
+name_meaning meaning_of(span name)
+{
+    int meaning = 0;
+    while (meaning < NAMES_NOTHING && !is_named_in(name, NAMES[meaning]))
+        meaning++;
+    return (name_meaning)meaning;
+}
+
+span last_part(span name)
+{
+    while (contains(name, '.'))
+        name = span_from(name, position_of(name, '.') + 1);
+    return name;
+}
+
+/* A request's own size is that of its body, unless the name says that it is the response's. */
+name_meaning meaning_of_member(span name)
+{
+    const span last = last_part(name);
+    const name_meaning meaning = meaning_of(last);
+    const bool is_size = meaning >= NAMES_SIZE && meaning <= NAMES_VAGUE_SIZE;
+    for (; name.len != last.len; name = span_from(name, position_of(name, '.') + 1)) {
+        const span parent = {name.at, position_of(name, '.')};
+        const bool fits_request =
+            !is_size || is_named_in(last, "responsesize responsebytes bodybytessent bytessent");
+        if (!is_named_in(parent, ENVELOPE_NAMES) &&
+            !(fits_request && is_named_in(parent, REQUEST_NAMES)) &&
+            !((is_size || meaning == NAMES_STATUS) && is_named_in(parent, RESPONSE_NAMES)))
+            return NAMES_NOTHING;
+    }
+    return meaning;
+}
+
+/* A key such as /path or /key is no name. */
+bool is_key_name(span name)
+{
+    return !contains(name, '/') && meaning_of(name) <= NAMES_VAGUE_KEY;
+}
+
+span take_key_part(span *wish)
+{
+    const span part = {wish->at, position_of(*wish, '+')};
+    *wish = span_from(*wish, part.len + (part.len != wish->len));
+    return part;
+}
+
+bool is_wished_name(const column_wishes *wishes, span name)
+{
+    if (leading_digits(name) == name.len)
+        return false;
+    span parts = span_of(wishes->key ? wishes->key : "");
+    bool is_wished = is_same_but_for_case(name, parts) ||
+                     (wishes->size && is_same_but_for_case(name, span_of(wishes->size)));
+    while (!is_wished && parts.len != 0)
+        is_wished = is_same_but_for_case(name, take_key_part(&parts));
+    return is_wished;
+}
+
+bool wishes_whole_line(const column_wishes *wishes)
+{
+    return wishes->key && is_same_but_for_case(span_of(wishes->key), span_of("line"));
+}

@@ -1,0 +1,119 @@
+/*
+ * A log as rows of cells: what the formats share.
+ *
+ * Every format reads a line as a row, and names its columns if it can. The key and the size are
+ * then found among those columns.
+ */
+#ifndef REPLAY_ROWS_H
+#define REPLAY_ROWS_H
+
+#include "lines.h"
+
+enum { MOST_COLUMNS = 1024, NO_COLUMN = MOST_COLUMNS, WHOLE_LINE };
+
+typedef struct {
+    const char *key;  /* the argument of --key, or NULL */
+    const char *size; /* that of --size, or NULL */
+    bool by_bytes;
+    char delimiter; /* that of --delimiter, or 0 */
+} column_wishes;
+
+typedef enum {
+    ROW_READ,
+    ROW_EMPTY,
+    ROW_COMMENT,
+    ROW_STRAY, /* it is no request, and is counted and skipped */
+    ROW_CUT,   /* stray if it is the file's last, and else a failure */
+    ROW_FAILED
+} row_result;
+
+typedef struct row_reader row_reader;
+
+typedef struct {
+    const char *name;
+    /* Whether the sample is in this format. If so it has set up the columns, and may have chosen
+     * another format of its family. */
+    bool (*recognise)(row_reader *rows);
+    /* Reads the row that starts with this line, which is not blank. */
+    row_result (*read_row)(row_reader *rows, span line);
+    bool is_from_server; /* it may be inside another log, and have rows that are no requests */
+    bool has_members;    /* its columns have dotted names, and a row may lack any of them */
+} log_format;
+
+typedef struct {
+    char name[128]; /* empty if it has none */
+    size_t filled;  /* the rows of the sample that have it */
+} log_column;
+
+struct row_reader {
+    column_wishes wishes;
+    const log_format *format;
+    char delimiter;
+    uint64_t header_line; /* rows start after it; 0 if there is no header */
+    bool may_have_sizes;  /* each line is the key, and ends in a number */
+    bool doubts_size;     /* the column that is named as the size may be something else */
+    bool needs_status;    /* a line that has none is no request */
+    bool hides_numbers;   /* of its columns, which mean those of a table to --key */
+    size_t column_count;
+    size_t field_count; /* for a format whose lines may change their order of columns */
+    uint16_t column_of_field[MOST_COLUMNS];
+
+    uint64_t empty_lines;
+    uint64_t header_lines; /* and those above the header, and comments */
+    const char *wrapper;   /* the kind of log that this one was first seen inside; or NULL */
+    label problem;         /* with the row that failed, or was cut */
+
+    uint64_t row_number; /* of the row's first line */
+    uint64_t repeats;    /* the requests that the row stands for */
+    span line;
+    size_t cell_count;
+    span cells[MOST_COLUMNS];
+    log_column columns[MOST_COLUMNS];
+    line_reader lines;
+    char *unwrapped; /* room for the longest line */
+    char *scratch; /* twice that and SCRATCH_MARGIN, for cells that are not as the line has them */
+};
+
+enum { SCRATCH_MARGIN = 32 * MOST_COLUMNS };
+
+/* The reader must start zeroed, and be closed even if this fails for want of memory. */
+bool rows_open(row_reader *rows, FILE *file, column_wishes wishes);
+void rows_close(row_reader *rows);
+
+/* Starts again with another format, and no columns. */
+void try_format(row_reader *rows, const log_format *format);
+
+/* Reads the next row that is not empty or a comment. ROW_EMPTY is the end. */
+row_result next_row(row_reader *rows);
+
+/* These two go through the sample. The second gives `result` too, unless that is NULL, and then
+ * gives only the rows that could be read. */
+void rewind_sample(row_reader *rows);
+bool next_sample(row_reader *rows, row_result *result);
+
+/* Notes what is wrong with the row. Returns ROW_FAILED. */
+PRINTS(2, 3) row_result refuse_row(row_reader *rows, const char *format, ...);
+
+/* Whether the row repeats the header, as in files that have been joined. */
+bool is_header_again(const row_reader *rows);
+
+/* A name that is too long to keep is cut. */
+void name_column(row_reader *rows, size_t column, span name);
+
+/* The sample adds columns as it meets them. Returns NO_COLUMN for any other. */
+size_t column_named(row_reader *rows, span name);
+
+/* Makes every column's cell empty. */
+void clear_cells(row_reader *rows);
+
+static inline span cell_at(const row_reader *rows, size_t column)
+{
+    return column < rows->cell_count ? rows->cells[column] : span_of("");
+}
+
+static inline bool is_most(size_t part, size_t whole)
+{
+    return part != 0 && part * 5 >= whole * 3;
+}
+
+#endif
