@@ -6,12 +6,21 @@
 
 enum { TELLING_ROWS = 10 }; /* with fewer, the values say little about a column */
 
+/* How many of a column's values in the sample are of each kind. */
+typedef struct {
+    size_t dashes; /* or lone question marks, which stand for no value too */
+    size_t paths;
+    size_t queries;
+    size_t request_lines;
+    size_t log_lines; /* with a request in quotes */
+} value_counts;
+
 typedef struct {
     row_reader *rows;
     const char *path;
     FILE *messages;
     name_meaning meanings[MOST_COLUMNS];
-    size_t request_lines[MOST_COLUMNS]; /* the rows of the sample in which the column holds one */
+    value_counts values[MOST_COLUMNS];
 } chooser;
 
 label column_title(const row_reader *rows, size_t column)
@@ -27,6 +36,21 @@ label column_title(const row_reader *rows, size_t column)
     return title;
 }
 
+static void count_value(value_counts *counts, span value)
+{
+    counts->dashes += is_listed(value, "- ?");
+    counts->paths += starts_with(value, "/");
+    counts->queries += looks_like_query(value);
+    counts->request_lines += target_of(value).len != value.len;
+    counts->log_lines += quotes_request(value);
+}
+
+/* Whether `count` is most of the column's values. */
+static bool is_usual(const chooser *c, size_t column, size_t count)
+{
+    return is_most(count, c->rows->columns[column].filled - c->values[column].dashes);
+}
+
 /* Returns whether any row could be read. A failure before the first matters more than the columns.
  */
 static bool count_cells(chooser *c)
@@ -40,12 +64,15 @@ static bool count_cells(chooser *c)
         has_rows = has_rows || result == ROW_READ;
         for (size_t i = 0; result == ROW_READ && i < rows->cell_count; i++) {
             rows->columns[i].filled += rows->cells[i].len != 0;
-            c->request_lines[i] += target_of(rows->cells[i]).len != rows->cells[i].len;
+            count_value(&c->values[i], rows->cells[i]);
         }
     }
     for (size_t i = 0; i < rows->column_count; i++) {
         const span name = span_of(rows->columns[i].name);
         c->meanings[i] = rows->format->has_members ? meaning_of_member(name) : meaning_of(name);
+        if (rows->format->has_members && c->meanings[i] == NAMES_VAGUE_KEY &&
+            is_usual(c, i, c->values[i].paths))
+            c->meanings[i] = NAMES_PATH;
     }
     return has_rows;
 }
@@ -161,7 +188,7 @@ static size_t last_left(const row_reader *rows, size_t taken)
 
 static bool holds_request_lines(const chooser *c, size_t column)
 {
-    return is_most(c->request_lines[column], c->rows->columns[column].filled);
+    return is_usual(c, column, c->values[column].request_lines);
 }
 
 /* Lower is better, and two of one score leave the choice to the user. In a table, a column that is
@@ -248,6 +275,29 @@ static bool has_query_in_parts(const row_reader *rows)
     return false;
 }
 
+/* Under a name that is not a usual one for it. */
+static bool may_hold_query(const chooser *c, size_t column)
+{
+    const span name = span_of(c->rows->columns[column].name);
+    return (c->rows->format->has_members || c->rows->header_line != 0) && !is_header_name(name) &&
+           is_usual(c, column, c->values[column].queries);
+}
+
+/* As when a shipper wraps each line in a record, and adds the path of the file that it read. */
+static bool holds_log_lines(const chooser *c, size_t column)
+{
+    return is_usual(c, column, c->values[column].log_lines);
+}
+
+static bool any_column(const chooser *c, bool (*fits)(const chooser *, size_t))
+{
+    for (size_t i = 0; i < c->rows->column_count; i++) {
+        if (fits(c, i))
+            return true;
+    }
+    return false;
+}
+
 /* Checks a key that was guessed against the sample, and adds its query if that stands apart. */
 static bool confirm_key(const chooser *c, column_choice *choice, const key_survey *s)
 {
@@ -258,6 +308,8 @@ static bool confirm_key(const chooser *c, column_choice *choice, const key_surve
         (choice->status != NO_COLUMN || choice->method != NO_COLUMN ||
          (s->rows >= TELLING_ROWS && (s->distinct == 1 || s->distinct == s->rows))))
         return ask_for(c, "key", "it is not clear which column is the key");
+    if (meaning != NAMES_KEY && s->with_status == 0 && any_column(c, holds_log_lines))
+        return ask_for(c, "key", "a column holds the lines of another log");
     if (s->spans_hosts && meaning != NAMES_KEY)
         return ask_for(c, "key",
                        "several hosts have the same path, which may be one object or several");
@@ -268,7 +320,8 @@ static bool confirm_key(const chooser *c, column_choice *choice, const key_surve
     choice->key[1] = fullest_with(c, NAMES_QUERY);
     choice->joins_query = choice->key[1] != NO_COLUMN;
     choice->key_parts += choice->joins_query;
-    return true;
+    return choice->joins_query || !any_column(c, may_hold_query) ||
+           ask_for(c, "key", "another column may hold the query");
 }
 
 static bool choose_key(const chooser *c, column_choice *choice)
@@ -314,6 +367,12 @@ static size_t guess_size(const chooser *c, size_t key)
                : best.column;
 }
 
+static bool has_only_dashes(const chooser *c, size_t column)
+{
+    return c->values[column].dashes != 0 &&
+           c->values[column].dashes == c->rows->columns[column].filled;
+}
+
 static bool choose_size(const chooser *c, column_choice *choice)
 {
     const row_reader *const rows = c->rows;
@@ -322,7 +381,7 @@ static bool choose_size(const chooser *c, column_choice *choice)
         return choice->size != NO_COLUMN || ask_again_for(c, "size", span_of(rows->wishes.size));
     }
     choice->size = rows->doubts_size ? NO_COLUMN : guess_size(c, choice->key[0]);
-    return choice->size != NO_COLUMN ||
+    return (choice->size != NO_COLUMN && !has_only_dashes(c, choice->size)) ||
            ask_for(c, "size", "it is not clear which column is the size");
 }
 

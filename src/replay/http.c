@@ -30,6 +30,21 @@ span target_of(span text)
                                                                                    : text;
 }
 
+bool quotes_request(span text)
+{
+    const span inside = span_from(text, position_of(text, '"') + contains(text, '"'));
+    const span quoted = {inside.at, position_of(inside, '"')};
+    return target_of(quoted).len != quoted.len;
+}
+
+/* Base64 ends in an equals sign, and has none before. */
+bool looks_like_query(span text)
+{
+    const size_t sign = position_of(text, '=');
+    return sign != 0 && sign + 1 < text.len && text.at[sign + 1] != '=' && !contains(text, ' ') &&
+           !contains((span){text.at, sign}, '/');
+}
+
 bool is_usual_method(span word)
 {
     return is_listed(word, "GET HEAD POST PUT DELETE OPTIONS PATCH CONNECT");

@@ -16,6 +16,10 @@ bool read_request_line(span text, request_line *request);
 /* The target, if the text is a request line with its protocol; or else the text. */
 span target_of(span text);
 
+/* Whether the first thing in quotes is a request line. */
+bool quotes_request(span text);
+
+bool looks_like_query(span text);
 bool is_usual_method(span word);
 
 #endif

@@ -130,6 +130,20 @@ static void keep_members(row_reader *rows, json_t *root)
     }
 }
 
+/* Whether the line ends before its object does. */
+static bool is_cut_short(span line)
+{
+    size_t depth = 0;
+    bool is_in_string = false;
+    for (size_t i = 0; i < line.len; i += is_in_string && line.at[i] == '\\' ? 2 : 1) {
+        is_in_string = is_in_string != (line.at[i] == '"');
+        depth += !is_in_string && line.at[i] == '{';
+        if (!is_in_string && line.at[i] == '}' && --depth == 0)
+            return false;
+    }
+    return true;
+}
+
 static row_result read_object(row_reader *rows, span line)
 {
     json_error_t error = {0};
@@ -139,7 +153,7 @@ static row_result read_object(row_reader *rows, span line)
     if (!root) {
         (void)refuse_row(rows, "expected one JSON object on each line: %s",
                          printable(span_of(error.text)).text);
-        return ROW_CUT;
+        return is_cut_short(line) ? ROW_CUT : ROW_FAILED;
     }
     keep_members(rows, root);
     json_decref(root);

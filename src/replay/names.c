@@ -6,14 +6,16 @@
 static const char *const NAMES[NAMES_NOTHING] = {
     [NAMES_KEY] = "key keys cachekey objectkey",
     [NAMES_WHOLE_TARGET] = "requesturl requesturi clientrequesturi originalurl csuri",
-    [NAMES_PATH] = "url uri path requestpath urlpath clientrequestpath csuristem",
+    [NAMES_PATH] =
+        "url uri path requestpath urlpath pathname clientrequestpath csuristem csuripath",
     [NAMES_OBJECT] = "object objectid objid resource file filename filepath",
     [NAMES_VAGUE_KEY] = "id request page pageid item itemid block lba lbn",
     [NAMES_SIZE] = "size bytes sizebytes sizeinbytes objectsize objsize valuesize filesize "
                    "bodybytessent responsesize responsebytes responsebodylen downstreamcontentsize",
     [NAMES_BYTES_SENT] = "bytessent contentlength bodybytes scbytes edgeresponsebytes",
     [NAMES_VAGUE_SIZE] = "length len weight",
-    [NAMES_QUERY] = "query args querystring uriquery urlquery csuriquery rawquery qs",
+    [NAMES_QUERY] = "query args querystring uriquery urlquery csuriquery rawquery qs requestquery "
+                    "clientrequestquery queryparams",
     [NAMES_HOST] = "host vhost httphost requesthost clientrequesthost authority cshost xhostheader",
     [NAMES_STATUS] = "status statuscode scstatus responsecode responsestatus httpstatus "
                      "edgeresponsestatus downstreamstatus",
@@ -67,6 +69,16 @@ name_meaning meaning_of_member(span name)
             return NAMES_NOTHING;
     }
     return meaning;
+}
+
+bool is_header_name(span name)
+{
+    for (; name.len != 0; name = span_from(name, 1)) {
+        const span word = {name.at, name.len < 6 ? name.len : 6};
+        if (is_named_in(word, "cookie header"))
+            return true;
+    }
+    return false;
 }
 
 /* A key such as /path or /key is no name. */

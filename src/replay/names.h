@@ -33,6 +33,9 @@ span last_part(span name);
 /* Whether the name is a usual one for a key. */
 bool is_key_name(span name);
 
+/* Whether it speaks of a header or a cookie. */
+bool is_header_name(span name);
+
 /* Whether the user asked for a column by this name. */
 bool is_wished_name(const column_wishes *wishes, span name);
 

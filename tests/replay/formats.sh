@@ -22,7 +22,7 @@ reads extra.log
 reads stray.log
 grep -qF '2 without a request); the first of those is line 1' log || fail "the count: $(cat log)"
 sed 's/ 200 [0-9]*/ 304 -/' server.log >empty-bodies.log
-prints 'lru,3,8,0' run --csv --bytes empty-bodies.log 3
+refuses --size run --bytes empty-bodies.log
 prints 'lru,2,8,0' run --csv --key client server.log 2
 prints 'lru,2,8,0' run --csv --key line server.log 2
 

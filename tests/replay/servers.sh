@@ -58,6 +58,9 @@ for case in haproxy:before6 envoy:after4 balancer:before1 lengths:after3 swapped
     grep -q "${case#*:}.* 1100" log || fail "the size is not shown: $(cat log)"
     weighs --size "${case#*:}" "${case%:*}"
 done
+write dashes "192.0.2.@n - - $clock \"GET @u HTTP/1.1\" 200 -"
+counts dashes
+refuses --size run --bytes dashes
 counts --key 5 iso
 write unquoted '192.0.2.@n GET @u HTTP/1.1 200 @s'
 write unknown 'Jan  1 10:00:@n host program[7]: fetched @u'
@@ -125,6 +128,8 @@ write caddy '{"request":{"method":"GET","uri":"@u","headers":{"Key":"k","size":5
 echo '{"msg":"shutting down"}' >>caddy
 reads caddy
 wrap caddy
+{ cat caddy && echo '{"request":{"uri":"/}"},}'; } >comma
+refuses 'line 15: expected one JSON object' run comma
 printf '{"request":{"method":"GE' >>caddy
 reads caddy
 write escapes "$(printf '{"request_uri":"@u","uri":"/index.php","status":000,"time":-,"agent":"\\x22\351\\ud800","body_bytes_sent":"@s"}')"
@@ -134,11 +139,14 @@ printf '%s\n' '{"request":"\x16\x03","bytes":0}' >>lines
 echo '{"msg":"serving","path":"/srv"}' >query
 write query '{"path":"@p","args":"@q","status":200,"bytes":@s}'
 write nested '{"ClientRequestURI":"@u","Cookies":{"key":"k"},"EdgeResponseBytes":@s}'
-for log in escapes lines query nested; do reads $log; done
+write vague '{"request":"@p","query":"@q","cookie":"a=@n","status":200,"size":@s}'
+for log in escapes lines query nested vague; do reads $log; done
 write parts '{"path":"@p","query":{"x":"@q"}}'
 write cookies '{"where":"@u","cookies":{"key":"k"}}'
 write secret '{"key":"secret","uri":"@u"}'
 write numbered '{"id":@n,"where":"@u"}'
 write source '{"file":"main.go:7","where":"@u"}'
-for log in parts cookies secret numbered source; do refuses --key run $log; done
+write unnamed '{"path":"@p","p":"@q"}'
+write shipped '{"path":"/var/log/access.log","message":"- - [@n] \"GET @u HTTP/1.1\" 200 @s"}'
+for log in parts cookies secret numbered source unnamed shipped; do refuses --key run $log; done
 counts --key path+query.x parts
