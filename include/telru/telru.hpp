@@ -205,23 +205,28 @@ template <typename Work> bool catching(std::exception_ptr &thrown, Work &&work) 
 template <typename Plain> Plain read_as(const void *bytes) noexcept
 {
     Plain plain{};
-    std::memcpy(&plain, bytes,
-                sizeof plain); // NOLINT(bugprone-sizeof-expression): it may be an address
+    // NOLINTNEXTLINE(bugprone-sizeof-expression): it may be an address
+    std::memcpy(&plain, bytes, sizeof plain);
     return plain;
 }
 
 // What a std::string key may be given as.
-struct text_key {
+class text_key
+{
+  public:
     template <typename Text,
               std::enable_if_t<std::is_convertible_v<const Text &, std::string_view> &&
                                    !std::is_convertible_v<const Text &, const char *>,
                                int> = 0>
-    text_key(const Text &given) : text(given)
+    text_key(const Text &given) : text_(given)
     {
     }
-    text_key(const char *given) : text(given ? given : (detail::throw_for(TELRU_INVALID), "")) {}
+    text_key(const char *given) : text_(given ? given : (detail::throw_for(TELRU_INVALID), "")) {}
 
-    std::string_view text;
+    std::string_view text() const noexcept { return text_; }
+
+  private:
+    std::string_view text_;
 };
 
 // The C key of a Key that is not plain bytes. A stored one points into its entry's node.
@@ -235,25 +240,32 @@ struct no_key {
 };
 
 // What an entry points to, unless its key and value are both plain bytes.
-template <typename Key, typename Value> struct node {
-    template <typename Given> explicit node(const Given &given) : key(given), value() {}
+template <typename Key, typename Value> class node
+{
+  public:
+    template <typename Given> explicit node(const Given &given) : key_(given), value_() {}
     node(const node &) = delete;
-    ~node() { value.~optional(); }
+    ~node() { value_.~optional(); }
+
+    const Key &key() const noexcept { return key_; }
+    std::optional<Value> &value() noexcept { return value_; }
+    const std::optional<Value> &value() const noexcept { return value_; }
 
     // The result is made in place, so that no temporary is destroyed under a lock.
     template <typename Make> void set(Make &&make)
     {
         try {
-            ::new (static_cast<void *>(std::addressof(value))) std::optional<Value>(make());
+            ::new (static_cast<void *>(std::addressof(value_))) std::optional<Value>(make());
         } catch (...) {
-            ::new (static_cast<void *>(std::addressof(value))) std::optional<Value>();
+            ::new (static_cast<void *>(std::addressof(value_))) std::optional<Value>();
             throw;
         }
     }
 
-    Key key;
+  private:
+    Key key_;
     union {
-        std::optional<Value> value;
+        std::optional<Value> value_;
     };
 };
 
@@ -485,9 +497,9 @@ class cache
             const bool has_value = detail::catching(thrown, [&] {
                 put_options given;
                 if constexpr (takes_options)
-                    loaded->value.emplace(std::invoke(load, given));
+                    loaded->value().emplace(std::invoke(load, given));
                 else if constexpr (std::is_invocable_r_v<Value, Load &>)
-                    loaded->value.emplace(std::invoke(load));
+                    loaded->value().emplace(std::invoke(load));
                 detail::translate(given, *how);
             });
             if (!has_value)
@@ -537,11 +549,11 @@ class cache
                         next->set([&]() -> decltype(auto) { return step(old, given); });
                     else if constexpr (std::is_invocable_r_v<result, Step &, const Value *>)
                         next->set([&]() -> decltype(auto) { return step(old); });
-                    if (next->value)
+                    if (next->value())
                         detail::translate(given, *how);
                 }))
                 return TELRU_LEAVE;
-            stores = next->value.has_value();
+            stores = next->value().has_value();
             if (stores)
                 next.offer(value, how);
             return stores ? TELRU_STORE : TELRU_DROP;
@@ -579,7 +591,7 @@ class cache
         static_assert(std::is_invocable_r_v<bool, Test &, const Key &, const Value &>,
                       "telru::cache::remove_if: the test must take a const Key & and a const Value "
                       "&, and return a bool");
-        visit<Test> v{test, nullptr, {}};
+        visit<Test> v(test);
         size_t removed = 0;
         const telru_status status = telru_remove_if(
             cache_,
@@ -601,7 +613,7 @@ class cache
         static_assert(
             std::is_invocable_v<Show &, const Key &, const Value &>,
             "telru::cache::for_each: the function must take a const Key & and a const Value &");
-        visit<Show> v{show, nullptr, {}};
+        visit<Show> v(show);
         v.finish(telru_walk(
             cache_,
             [](const telru_item *item, void *arg) noexcept {
@@ -656,7 +668,7 @@ class cache
         c_key(const cache &owner, key_argument key)
         {
             if constexpr (key_is_text)
-                form_ = key.text;
+                form_ = key.text();
             else if constexpr (key_is_bytes)
                 form_ = key;
             else if (owner.state_)
@@ -676,14 +688,13 @@ class cache
             if constexpr (key_is_text)
                 return form_.size();
             else
-                return sizeof form_; // NOLINT(bugprone-sizeof-expression): an address may be the
-                                     // key
+                return sizeof form_; // NOLINT(bugprone-sizeof-expression): it may be an address
         }
 
         void point_into([[maybe_unused]] const node &owner) noexcept
         {
             if constexpr (!key_is_bytes)
-                form_.key = std::addressof(owner.key);
+                form_.key = std::addressof(owner.key());
         }
 
       private:
@@ -710,7 +721,7 @@ class cache
         {
             *value = operator->();
             if constexpr (copies) {
-                *value = std::addressof(*place_.value);
+                *value = std::addressof(*place_.value());
                 how->value_size = sizeof(Value);
             }
         }
@@ -735,31 +746,36 @@ class cache
     };
 
     // Shows entries to a user's function, until that throws.
-    template <typename Function> struct visit {
+    template <typename Function> class visit
+    {
+      public:
+        explicit visit(Function &function) : function_(function) {}
+
         template <typename Call> bool show(const telru_item &item, Call call) noexcept
         {
-            return !thrown && detail::catching(thrown, [&] {
+            return !thrown_ && detail::catching(thrown_, [&] {
                 if constexpr (key_is_text)
-                    call(function, text.assign(static_cast<const char *>(item.key), item.key_len),
+                    call(function_, text_.assign(static_cast<const char *>(item.key), item.key_len),
                          *value_of(item.value));
                 else if constexpr (key_is_bytes)
-                    call(function, detail::read_as<Key>(item.key), *value_of(item.value));
+                    call(function_, detail::read_as<Key>(item.key), *value_of(item.value));
                 else
-                    call(function, static_cast<const node *>(item.value)->key,
+                    call(function_, static_cast<const node *>(item.value)->key(),
                          *value_of(item.value));
             });
         }
 
         void finish(telru_status status) const
         {
-            if (thrown)
-                std::rethrow_exception(thrown);
+            if (thrown_)
+                std::rethrow_exception(thrown_);
             detail::expect_ok(status);
         }
 
-        Function &function;
-        std::exception_ptr thrown;
-        std::string text;
+      private:
+        Function &function_;
+        std::exception_ptr thrown_;
+        std::string text_;
     };
 
     static const Value *value_of(const void *stored) noexcept
@@ -767,7 +783,7 @@ class cache
         if constexpr (copies)
             return std::launder(static_cast<const Value *>(stored));
         else
-            return std::addressof(*static_cast<const node *>(stored)->value);
+            return std::addressof(*static_cast<const node *>(stored)->value());
     }
 
     handle<Value> hold(const c_key &k)
@@ -795,7 +811,7 @@ class cache
                                                      std::addressof(value), sizeof value, how));
         } else {
             new_value made(key, k);
-            made->value.emplace(std::move(value));
+            made->value().emplace(std::move(value));
             return detail::was_stored(cache_, telru_put_with(cache_, k.bytes(), k.size(),
                                                              made.operator->(), how)) &&
                    made.give();

@@ -58,30 +58,31 @@ static bool wants_refresh(cache_call *call, const entry *e, const hashed_key *ke
 static first_look look_for(cache_call *call, const telru_cache *cache, const void *key,
                            size_t key_len)
 {
-    first_look look = {.result = {TELRU_MISSING, 0, NULL}};
-    load_result *const result = &look.result;
-    if (cache && cache->options.refresh_ahead_ms == 0 && !cache->options.hash)
-        result->status = telru_acquire_present(cache, key, key_len, &result->held);
-    if (result->status != TELRU_MISSING)
-        return look;
-    result->status = telru_call_open(call, &look.key, cache, key, key_len,
-                                     holding_intent(cache, GENERAL_PATH), GENERAL_PATH);
-    if (result->status != TELRU_OK)
-        return look;
-    entry *e = telru_shard_find_to_use(call, &look.key);
-    look.refreshes = wants_refresh(call, e, &look.key);
-    if (call->slot && (!e || look.refreshes)) {
-        telru_call_stop_sharing(call, look.key.hash);
-        e = telru_shard_find_live(call, &look.key);
-        look.refreshes = wants_refresh(call, e, &look.key);
+    entry *held = NULL;
+    hashed_key hashed = {"", 0, 0};
+    telru_status status = cache && cache->options.refresh_ahead_ms == 0 && !cache->options.hash
+                              ? telru_acquire_present(cache, key, key_len, &held)
+                              : TELRU_MISSING;
+    if (status != TELRU_MISSING)
+        return (first_look){{status, 0, held}, false, hashed};
+    status = telru_call_open(call, &hashed, cache, key, key_len,
+                             holding_intent(cache, GENERAL_PATH), GENERAL_PATH);
+    if (status != TELRU_OK)
+        return (first_look){{status, 0, NULL}, false, hashed};
+    entry *e = telru_shard_find_to_use(call, &hashed);
+    bool refreshes = wants_refresh(call, e, &hashed);
+    if (call->slot && (!e || refreshes)) {
+        telru_call_stop_sharing(call, hashed.hash);
+        e = telru_shard_find_live(call, &hashed);
+        refreshes = wants_refresh(call, e, &hashed);
     }
-    result->status = telru_hold_found(call, e, &result->held);
-    look.refreshes = look.refreshes && result->status == TELRU_OK;
+    status = telru_hold_found(call, e, &held);
+    refreshes = refreshes && status == TELRU_OK;
     if (!e && call->outer)
-        result->status = TELRU_BUSY;
-    if (result->status != TELRU_MISSING && !look.refreshes)
+        status = TELRU_BUSY;
+    if (status != TELRU_MISSING && !refreshes)
         telru_call_unlock(call);
-    return look;
+    return (first_look){{status, 0, held}, refreshes, hashed};
 }
 
 /* The load's entry is made first, so that no loaded pointer is lost for want of memory. */
@@ -148,13 +149,14 @@ static load_result close_load(cache_call *call, telru_load *load, const put_requ
     call->shard->load_failures += !put;
     const load_result result = put ? hold_loaded(call, load, put, is_wanted)
                                    : (load_result){TELRU_LOAD_FAILED, error, NULL};
-    const hashed_key key = entry_key(load->e);
+    entry *const own = load->e;
+    const hashed_key key = entry_key(own);
     if (load->is_listed && load->is_refresh)
         pause_refreshes(call, &key);
     if (load->is_listed)
         telru_unlist_load(call->cache, call->shard, load, load->reason);
-    if (put && result.held == load->e)
-        load->e->node.value = unconst(put->value);
+    if (put && result.held == own)
+        own->node.value = unconst(put->value);
     return result;
 }
 

@@ -20,7 +20,7 @@ telru_status telru_call_begin(cache_call *call, const telru_cache *cache, call_i
                               feature_set path)
 {
     *call = call_on(cache, intent, path);
-    if (uses(call, USES_GENERAL_PATH) && !cache)
+    if (path == GENERAL_PATH && !cache)
         return TELRU_INVALID;
     if (UNLIKELY(call->features >= ONE_CALLBACK))
         call->outer = find_outer(call->cache);
@@ -213,6 +213,8 @@ static void release_departed(cache_call *call, entry *first)
 
 void telru_call_end(cache_call *call)
 {
+    if (uses(call, USES_KEEP_HELD) && call->postponed)
+        telru_release_postponed(call);
     entry *first = call->first_departed;
     call->first_departed = call->last_departed = NULL;
     if (uses(call, USES_SHARDS | USES_GENERAL_PATH) && !call->cache->options.deleter &&
@@ -221,10 +223,6 @@ void telru_call_end(cache_call *call)
         first = NULL;
     }
     telru_call_unlock(call);
-    if (uses(call, USES_KEEP_HELD) && call->postponed) {
-        telru_release_postponed(call->cache, call->postponed);
-        call->postponed = NULL;
-    }
     if (first)
         release_departed(call, first);
     if (UNLIKELY(wants_compaction(call)) && call->stored != 0)

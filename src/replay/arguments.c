@@ -123,7 +123,9 @@ static char delimiter_of(const char *text)
         return ' ';
     if (strcmp(text, "tab") == 0 || strcmp(text, "\\t") == 0)
         return '\t';
-    return text[1] == '\0' && !strchr("\"\r\n", *text) ? *text : '\0';
+    if (text[1] != '\0' || strchr("\"\r\n", *text))
+        return '\0';
+    return *text;
 }
 
 /* Where the value of this option belongs, if it takes one. */

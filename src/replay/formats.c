@@ -20,10 +20,10 @@ EACH_FORMAT(DECLARE)
 
 void detect_format(row_reader *rows)
 {
-    static const log_format *const formats[] = {EACH_FORMAT(POINT_TO)};
+    static const log_format *const formats[] = {EACH_FORMAT(POINT_TO) NULL};
     const bool is_plain =
         wishes_whole_line(&rows->wishes) && !rows->wishes.by_bytes && !rows->wishes.delimiter;
-    for (size_t i = 0; !is_plain && i < COUNT_OF(formats); i++) {
+    for (size_t i = 0; !is_plain && formats[i]; i++) {
         try_format(rows, formats[i]);
         if (formats[i]->recognise(rows))
             return;

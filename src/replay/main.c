@@ -76,7 +76,7 @@ static bool replay_stream(simulation *s, FILE *file, const char *name, const arg
     }
     if (p.is_shown)
         (void)fprintf(stderr, "%50s\r", "");
-    bool is_whole = succeeded(status) && !log->has_failed;
+    bool is_whole = succeeded(status) && log && !log->has_failed;
     if (is_whole && log->requests == 0) {
         (void)fprintf(stderr, "telru-replay: %s holds no keys\n", printable(span_of(name)).text);
         is_whole = log->stray_lines == 0;

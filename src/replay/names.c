@@ -10,15 +10,16 @@ static const char *const NAMES[NAMES_NOTHING] = {
         "url uri path requestpath urlpath pathname clientrequestpath csuristem csuripath",
     [NAMES_OBJECT] = "object objectid objid resource file filename filepath",
     [NAMES_VAGUE_KEY] = "id request page pageid item itemid block lba lbn",
-    [NAMES_SIZE] = "size bytes sizebytes sizeinbytes objectsize objsize valuesize filesize "
-                   "bodybytessent responsesize responsebytes responsebodylen downstreamcontentsize",
+    [NAMES_SIZE] =
+        ("size bytes sizebytes sizeinbytes objectsize objsize valuesize filesize "
+         "bodybytessent responsesize responsebytes responsebodylen downstreamcontentsize"),
     [NAMES_BYTES_SENT] = "bytessent contentlength bodybytes scbytes edgeresponsebytes",
     [NAMES_VAGUE_SIZE] = "length len weight",
-    [NAMES_QUERY] = "query args querystring uriquery urlquery csuriquery rawquery qs requestquery "
-                    "clientrequestquery queryparams",
+    [NAMES_QUERY] = ("query args querystring uriquery urlquery csuriquery rawquery qs requestquery "
+                     "clientrequestquery queryparams"),
     [NAMES_HOST] = "host vhost httphost requesthost clientrequesthost authority cshost xhostheader",
-    [NAMES_STATUS] = "status statuscode scstatus responsecode responsestatus httpstatus "
-                     "edgeresponsestatus downstreamstatus",
+    [NAMES_STATUS] = ("status statuscode scstatus responsecode responsestatus httpstatus "
+                      "edgeresponsestatus downstreamstatus"),
     [NAMES_METHOD] = "method requestmethod httpmethod csmethod clientrequestmethod verb"};
 
 static const char REQUEST_NAMES[] = "request req httprequest url";

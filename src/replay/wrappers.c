@@ -42,6 +42,15 @@ static bool read_cri_part(span line, line_part *part)
     return is_listed(tag, "F P");
 }
 
+static char escaped_character(char letter)
+{
+    if (letter == 't')
+        return '\t';
+    if (letter == 'r' || letter == 'n')
+        return ' ';
+    return letter;
+}
+
 /* It never writes more than it reads. Returns the number of bytes. */
 static size_t unescape(span text, char *out)
 {
@@ -52,9 +61,7 @@ static size_t unescape(span text, char *out)
             used += write_utf8(out + used, code);
             text = span_from(text, 6);
         } else if (*text.at == '\\' && text.len > 1) {
-            out[used++] = text.at[1] == 't'                        ? '\t'
-                          : text.at[1] == 'r' || text.at[1] == 'n' ? ' '
-                                                                   : text.at[1];
+            out[used++] = escaped_character(text.at[1]);
             text = span_from(text, 2);
         } else {
             out[used++] = *text.at;

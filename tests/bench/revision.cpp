@@ -10,24 +10,6 @@ namespace
 
 // Both libraries are called through pointers, so that neither has the cheaper call.
 struct Library {
-    explicit Library(void *library)
-        : create(find<decltype(create)>(library, "telru_create")),
-          destroy(find<decltype(destroy)>(library, "telru_destroy")),
-          ref(find<decltype(ref)>(library, "telru_ref")),
-          put(find<decltype(put)>(library, "telru_put")),
-          get_copy(find<decltype(get_copy)>(library, "telru_get_copy")),
-          put_copy(find<decltype(put_copy)>(library, "telru_put_copy"))
-    {
-    }
-
-    template <typename Function> static Function find(void *library, const char *name)
-    {
-        void *const address = dlsym(library, name);
-        if (!address)
-            throw std::runtime_error(std::string("the other revision lacks ") + name);
-        return reinterpret_cast<Function>(address);
-    }
-
     decltype(&telru_create) create;
     decltype(&telru_destroy) destroy;
     decltype(&telru_ref) ref;
@@ -36,14 +18,33 @@ struct Library {
     decltype(&telru_put_copy) put_copy;
 };
 
+template <typename Function> void find(Function &function, void *library, const char *name)
+{
+    function = reinterpret_cast<Function>(dlsym(library, name));
+    if (!function)
+        throw std::runtime_error(std::string("the other revision lacks ") + name);
+}
+
+Library calls_of(void *library)
+{
+    Library calls{};
+    find(calls.create, library, "telru_create");
+    find(calls.destroy, library, "telru_destroy");
+    find(calls.ref, library, "telru_ref");
+    find(calls.put, library, "telru_put");
+    find(calls.get_copy, library, "telru_get_copy");
+    find(calls.put_copy, library, "telru_put_copy");
+    return calls;
+}
+
 const Library &library(bool is_other)
 {
-    static const Library ours(RTLD_DEFAULT);
+    static const Library ours = calls_of(RTLD_DEFAULT);
     static const Library other = [] {
         void *const loaded = dlopen(getenv("TELRU_OTHER_LIBRARY"), RTLD_NOW | RTLD_DEEPBIND);
         if (!loaded)
             throw std::runtime_error(dlerror());
-        return Library(loaded);
+        return calls_of(loaded);
     }();
     return is_other ? other : ours;
 }

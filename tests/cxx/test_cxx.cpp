@@ -57,7 +57,7 @@ TEST(a_key_that_does_not_equal_itself_never_matches)
     {
         telru::cache<double, Awkward> cache(10);
         const double nan = std::nan("");
-        assert_int_equal(*cache.get_or_load(nan, [] { return Awkward(1); })->number, 1);
+        assert_int_equal(cache.get_or_load(nan, [] { return Awkward(1); })->number(), 1);
         assert_true(cache.put(nan, Awkward(2)) && cache.put(0.0, Awkward(3)));
         assert_true(!cache.contains(nan) && cache.contains(-0.0));
     }
@@ -74,9 +74,9 @@ TEST(an_awkward_value_lives_until_its_last_handle_which_follows_a_moved_cache)
         assert_true(second.put(9, Awkward(9)));
         second = std::move(first);
         assert_true(second.update(2, [](const Awkward *old) { return Awkward(old ? 0 : 2); }));
-        assert_true(*held->number == 1 && Awkward::alive == 2 && second.capacity() == 1);
+        assert_true(held->number() == 1 && Awkward::alive == 2 && second.capacity() == 1);
         held = second.acquire(2);
-        assert_true(*(*held).number == 2 && Awkward::alive == 1);
+        assert_true((*held).number() == 2 && Awkward::alive == 1);
     }
     assert_true(Awkward::alive == 0 && Awkward::misaligned == 0);
 }
@@ -162,8 +162,10 @@ struct Fragile {
     {
     }
 
-    std::string text = std::string(100, 'x');
     static inline int fuse = -1;
+
+  private:
+    std::string text = std::string(100, 'x');
 };
 
 TEST(an_exception_from_a_function_or_a_constructor_reaches_the_caller)
@@ -221,7 +223,10 @@ TEST(a_change_from_a_callback_or_a_load_that_needs_itself_is_busy)
 
 // Its destructor changes the cache, which it could not do under the lock.
 struct Meddler {
+    explicit Meddler(const std::function<void()> *given) : on_destruction(given) {}
     ~Meddler() { (*on_destruction)(); }
+
+  private:
     const std::function<void()> *on_destruction;
 };
 

@@ -11,17 +11,21 @@
 
 // Move-only, over-aligned and without a default constructor. It counts those that are alive.
 struct alignas(128) Awkward {
-    explicit Awkward(int given) : number(std::make_unique<int>(given)) { alive++; }
-    Awkward(Awkward &&other) noexcept : number(std::move(other.number)) { alive++; }
+    explicit Awkward(int given) : number_(std::make_unique<int>(given)) { alive++; }
+    Awkward(Awkward &&other) noexcept : number_(std::move(other.number_)) { alive++; }
     ~Awkward()
     {
         misaligned += reinterpret_cast<uintptr_t>(this) % alignof(Awkward) != 0;
         alive--;
     }
 
-    std::unique_ptr<int> number;
+    int number() const { return *number_; }
+
     static inline std::atomic<int> alive{0};
     static inline std::atomic<int> misaligned{0};
+
+  private:
+    std::unique_ptr<int> number_;
 };
 
 // A key that is not plain bytes, with a hash that tells nothing.

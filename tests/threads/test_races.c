@@ -210,7 +210,7 @@ static void end_at_random(track *t, dice *d, telru_load *load)
     how.no_store = one_in(d, 2);
     if (load && one_in(d, 4))
         t->faults += telru_load_fail(t->cache, load, 1) != TELRU_OK;
-    else if (load)
+    else if (load) /* NOLINTNEXTLINE(clang-analyzer-unix.Malloc): the cache takes the value */
         t->faults += telru_load_finish(t->cache, load, make_value(t), &how) != TELRU_OK;
 }
 

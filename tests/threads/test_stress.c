@@ -169,6 +169,7 @@ static void begin_and_end(worker *w, uint64_t key)
     void *value = NULL;
     telru_put_options how = TELRU_PUT_OPTIONS_INIT;
     if (opened && load(&key, sizeof key, &value, &how, w) == 0)
+        /* NOLINTNEXTLINE(clang-analyzer-unix.Malloc): the cache takes the value */
         expect(w->a, telru_load_finish(cache, opened, value, &how) == TELRU_OK);
     else if (opened)
         expect(w->a, telru_load_fail(cache, opened, 1) == TELRU_OK);

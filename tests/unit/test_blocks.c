@@ -92,7 +92,7 @@ TEST(held_entries_overfill_a_soft_cache_until_the_next_put_after_their_release)
                                      put_held(cache, "c", 6)};
     assert_log(&p.released, "x:evicted");
     assert_status(put_on_terms(cache, "d", 11, 0), TELRU_TOO_LARGE);
-    for (size_t i = 0; i < COUNT_OF(handles); i++)
+    for (size_t i = 0; i < 3; i++)
         telru_release(cache, handles[i]);
     assert_int_equal(telru_weight(cache), 18);
     assert_ok(put_on_terms(cache, "c", 1, 0));
@@ -182,20 +182,21 @@ TEST(an_update_can_use_the_room_of_an_entry_that_its_step_releases)
 TEST(held_entries_that_have_expired_make_way_one_for_each_put)
 {
     enum { COUNT = 20000 };
-    static telru_handle *handles[2 * COUNT];
+    enum { HELD = 2 * COUNT };
+    static telru_handle *handles[HELD];
     probe p;
     telru_options options = probe_options(&p);
     options.deleter = NULL;
     options.keep_held = true;
     options.default_ttl_ms = 10;
     telru_cache *const cache = open_probe(&p, COUNT, &options);
-    for (uint64_t key = 0; key < COUNT_OF(handles); key++) {
+    for (uint64_t key = 0; key < HELD; key++) {
         p.now += key == COUNT ? 10 : 0;
         assert_ok(telru_put_acquire(cache, &key, sizeof key, NULL, NULL, &handles[key]));
         assert_int_equal(telru_size(cache), key < COUNT ? key + 1 : COUNT);
     }
     assert_status(telru_put_str(cache, "more", NULL), TELRU_BUSY);
-    for (size_t i = 0; i < COUNT_OF(handles); i++)
+    for (size_t i = 0; i < HELD; i++)
         telru_release(cache, handles[i]);
     telru_destroy(cache);
 }
