@@ -4,20 +4,16 @@
 #include "core/evict.h"
 #include "core/run.h"
 
-static bool starts_run(const telru_cache *cache, const telru_item *item)
-{
-    return cache && item->key && item->key_len <= TELRU_MAX_KEY_LEN;
-}
-
 size_t telru_ref_many(telru_cache *cache, telru_item *items, size_t count, bool *found)
 {
     size_t hits = 0;
     for (size_t done = 0; items && done < count;) {
         telru_item *const item = &items[done];
-        if (starts_run(cache, item)) {
-            done += telru_ref_some(cache, item, count - done, found ? &found[done] : NULL, &hits);
+        const size_t run =
+            telru_ref_some(cache, item, count - done, found ? &found[done] : NULL, &hits);
+        done += run;
+        if (run != 0)
             continue;
-        }
         item->value = NULL;
         const bool hit = telru_ref(cache, item->key, item->key_len, &item->value) == TELRU_OK;
         if (found)

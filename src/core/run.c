@@ -74,7 +74,8 @@ size_t telru_ref_run(telru_cache *cache, telru_item *items, size_t count, bool *
 {
     cache_call call;
     batch_run run;
-    (void)telru_call_begin(&call, cache, CALL_LOOKS_UP, path);
+    if (telru_call_begin(&call, cache, CALL_LOOKS_UP, path) != TELRU_OK)
+        return 0;
     start_run(&call, &run, items, count, words);
     /* A put usually follows a miss, and victims can only be found one from another. */
     const bool fetches_victims = call.in_shard && !uses(&call, USES_ADAPTIVE) &&

@@ -40,7 +40,7 @@ breaks() { describe "$2" && if is_compatible >log; then fail "$1 was not noticed
 
 new_field='s/^} telru_options;/uint64_t extra; &/; s/5 \* sizeof(uint64_t) +/8 + &/'
 passes "an addition" "$new_field"'
-    s/^    TELRU_BAD_FILE = 12/TELRU_EXTRA = 13, &/
+    s/^    TELRU_BAD_FILE = 12/TELRU_EXTRA = 99, &/
     s/^    telru_version;/& telru_extra;/
     s/^const char \*telru_version(void)$/TELRU_API int telru_extra(void) { return 0; } &/
     s/^    telru_status put_refusal;/& int extra;/'
