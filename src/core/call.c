@@ -213,8 +213,6 @@ static void release_departed(cache_call *call, entry *first)
 
 void telru_call_end(cache_call *call)
 {
-    if (uses(call, USES_KEEP_HELD) && call->postponed)
-        telru_release_postponed(call);
     entry *first = call->first_departed;
     call->first_departed = call->last_departed = NULL;
     if (uses(call, USES_SHARDS | USES_GENERAL_PATH) && !call->cache->options.deleter &&
@@ -223,6 +221,10 @@ void telru_call_end(cache_call *call)
         first = NULL;
     }
     telru_call_unlock(call);
+    if (uses(call, USES_KEEP_HELD) && call->postponed) {
+        first = telru_release_postponed(call->cache, call->postponed, first);
+        call->postponed = NULL;
+    }
     if (first)
         release_departed(call, first);
     if (UNLIKELY(wants_compaction(call)) && call->stored != 0)

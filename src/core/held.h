@@ -24,9 +24,12 @@ telru_status telru_hold_found(cache_call *call, entry *e, entry **out);
 /* With keep_held, lets go of a handle. The call must have begun, and hold no lock of its own. */
 void telru_release_kept(cache_call *call, entry *e);
 
-/* The first follows each callback. The second finishes what it took over, and unlocks. */
+/* Follows each callback. */
 void telru_take_over_postponed(cache_call *call);
-void telru_release_postponed(cache_call *call);
+
+/* Finishes what a call took over, once no lock is held. Returns the chain of `departed` entries,
+ * with those that have now lost their last holder. */
+entry *telru_release_postponed(telru_cache *cache, entry *first, entry *departed);
 
 /* What eviction cannot free in the shard: `spared`, which may be NULL, and the held entries. That
  * counts those too which have expired, and so could go. */
