@@ -69,8 +69,8 @@ TEST(an_awkward_value_lives_until_its_last_handle_which_follows_a_moved_cache)
     {
         telru::cache<int, Awkward> first(1);
         assert_true(first.put(1, Awkward(1)));
-        telru::handle<Awkward> held = first.acquire(1);
         telru::cache<int, Awkward> second(5);
+        telru::handle<Awkward> held = first.acquire(1);
         assert_true(second.put(9, Awkward(9)));
         second = std::move(first);
         assert_true(second.update(2, [](const Awkward *old) { return Awkward(old ? 0 : 2); }));
