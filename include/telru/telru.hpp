@@ -64,6 +64,7 @@ class clock_function : public std::function<uint64_t()>
     template <typename Clock, std::enable_if_t<!std::is_invocable_v<Clock &> &&
                                                    std::is_invocable_r_v<uint64_t, Clock &, void *>,
                                                int> = 0>
+    // cppcheck-suppress noExplicitConstructor ; a clock is assigned as it is
     clock_function(Clock read)
         : std::function<uint64_t()>([read]() mutable { return read(nullptr); })
     {
@@ -104,7 +105,8 @@ template <typename Value> class handle
     handle(handle &&other) noexcept { swap(other); }
     handle &operator=(handle &&other) noexcept
     {
-        handle(std::move(other)).swap(*this);
+        handle taken(std::move(other));
+        swap(taken);
         return *this;
     }
     ~handle() { telru_release(cache_, held_); }
@@ -218,9 +220,11 @@ class text_key
               std::enable_if_t<std::is_convertible_v<const Text &, std::string_view> &&
                                    !std::is_convertible_v<const Text &, const char *>,
                                int> = 0>
+    // cppcheck-suppress noExplicitConstructor ; converting is its job
     text_key(const Text &given) : text_(given)
     {
     }
+    // cppcheck-suppress noExplicitConstructor
     text_key(const char *given) : text_(given ? given : (detail::throw_for(TELRU_INVALID), "")) {}
 
     std::string_view text() const noexcept { return text_; }
@@ -470,6 +474,8 @@ class cache
         } else if constexpr (std::is_copy_constructible_v<Value>) {
             const handle<Value> held = acquire(key);
             return held ? std::optional<plain_value>(std::in_place, *held) : std::nullopt;
+        } else {
+            return std::nullopt; // so that the assertion is the only error
         }
     }
 
@@ -598,8 +604,9 @@ class cache
             [](const telru_item *item, void *arg) noexcept {
                 bool matches = false;
                 static_cast<visit<Test> *>(arg)->show(
-                    *item,
-                    [&](Test &f, const Key &key, const Value &value) { matches = f(key, value); });
+                    *item, [&](Test &f, const Key &key, const Value &value) {
+                        matches = std::invoke(f, key, value);
+                    });
                 return matches;
             },
             &v, &removed);
@@ -618,8 +625,8 @@ class cache
             cache_,
             [](const telru_item *item, void *arg) noexcept {
                 return static_cast<visit<Show> *>(arg)->show(
-                           *item,
-                           [](Show &f, const Key &key, const Value &value) { f(key, value); })
+                           *item, [](Show &f, const Key &key,
+                                     const Value &value) { std::invoke(f, key, value); })
                            ? 0
                            : 1;
             },

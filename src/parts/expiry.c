@@ -152,8 +152,9 @@ NEVER_INLINE void telru_expiry_extend(expiry_set *set, uint32_t number, uint64_t
     if (beside_readers) {
         while (former < deadline &&
                !atomic_compare_exchange_weak_explicit(stored, &former, deadline,
-                                                      memory_order_relaxed, memory_order_relaxed))
-            continue;
+                                                      memory_order_relaxed, memory_order_relaxed)) {
+            /* Another reader renewed it, and `former` is now its deadline. */
+        }
     } else if (former < deadline) {
         STORE_RELAXED(stored, deadline);
         repair_after(set, number, former);

@@ -26,7 +26,7 @@ span take_word(span *s)
 bool starts_like(span s, const char *pattern)
 {
     size_t i = 0;
-    while (pattern[i] && i < s.len &&
+    while (i < s.len && pattern[i] &&
            (pattern[i] == '9' ? is_digit(s.at[i]) : s.at[i] == pattern[i]))
         i++;
     return pattern[i] == '\0';

@@ -109,9 +109,9 @@ counts --delimiter space --key 5 monitor
 write colons '@n:@p:@q:@s'
 counts --delimiter : --key 2+3 colons
 weighs --delimiter : --key 2+3 --size 4 colons
-printf 'where\twhat\n' >tabs
-write tabs '@p@t@q'
-counts --delimiter tab --key WHERE+what tabs
+printf 'where\twhat\n' >tabbed
+write tabbed '@p@t@q'
+counts --delimiter tab --key WHERE+what tabbed
 refuses 'bad delimiter' run --delimiter ab colons
 refuses "no one column is '9'" run --delimiter : --key 2+9 colons
 

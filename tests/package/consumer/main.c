@@ -5,6 +5,7 @@
 
 #include <stdio.h>
 
+/* cppcheck-suppress ctunullpointer ; it takes the functions of one line for one function */
 TELRU_DEFINE(numbers, int, int)
 
 int main(void)
