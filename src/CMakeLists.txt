@@ -60,10 +60,10 @@ function(telru_add_library kind)
         target_compile_definitions(${target} PRIVATE TELRU_ASSERTIONS)
     endif()
     # -O3 makes this code a sixth larger and no quicker. Pairing two fields in a vector register
-    # stalls the next read of them.
+    # stalls the next read of them. Padding before jump targets takes 5 KB and gains nothing.
     target_compile_options(${target} PRIVATE
         $<$<AND:$<CONFIG:Release>,$<C_COMPILER_ID:GNU,Clang,AppleClang>>:-O2>
-        $<$<C_COMPILER_ID:GNU>:-fno-tree-slp-vectorize>)
+        "$<$<C_COMPILER_ID:GNU>:-fno-tree-slp-vectorize;-fno-align-jumps>")
     # So that a static program linked with --gc-sections takes only the calls that it makes.
     target_compile_options(${target} PRIVATE $<$<C_COMPILER_ID:GNU,Clang>:-ffunction-sections>)
     if(WIN32)
