@@ -63,12 +63,13 @@ void telru_adaptive_use(entry *e, bool beside_readers)
 static void requeue(cache_shard *shard, entry *e)
 {
     ASSERT(entry_uses(e) != 0);
-    entry_add_to_state(e, 0U - (entry_queue(e) == QUEUE_MAIN ? ONE_USE : entry_uses(e)));
+    const queue_name from = entry_queue(e);
+    entry_add_to_state(e, 0U - (from == QUEUE_MAIN ? ONE_USE : entry_uses(e)));
     telru_adaptive_count(shard, e, false);
     list_remove(&e->node.link);
     list_insert(&shard->queues[QUEUE_MAIN], &e->node.link);
     entry_set_position(e, entry_timer(e), QUEUE_MAIN);
-    prefetch_entry(entry_of_link(list_oldest(&shard->queues[QUEUE_MAIN])->newer));
+    prefetch_entry(entry_of_link(list_oldest(&shard->queues[from])->newer));
     shard->changes++;
 }
 

@@ -127,31 +127,38 @@ void telru_call_stop_sharing(cache_call *call, uint32_t hash)
     (void)telru_call_enter_for(call, hash);
 }
 
-void telru_call_discard(const cache_call *call, entry *e)
-{
-    ASSERT(is_alone(call));
-    telru_cache *const cache = call->cache;
-    if (uses(call, USES_SHARDS) &&
-        call->shard != &cache->shards[shard_for(cache, node_hash(&e->node))])
-        telru_memory_free(&cache->memory, e);
-    else
-        memory_give(&cache->memory, &call->shard->spares, e);
-}
-
-void telru_call_discard_chain(const cache_call *call, entry *first)
+/* A shard keeps only the blocks of its own keys. */
+static NEVER_INLINE void give_blocks(telru_cache *cache, cache_shard *shard, entry *first)
 {
     while (first) {
         entry *const e = first;
         first = entry_next(e);
-        telru_call_discard(call, e);
+        if (shard == &cache->shards[shard_for(cache, node_hash(&e->node))])
+            memory_give(&cache->memory, &shard->spares, e);
+        else
+            telru_memory_free(&cache->memory, e);
     }
+}
+
+void telru_call_discard_chain(const cache_call *call, entry *first)
+{
+    ASSERT(!first || is_alone(call));
+    if (first)
+        give_blocks(call->cache, call->shard, first);
+}
+
+void telru_call_discard(const cache_call *call, entry *e)
+{
+    entry_set_next(e, NULL);
+    telru_call_discard_chain(call, e);
 }
 
 void telru_call_dispose(cache_call *call, entry *e)
 {
     ASSERT(entry_has_left(e));
     if (!call->cache->options.deleter && !uses(call, USES_SHARDS | USES_GENERAL_PATH)) {
-        telru_call_discard(call, e);
+        ASSERT(is_alone(call));
+        memory_give(&call->cache->memory, &call->shard->spares, e);
         return;
     }
     entry_set_next(e, NULL);

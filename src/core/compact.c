@@ -26,7 +26,7 @@ static void move_entry(const cache_call *call, entry *e)
 
     const bucket_table *const table = index_table(&shard->index, key.hash, false);
     table_remove(table, e);
-    table_add(table, moved, key.hash);
+    table_add(table, shard->index.ends, moved, key.hash);
     list_insert(&e->node.link, &moved->node.link);
     list_remove(&e->node.link);
     if (entry_timer(e) != 0)

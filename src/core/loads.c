@@ -26,7 +26,7 @@ static void resize_load_table(load_table *loads, const telru_allocator *allocato
     for (size_t moved = 0; moved < loads->count; moved++) {
         entry *const e = next_listed(&old, &position);
         table_remove(&old, e);
-        table_add(&loads->table, e, node_hash(&e->node));
+        table_add(&loads->table, NULL, e, node_hash(&e->node));
     }
     if (old.count != 1)
         telru_deallocate(allocator, old.buckets, old.count * sizeof *old.buckets);
@@ -39,7 +39,7 @@ void telru_list_load(telru_cache *cache, cache_shard *shard, telru_load *load)
     if (loads->count / LOADS_A_BUCKET >= loads->table.count &&
         loads->table.count < TELRU_MAX_ENTRIES)
         resize_load_table(loads, &cache->options.allocator, loads->table.count * GROWTH);
-    table_add(&loads->table, load->e, node_hash(&load->e->node));
+    table_add(&loads->table, NULL, load->e, node_hash(&load->e->node));
     loads->count++;
     load->is_listed = true;
     telru_note_pending(cache);

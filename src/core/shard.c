@@ -123,7 +123,7 @@ void telru_shard_link(cache_call *call, entry *e, entry_place place, expiry_time
     entry_set_position(e, 0, place.queue);
     telru_set_times(call, e, times);
     telru_budget_spend(call, e);
-    table_add(shard_table(call, hash), e, hash);
+    table_add(shard_table(call, hash), call->shard->index.ends, e, hash);
     order_add(call, place.after, e);
 }
 

@@ -84,7 +84,7 @@ static void move_chain(key_index *index, UT_hash_handle *handle)
     while (handle && handle != &index->ends[AFTER_CHAIN]) {
         entry *const e = entry_of_node((index_node *)(void *)handle);
         handle = handle->hh_next;
-        table_add(&index->table, e, node_hash(&e->node));
+        table_add(&index->table, index->ends, e, node_hash(&e->node));
     }
 }
 
