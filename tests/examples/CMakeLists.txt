@@ -42,6 +42,8 @@ if(TARGET leveldb_cache)
     add_executable(test_leveldb_cache test_leveldb_cache.cc)
     target_link_libraries(test_leveldb_cache PRIVATE telru_test_support leveldb_cache)
     telru_register(leveldb_cache examples test_leveldb_cache)
+    set_tests_properties(leveldb_cache PROPERTIES
+                         ENVIRONMENT "TSAN_OPTIONS=suppressions=${CMAKE_CURRENT_SOURCE_DIR}/leveldb.tsan")
 else()
     telru_skip(leveldb_cache "it needs LevelDB and a C++ compiler")
 endif()
