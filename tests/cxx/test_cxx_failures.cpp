@@ -12,7 +12,7 @@ static bool may_allocate()
 }
 
 // The linker sends the C library's allocations here, and this program's own calls of operator new.
-// NOLINTBEGIN(bugprone-reserved-identifier,cert-dcl37-c,cert-dcl51-cpp)
+// NOLINTBEGIN(bugprone-reserved-identifier)
 extern "C" {
 void *__real_malloc(size_t size);
 void *__real__Znwm(size_t size);
@@ -33,7 +33,7 @@ void *__wrap__ZnwmSt11align_val_t(size_t size, std::align_val_t alignment)
     return may_allocate() ? __real__ZnwmSt11align_val_t(size, alignment) : throw std::bad_alloc();
 }
 }
-// NOLINTEND(bugprone-reserved-identifier,cert-dcl37-c,cert-dcl51-cpp)
+// NOLINTEND(bugprone-reserved-identifier)
 
 static telru::options shared_options()
 {

@@ -30,7 +30,7 @@ static _Atomic(const char *) claimed_version;
 
 /* The linker sends these calls here, so a test can act in the middle of a load, or have the server
  * claim another version. */
-/* NOLINTBEGIN(bugprone-reserved-identifier,cert-dcl37-c,cert-dcl51-cpp) */
+/* NOLINTBEGIN(bugprone-reserved-identifier) */
 int __real_redisGetReply(redisContext *connection, void **reply);
 
 int __wrap_redisGetReply(redisContext *connection, void **reply)
@@ -54,7 +54,7 @@ void *__wrap_redisCommand(redisContext *connection, const char *format, ...)
     va_end(arguments);
     return reply;
 }
-/* NOLINTEND(bugprone-reserved-identifier,cert-dcl37-c,cert-dcl51-cpp) */
+/* NOLINTEND(bugprone-reserved-identifier) */
 
 static void tell_server(const char *command)
 {

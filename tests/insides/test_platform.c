@@ -22,7 +22,7 @@ static int last_huge_advice;
 static bool no_mappings;
 static bool no_signals;
 
-/* NOLINTBEGIN(bugprone-reserved-identifier,cert-dcl37-c,cert-dcl51-cpp) */
+/* NOLINTBEGIN(bugprone-reserved-identifier) */
 #define WRAP(type, name, ...)                                                                      \
     type __real_##name(__VA_ARGS__);                                                               \
     type __wrap_##name(__VA_ARGS__)
@@ -97,7 +97,7 @@ WRAP(int, pthread_cond_init, pthread_cond_t *signal, const pthread_condattr_t *a
 {
     return no_signals ? ENOMEM : __real_pthread_cond_init(signal, attributes);
 }
-/* NOLINTEND(bugprone-reserved-identifier,cert-dcl37-c,cert-dcl51-cpp) */
+/* NOLINTEND(bugprone-reserved-identifier) */
 
 TEST(setting_the_wall_clock_changes_no_lifetime)
 {
