@@ -91,12 +91,14 @@ if(TELRU_BUILD_SHARED)
         SOVERSION ${PROJECT_VERSION_MAJOR}
         DEFINE_SYMBOL TELRU_BUILDING_SHARED)
     if(UNIX AND NOT APPLE AND NOT CYGWIN)
-        # The library's calls to its own public functions are direct.
+        # The library's calls to its own public functions are direct. Of a function that is
+        # inlined wherever it is called, the linker drops the plain copy.
         target_compile_options(telru_shared PRIVATE
             "$<$<C_COMPILER_ID:GNU>:-fno-semantic-interposition;-fno-plt>")
         target_link_options(telru_shared PRIVATE
             "LINKER:--version-script=${CMAKE_CURRENT_SOURCE_DIR}/telru.map"
-            LINKER:-Bsymbolic-functions)
+            LINKER:-Bsymbolic-functions
+            LINKER:--gc-sections)
         set_property(TARGET telru_shared PROPERTY
             LINK_DEPENDS "${CMAKE_CURRENT_SOURCE_DIR}/telru.map")
     endif()

@@ -111,7 +111,7 @@ static entry *store_loaded(cache_call *call, telru_load *load, const put_request
     /* Held first, or a put that fails with or_remove would release the value. */
     entry *same = telru_hold_same_value(call, &key, put);
     while (is_wanted && load->is_listed && !(same && entry_has_left(same))) {
-        const put_result result = telru_store(call, &key, put, GENERAL_PATH);
+        const put_result result = telru_store_generally(call, &key, put);
         if (!result.needs_other_shards) {
             load->reason = TELRU_EVICTED; /* its own put or removal is no rival's */
             return same ? same : telru_hold(call, result.stored);

@@ -20,9 +20,8 @@ static telru_status store_update(cache_call *call, const hashed_key *key, const 
     if (!padded_is_storable(padded))
         return TELRU_INVALID;
     /* Without a budget, only weights that add up to more than UINT64_MAX can need the others. */
-    return telru_store(call, key, &(put_request){value, padded->how.value_size, &padded->how},
-                       GENERAL_PATH)
-        .status;
+    const put_request put = {value, padded->how.value_size, &padded->how};
+    return telru_store_generally(call, key, &put).status;
 }
 
 telru_status telru_update(telru_cache *cache, const void *key, size_t key_len, update_step step,

@@ -228,14 +228,19 @@ put_result telru_store(cache_call *call, const hashed_key *key, const put_reques
     return result;
 }
 
-NEVER_INLINE put_result telru_store_waiting(cache_call *call, const hashed_key *key,
-                                            const put_request *put)
+NEVER_INLINE put_result telru_store_generally(cache_call *call, const hashed_key *key,
+                                              const put_request *put)
 {
     ASSERT(uses(call, USES_GENERAL_PATH));
-    put_result result = telru_store(call, key, put, GENERAL_PATH);
+    return telru_store(call, key, put, GENERAL_PATH);
+}
+
+put_result telru_store_waiting(cache_call *call, const hashed_key *key, const put_request *put)
+{
+    put_result result = telru_store_generally(call, key, put);
     if (result.needs_other_shards) {
         telru_wait_for_wide_lock(call, key->hash);
-        result = telru_store(call, key, put, GENERAL_PATH);
+        result = telru_store_generally(call, key, put);
     }
     ASSERT(!result.needs_other_shards);
     return result;

@@ -51,9 +51,12 @@ telru_status telru_weigh_put(const cache_call *call, size_t key_len, const put_r
 /* True if the put only refreshes `e`: it gives no new value. */
 bool telru_holds_same_value(const cache_call *call, const entry *e, const put_request *put);
 
-/* The first never leaves the shard. The second does if it must wait for the wide lock. */
+/* These never leave the shard. The second is the first's one copy for the general path. */
 put_result telru_store(cache_call *call, const hashed_key *key, const put_request *put,
                        feature_set path);
+put_result telru_store_generally(cache_call *call, const hashed_key *key, const put_request *put);
+
+/* Leaves the shard if it must wait for the wide lock. */
 put_result telru_store_waiting(cache_call *call, const hashed_key *key, const put_request *put);
 
 #endif
