@@ -4,8 +4,7 @@
 
 static row_result read_key(row_reader *rows, span line)
 {
-    (void)line;
-    rows->cells[0] = rows->line;
+    rows->cells[0] = trim(line);
     rows->cell_count = 1;
     return ROW_READ;
 }

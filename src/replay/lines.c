@@ -20,13 +20,8 @@ static void append_unit(line_reader *in, uint32_t code)
         append_character(in, code);
 }
 
-static void append_chunk(line_reader *in, size_t size)
+static void append_units(line_reader *in, size_t size)
 {
-    if (in->unit == 1) {
-        memcpy(in->text + in->end, in->chunk, size);
-        in->end += size;
-        return;
-    }
     for (size_t at = 0; at + in->unit <= size; at += in->unit) {
         uint32_t code = 0;
         for (size_t i = 0; i < in->unit; i++)
@@ -36,6 +31,18 @@ static void append_chunk(line_reader *in, size_t size)
     }
     if (size % in->unit != 0 && !in->bytes.error)
         in->bytes.error = "the file is UTF-16 or UTF-32, and ends within a character";
+}
+
+/* A zero byte follows the text, for strcspn. */
+static void append_chunk(line_reader *in, size_t size)
+{
+    if (in->unit == 1) {
+        memcpy(in->text + in->end, in->chunk, size);
+        in->end += size;
+    } else {
+        append_units(in, size);
+    }
+    in->text[in->end] = '\0';
 }
 
 /* Without a mark, UTF-16 shows by its zero bytes, which are nearly all on one side. */
@@ -107,12 +114,11 @@ static size_t measure_line(line_reader *in)
     in->has_zero = false;
     do {
         const char *const start = in->text + in->next;
-        for (const size_t most = in->end - in->next; length < most; length++) {
-            if ((unsigned char)start[length] > '\r')
-                continue;
-            if (start[length] == '\n' || start[length] == '\r')
+        while ((length += strcspn(start + length, "\r\n")) < in->end - in->next) {
+            if (start[length] != '\0')
                 return length;
-            in->has_zero = in->has_zero || start[length] == '\0';
+            in->has_zero = true;
+            length++;
         }
     } while (length <= LONGEST_LINE && read_more(in));
     in->error = in->bytes.error;

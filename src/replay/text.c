@@ -82,14 +82,32 @@ bool read_hex(span s, size_t digits, uint32_t *number)
     return true;
 }
 
+/* Little-endian everywhere, so that a log gives the same counts on every machine. */
+static uint64_t four_bytes(const char *at)
+{
+    const unsigned char *const b = (const unsigned char *)at;
+    return b[0] | (uint32_t)b[1] << 8U | (uint32_t)b[2] << 16U | (uint32_t)b[3] << 24U;
+}
+
+/* No two words mix to the same, and each bit reaches every other. */
+static uint64_t mix(uint64_t word)
+{
+    word = (word ^ word >> 32U) * UINT64_C(0xd1342543de82ef95);
+    word = (word ^ word >> 29U) * UINT64_C(0x9e3779b97f4a7c15);
+    return word ^ word >> 32U;
+}
+
 uint64_t hash_of(span s)
 {
-    uint64_t hash = (s.len + 1) * UINT64_C(0xd1342543de82ef95);
-    for (size_t i = 0; i < s.len; i++)
-        hash =
-            ((hash << 29U | hash >> 35U) ^ (unsigned char)s.at[i]) * UINT64_C(0x9e3779b97f4a7c15);
-    hash = (hash ^ hash >> 32U) * UINT64_C(0xd1342543de82ef95);
-    return hash ^ hash >> 32U;
+    uint64_t hash = mix(s.len + 1);
+    for (; s.len > 8; s = span_from(s, 8))
+        hash = mix(hash ^ four_bytes(s.at) ^ four_bytes(s.at + 4) << 32U);
+    uint64_t last = 0;
+    if (s.len >= 4)
+        last = four_bytes(s.at) | four_bytes(s.at + s.len - 4) << 32U;
+    for (size_t i = 0; s.len < 4 && i < s.len; i++)
+        last = last << 8U | (unsigned char)s.at[i];
+    return mix(hash ^ last);
 }
 
 size_t leading_digits(span s)
