@@ -7,7 +7,8 @@ telru_status simulation_begin(simulation *s, const uint64_t *capacities, size_t 
                               bool by_bytes)
 {
     *s = (simulation){.by_bytes = by_bytes, .candidates = calloc(count, sizeof(candidate))};
-    telru_status status = s->candidates ? TELRU_OK : TELRU_NO_MEMORY;
+    s->queue = malloc(MOST_QUEUED * sizeof *s->queue);
+    telru_status status = s->candidates && s->queue ? TELRU_OK : TELRU_NO_MEMORY;
     for (; status == TELRU_OK && s->count < count; s->count++) {
         candidate *const c = &s->candidates[s->count];
         c->capacity = capacities[s->count];
@@ -29,6 +30,7 @@ void simulation_end(const simulation *s)
     for (size_t i = 0; i < s->count * POLICIES; i++)
         telru_destroy(s->candidates[i / POLICIES].caches[i % POLICIES]);
     free(s->candidates);
+    free(s->queue);
 }
 
 /* HyperLogLog (Flajolet et al., 2007): each register keeps the longest run of zeros it has met. */
@@ -54,35 +56,39 @@ double distinct_keys(const simulation *s)
 
 /* An object that was empty is not the one that a later request with a size wants. Such an entry is
  * marked by a value. One larger than the whole cache stays a miss. */
-static telru_status request(candidate *c, size_t policy, uint64_t hash,
-                            const telru_put_options *how)
+static telru_status request(candidate *c, size_t policy, const queued_request *r)
 {
     telru_cache *const cache = c->caches[policy];
     void *was_empty = NULL;
-    const telru_status status = telru_ref(cache, &hash, sizeof hash, &was_empty);
-    const bool is_hit = status == TELRU_OK && !(was_empty && how && how->weight != 0);
+    const telru_status status = telru_ref(cache, &r->hash, sizeof r->hash, &was_empty);
+    const bool is_hit = status == TELRU_OK && !(was_empty && r->has_size && r->weight != 0);
     c->hits[policy] += is_hit;
-    if (is_hit || !how)
+    if (is_hit || !r->has_size)
         return TELRU_OK;
-    if (how->weight <= c->capacity)
-        return telru_put_with(cache, &hash, sizeof hash, how->weight == 0 ? c : NULL, how);
-    return was_empty ? telru_remove(cache, &hash, sizeof hash) : TELRU_OK;
+    if (r->weight > c->capacity)
+        return was_empty ? telru_remove(cache, &r->hash, sizeof r->hash) : TELRU_OK;
+    telru_put_options how = TELRU_PUT_OPTIONS_INIT;
+    how.weight = r->weight;
+    return telru_put_with(cache, &r->hash, sizeof r->hash, r->weight == 0 ? c : NULL, &how);
+}
+
+telru_status simulation_catch_up(simulation *s)
+{
+    telru_status status = TELRU_OK;
+    for (size_t cache = 0; cache < s->count * POLICIES; cache++) {
+        for (size_t i = 0; i < s->queued && status == TELRU_OK; i++)
+            status = request(&s->candidates[cache / POLICIES], cache % POLICIES, &s->queue[i]);
+    }
+    s->queued = 0;
+    return status;
 }
 
 telru_status simulate(simulation *s, span key, uint64_t size, bool has_size)
 {
-    telru_put_options how = TELRU_PUT_OPTIONS_INIT;
-    how.weight = s->by_bytes ? size : 1;
     /* The caches get the key's hash, so their memory and time do not follow its length. */
     const uint64_t hash = hash_of(key);
     note_key(s, hash);
     s->requests++;
-    for (candidate *c = s->candidates; c != s->candidates + s->count; c++) {
-        for (size_t policy = 0; policy < POLICIES; policy++) {
-            const telru_status status = request(c, policy, hash, has_size ? &how : NULL);
-            if (status != TELRU_OK)
-                return status;
-        }
-    }
-    return TELRU_OK;
+    s->queue[s->queued++] = (queued_request){hash, s->by_bytes ? size : 1, has_size};
+    return s->queued == MOST_QUEUED ? simulation_catch_up(s) : TELRU_OK;
 }

@@ -6,7 +6,7 @@
 
 #include <telru/telru.h>
 
-enum { POLICIES = 2, REGISTER_BITS = 14 };
+enum { POLICIES = 2, REGISTER_BITS = 14, MOST_QUEUED = 1 << 16 };
 
 typedef struct {
     uint64_t capacity;
@@ -15,10 +15,18 @@ typedef struct {
 } candidate;
 
 typedef struct {
+    uint64_t hash;
+    uint64_t weight;
+    bool has_size;
+} queued_request;
+
+typedef struct {
     bool by_bytes;
     candidate *candidates;
     size_t count;
     uint64_t requests;
+    queued_request *queue; /* each cache takes many in a row, while its memory is at hand */
+    size_t queued;
     uint8_t registers[1U << REGISTER_BITS]; /* for an estimate of the distinct keys */
 } simulation;
 
@@ -27,8 +35,11 @@ telru_status simulation_begin(simulation *s, const uint64_t *capacities, size_t 
                               bool by_bytes);
 void simulation_end(const simulation *s);
 
-/* Gets the key from each cache, and puts it on a miss if its size is known. */
+/* Queues a request: each cache gets the key, and puts it on a miss if its size is known. */
 telru_status simulate(simulation *s, span key, uint64_t size, bool has_size);
+
+/* Runs the queued requests. Until then the hits do not count them. */
+telru_status simulation_catch_up(simulation *s);
 
 /* Usually within 2% of the truth. */
 double distinct_keys(const simulation *s);
