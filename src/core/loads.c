@@ -2,7 +2,8 @@
 
 #include "core/tables.h"
 
-enum { LOADS_A_BUCKET = 4, GROWTH = 8 };
+/* A few loads share the one bucket that needs no memory. Beyond that, each has about its own. */
+enum { LOADS_OVER_BUCKETS = 3, GROWTH = 8 };
 
 /* Any entry in the buckets from `*position` on, which moves to its bucket. There must be one. */
 static entry *next_listed(const bucket_table *table, unsigned *position)
@@ -36,7 +37,7 @@ void telru_list_load(telru_cache *cache, cache_shard *shard, telru_load *load)
 {
     load_table *const loads = &shard->open_loads;
     ASSERT(!load->is_listed && load->e->node.value == load);
-    if (loads->count / LOADS_A_BUCKET >= loads->table.count &&
+    if (loads->count >= (size_t)loads->table.count + LOADS_OVER_BUCKETS &&
         loads->table.count < TELRU_MAX_ENTRIES)
         resize_load_table(loads, &cache->options.allocator, loads->table.count * GROWTH);
     table_add(&loads->table, NULL, load->e, node_hash(&load->e->node));
