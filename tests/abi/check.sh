@@ -11,7 +11,7 @@ build_copy() {
     rm -rf copy && mkdir copy
     (cd "$source_dir" && cp -R CMakeLists.txt cmake include src "$scratch/copy")
     sed -i -e "${1-}" copy/include/telru/* copy/src/telru.map copy/src/*/*.[ch]
-    quietly cmake -S copy -B copy/b -DCMAKE_BUILD_TYPE=Debug -DCMAKE_C_COMPILER=gcc \
+    quietly cmake -S copy -B copy/b -DCMAKE_BUILD_TYPE=Debug -DCMAKE_C_COMPILER=gcc -DCMAKE_RULE_MESSAGES=OFF \
         -DTELRU_BUILD_STATIC=OFF -DTELRU_BUILD_TESTS=OFF -DTELRU_BUILD_REPLAY=OFF -DTELRU_INSTALL=OFF
     cmake --build copy/b -j 2
 }

@@ -8,7 +8,7 @@ consumer=$source_dir/tests/package/consumer
 # build_telru OPTION...: into ./b
 build_telru() {
     rm -rf b
-    quietly cmake -S "$source_dir" -B b -DTELRU_BUILD_TESTS=OFF "$@"
+    quietly cmake -S "$source_dir" -B b -DTELRU_BUILD_TESTS=OFF -DCMAKE_RULE_MESSAGES=OFF "$@"
     quietly cmake --build b -j 2
 }
 
