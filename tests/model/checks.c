@@ -73,6 +73,10 @@ void settle_change(trial *t, telru_status real)
         c->status = c->apply(r, c);
         r->starved = false;
     }
+    /* Under or_remove a put without room and a put without memory leave the same entries, and the
+     * old value's deleter runs before the status tells which it was. */
+    c->may_have_starved = may_starve && real == TELRU_OK && c->how.or_remove &&
+                          c->status == TELRU_BUSY && !r->destroying;
 }
 
 void end_change(trial *t, const change *c, telru_status real)
@@ -80,7 +84,7 @@ void end_change(trial *t, const change *c, telru_status real)
     if (t->pending)
         t->pending->has_stored = real == TELRU_OK;
     settle_change(t, real);
-    CHECK(real == c->status);
+    CHECK(real == c->status || (real == TELRU_NO_MEMORY && c->may_have_starved));
 }
 
 static void check_listing(trial *t)

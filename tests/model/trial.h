@@ -55,6 +55,7 @@ typedef struct change {
     bool has_stored; /* the call has returned TELRU_OK */
     size_t failures; /* of allocations, before the call */
     telru_status status;
+    bool may_have_starved; /* TELRU_NO_MEMORY fits what was seen as well as `status` does */
 } change;
 
 /* A call with a callback that chooses the value, or one that ends a load. */
