@@ -1,13 +1,13 @@
 enable_language(CXX)
 
-if(TELRU_STRICT)
-    add_executable(bench UnifiedSource.cpp)
-else()
-    add_executable(bench budget.cpp clients.cpp contender_batch.cpp contender_databases.cpp
-                   contender_list_map.cpp contender_rust.cpp contender_uthash.cpp cxx.cpp hit_ratio.cpp
-                   latency.cpp main.cpp memory.cpp race.cpp report.cpp revision.cpp scaling.cpp
-                   speed.cpp workload.cpp)
+# UnifiedSource.cpp is the one list of the sources, so none escapes the linter.
+set(sources UnifiedSource.cpp)
+if(NOT TELRU_STRICT)
+    set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS UnifiedSource.cpp)
+    file(STRINGS UnifiedSource.cpp sources REGEX "^#include")
+    list(TRANSFORM sources REPLACE "#include \"(.*)\"" "\\1")
 endif()
+add_executable(bench ${sources})
 set_target_properties(bench PROPERTIES CXX_STANDARD 17 CXX_STANDARD_REQUIRED ON)
 target_include_directories(bench SYSTEM PRIVATE "${telru_uthash_dir}")
 target_link_libraries(bench PRIVATE lru::shared Threads::Threads ${CMAKE_DL_LIBS})
