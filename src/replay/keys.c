@@ -4,7 +4,8 @@
 
 static row_result read_key(row_reader *rows, span line)
 {
-    rows->cells[0] = trim(line);
+    (void)line;
+    rows->cells[0] = rows->line;
     rows->cell_count = 1;
     return ROW_READ;
 }
