@@ -21,8 +21,10 @@ function(telru_add_test directory topic library)
     telru_register(${topic} ${directory} test_${topic})
 endfunction()
 
-foreach(topic adaptive arguments batches blocks callbacks collection copies expiry files handles iterators
-              keys lifetimes loads memory origins ownership pinning purging shards traces typed updates weights)
+file(GLOB topics CONFIGURE_DEPENDS unit/test_*.c)
+list(TRANSFORM topics REPLACE ".*/test_(.*)\\.c$" "\\1")
+list(REMOVE_ITEM topics crashes)
+foreach(topic ${topics})
     telru_add_test(unit ${topic} lru::lru)
 endforeach()
 set_tests_properties(files PROPERTIES ENVIRONMENT "TELRU_SAMPLES=${CMAKE_CURRENT_SOURCE_DIR}/samples")
