@@ -19,11 +19,9 @@ set(sources
     api/traverse.c
     api/update.c
     core/compact.c
-    core/empty.c
-    core/given.c
-    core/loads.c
-    core/sweep.c
-    core/tables.c
+    core/flush.c
+    core/load_table.c
+    core/resizing.c
     core/waiters.c
     os/file.c
     os/lock.c

@@ -2,7 +2,10 @@
 #include "api/hot.h"
 #include "core/compact.h"
 #include "core/evict.h"
-#include "core/run.h"
+#include "core/locking.h"
+#include "core/put.h"
+#include "core/release.h"
+#include "core/request.h"
 
 size_t telru_ref_many(telru_cache *cache, telru_item *items, size_t count, bool *found)
 {

@@ -3,9 +3,11 @@
  * follows its pointer only while that count stands. A step enters every shard, since a change in
  * any of them ends the iteration.
  */
-#include "core/loads.h"
+#include "core/lifetime.h"
+#include "core/load_table.h"
+#include "core/locking.h"
+#include "core/release.h"
 #include "core/shard.h"
-#include "core/sweep.h"
 
 typedef struct {
     telru_cache *cache;
@@ -45,7 +47,6 @@ static uint64_t count_changes(const telru_cache *cache)
 static telru_status resume(cache_call *call, cursor *at, call_intent intent)
 {
     const telru_status status = telru_open_all(call, at->cache, intent);
-    call->shard = at->shard;
     if (status != TELRU_OK || count_changes(at->cache) == at->changes)
         return status;
     telru_call_unlock(call);
@@ -76,10 +77,10 @@ void telru_iter_init(telru_iter *iter, telru_cache *cache, telru_order order)
 static entry *advance(cache_call *call, cursor *at)
 {
     const bool forwards = at->order == TELRU_MRU_FIRST;
-    entry *e = telru_shard_step(call, at->place, at->order);
+    entry *e = telru_shard_step(call, at->shard, at->place, at->order);
     while (!e && at->shard != end_shard(at->cache, forwards)) {
-        call->shard = forwards ? ++at->shard : --at->shard;
-        e = telru_shard_step(call, order_start(at->shard, at->order), at->order);
+        at->shard += forwards ? 1 : -1;
+        e = telru_shard_step(call, at->shard, order_start(at->shard, at->order), at->order);
     }
     return e;
 }
@@ -138,10 +139,11 @@ telru_status telru_iter_remove(telru_iter *iter)
         list_step(at.place, at.order == TELRU_MRU_FIRST ? TELRU_LRU_FIRST : TELRU_MRU_FIRST);
     entry *const e = entry_of_link(at.place);
     const hashed_key key = entry_key(e);
-    status =
-        telru_is_expired(&call, e) ? TELRU_MISSING : telru_shard_remove(&call, e, TELRU_REMOVED);
+    status = telru_is_expired(&call, at.shard, e)
+                 ? TELRU_MISSING
+                 : telru_shard_remove(&call, at.shard, e, TELRU_REMOVED);
     if (status == TELRU_OK) {
-        overrule_load(&call, find_load(&call, &key), TELRU_REMOVED);
+        overrule_load(&call, at.shard, find_load(&call, at.shard, &key), TELRU_REMOVED);
         at.place = before;
         at.changes = count_changes(at.cache);
         at.has_item = false;

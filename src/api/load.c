@@ -6,9 +6,14 @@
  * all of that in one call, with the loader run in between and the load kept on its stack.
  */
 #include "api/hot.h"
-#include "core/given.h"
+#include "core/blocks.h"
 #include "core/held.h"
-#include "core/sweep.h"
+#include "core/lifetime.h"
+#include "core/load_table.h"
+#include "core/locking.h"
+#include "core/put.h"
+#include "core/release.h"
+#include "core/shard.h"
 #include "core/waiters.h"
 
 #undef telru_get_or_load /* programs built with release 1.0 call the function of that name */
@@ -51,7 +56,7 @@ typedef struct {
 
 static bool wants_refresh(cache_call *call, const entry *e, const hashed_key *key)
 {
-    return e && is_due_for_refresh(call, e) && !find_load(call, key);
+    return e && is_due_for_refresh(call, e) && !find_load(call, call->shard, key);
 }
 
 /* A hit that cannot be due for a refresh takes the hot call. A user's hash is not run twice. */
@@ -97,7 +102,7 @@ static bool open_load(cache_call *call, telru_load *load, const first_look *look
         return false;
     load->e->node.value = load;
     list_init(&load->waiters);
-    overrule_load(call, find_load(call, &look->key), TELRU_REPLACED);
+    overrule_load(call, call->shard, find_load(call, call->shard, &look->key), TELRU_REPLACED);
     telru_list_load(call->cache, call->shard, load);
     return true;
 }
@@ -218,7 +223,7 @@ static load_result get_or_load(const telru_cache *cache, const void *key, size_t
     const first_look look = look_for(&call, cache, key, key_len);
     if (look.result.status != TELRU_MISSING && !look.refreshes)
         return look.result;
-    telru_load *const running = find_load(&call, &look.key);
+    telru_load *const running = find_load(&call, call.shard, &look.key);
     if (running && running->thread != 0)
         return telru_block_on_load(&call, running);
     return run_loader(&call, &look, fetch, arg);
@@ -267,7 +272,7 @@ telru_status telru_load_begin(telru_cache *cache, const void *key, size_t key_le
     *out = look.result.held;
     if (look.result.status != TELRU_MISSING && !look.refreshes)
         return look.result.status;
-    telru_load *joined = find_load(&call, &look.key);
+    telru_load *joined = find_load(&call, call.shard, &look.key);
     if (!joined)
         joined = *load = allocate_load(&call, &look);
     if (joined && waiter && !look.refreshes)

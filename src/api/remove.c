@@ -1,11 +1,14 @@
 /* The calls that remove entries on request: by key, by a test, or all of them. */
 #include "core/adaptive.h"
+#include "core/blocks.h"
+#include "core/callback.h"
 #include "core/compact.h"
-#include "core/empty.h"
-#include "core/loads.h"
+#include "core/flush.h"
+#include "core/load_table.h"
+#include "core/locking.h"
+#include "core/release.h"
+#include "core/resizing.h"
 #include "core/shard.h"
-#include "core/sweep.h"
-#include "core/tables.h"
 
 telru_status telru_remove_str(telru_cache *cache, const char *key)
 {
@@ -17,12 +20,12 @@ static telru_status hand_back(cache_call *call, const hashed_key *key, void **va
     entry *const e = telru_shard_find_live(call, key);
     if (e && entry_other_holders(e) != 0)
         return TELRU_BUSY;
-    overrule_load(call, find_load(call, key), TELRU_REMOVED);
+    overrule_load(call, call->shard, find_load(call, call->shard, key), TELRU_REMOVED);
     if (!e)
         return TELRU_MISSING;
     if (value)
         *value = e->node.value;
-    telru_shard_unlink(call, e);
+    telru_shard_unlink(call, call->shard, e);
     entry_mark_left(e, TELRU_REMOVED);
     telru_call_discard(call, e);
     return TELRU_OK;
@@ -49,16 +52,16 @@ typedef bool (*item_test)(const telru_item *item, void *arg);
 static bool remove_matches(cache_call *call, item_test match, void *arg, size_t *removed)
 {
     bool all_went = true;
-    entry *next =
-        telru_shard_step(call, order_start(call->shard, TELRU_MRU_FIRST), TELRU_MRU_FIRST);
+    entry *next = telru_shard_step(call, call->shard, order_start(call->shard, TELRU_MRU_FIRST),
+                                   TELRU_MRU_FIRST);
     while (next) {
         entry *const e = next;
         const telru_item item = entry_item(e);
-        telru_callback_begin(call);
+        telru_callback_begin(call, call->shard);
         const bool matches = match(&item, arg);
-        telru_callback_end(call);
-        next = telru_shard_step(call, &e->node.link, TELRU_MRU_FIRST);
-        if (matches && telru_shard_remove(call, e, TELRU_REMOVED) == TELRU_OK)
+        telru_callback_end(call, call->shard);
+        next = telru_shard_step(call, call->shard, &e->node.link, TELRU_MRU_FIRST);
+        if (matches && telru_shard_remove(call, call->shard, e, TELRU_REMOVED) == TELRU_OK)
             ++*removed;
         else if (matches)
             all_went = false;
@@ -121,7 +124,7 @@ telru_status telru_flush(telru_cache *cache)
     while (telru_next_shard(&call)) {
         telru_overrule_all_loads(cache, call.shard, TELRU_FLUSHED);
         if (status == TELRU_OK)
-            status = telru_shard_empty(&call, TELRU_FLUSHED);
+            status = telru_shard_empty(&call, call.shard, TELRU_FLUSHED);
         telru_resize_tables(cache, call.shard, true);
     }
     telru_call_end(&call);

@@ -4,13 +4,18 @@
  * When a limit falls too low for the shards, they merge: those at `first`, `first + stride` and so
  * on become the one at `first`.
  */
+#include "core/blocks.h"
+#include "core/budget.h"
 #include "core/compact.h"
-#include "core/empty.h"
-#include "core/held.h"
+#include "core/evict.h"
+#include "core/flush.h"
+#include "core/lifetime.h"
 #include "core/limits.h"
-#include "core/loads.h"
-#include "core/sweep.h"
-#include "core/tables.h"
+#include "core/load_table.h"
+#include "core/locking.h"
+#include "core/release.h"
+#include "core/resizing.h"
+#include "core/shard.h"
 
 static amount total_used(const telru_cache *cache)
 {
@@ -44,10 +49,8 @@ static telru_status evict_to_fit(cache_call *call, amount limit)
     if (!is_soft || result != ROOM_LACKING)
         return room_status(result);
     telru_status status = TELRU_OK;
-    for (size_t i = 0; limit.count == 0 && status == TELRU_OK && i < shard_count(cache); i++) {
-        call->shard = &cache->shards[i];
-        status = telru_shard_empty(call, TELRU_EVICTED);
-    }
+    for (size_t i = 0; limit.count == 0 && status == TELRU_OK && i < shard_count(cache); i++)
+        status = telru_shard_empty(call, &cache->shards[i], TELRU_EVICTED);
     return status;
 }
 
@@ -59,10 +62,8 @@ static void move_to_shard(cache_call *call, entry *e, cache_shard *from, cache_s
         telru_expiry_move(&from->expiry, &into->expiry, e);
     const uint32_t timer = entry_timer(e);
     entry_set_position(e, 0, queue);
-    call->shard = from;
-    telru_shard_unlink(call, e);
-    call->shard = into;
-    telru_shard_link(call, e, (entry_place){after, queue}, NEVER_EXPIRES);
+    telru_shard_unlink(call, from, e);
+    telru_shard_link(call, into, e, (entry_place){after, queue}, NEVER_EXPIRES);
     entry_set_position(e, timer, queue);
 }
 
@@ -179,7 +180,7 @@ static telru_status set_limits(telru_cache *cache, const size_t *capacity,
     telru_call_unlock(&call);
     if (uses(&call, USES_SHARDS))
         telru_resume_sweeps(cache);
-    const bool has_evicted = call.first_departed != NULL;
+    const bool has_evicted = call.first_to_delete != NULL;
     telru_call_end(&call);
     if (has_evicted || (is_lowered && status == TELRU_OK))
         telru_give_memory_back(cache);

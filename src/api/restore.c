@@ -4,9 +4,15 @@
  * The file has the newest entry first, and each is added as the oldest. So it is read as a stream,
  * and what does not fit is what was oldest.
  */
-#include "core/loads.h"
-#include "core/store.h"
-#include "core/sweep.h"
+#include "core/blocks.h"
+#include "core/budget.h"
+#include "core/callback.h"
+#include "core/lifetime.h"
+#include "core/load_table.h"
+#include "core/locking.h"
+#include "core/put.h"
+#include "core/release.h"
+#include "core/shard.h"
 #include "os/file.h"
 #include "parts/snapshot.h"
 
@@ -65,8 +71,8 @@ static bool plan_addition(restoration *r, cache_call *call, const hashed_key *ke
         return true;
     plan->old = telru_shard_find(call, key);
     plan->need = plan->old ? extra_room(plan->old, plan->weight) : (amount){1, plan->weight};
-    return (!plan->old || telru_is_expired(call, plan->old)) && !find_load(call, key) &&
-           telru_budget_fits(call, plan->need);
+    return (!plan->old || telru_is_expired(call, call->shard, plan->old)) &&
+           !find_load(call, call->shard, key) && telru_budget_fits(call, plan->need);
 }
 
 /* A record that is passed over is no failure. */
@@ -83,15 +89,16 @@ static telru_status add_as_oldest(restoration *r, cache_call *call, const hashed
     if (!e)
         return TELRU_NO_MEMORY;
     e->node.weight = plan.weight;
-    if ((plan.old && telru_is_refused(call, plan.old, TELRU_EXPIRED)) ||
+    if ((plan.old && telru_is_refused(call, call->shard, plan.old, TELRU_EXPIRED)) ||
         !telru_budget_reserve(call, plan.need, call->cache->limit)) {
         telru_call_discard(call, e);
         return TELRU_OK;
     }
     if (plan.old)
-        telru_shard_drop(call, plan.old, TELRU_EXPIRED);
-    telru_shard_link(
-        call, e, (entry_place){list_oldest(&call->shard->queues[QUEUE_MAIN]), QUEUE_MAIN}, times);
+        telru_shard_drop(call, call->shard, plan.old, TELRU_EXPIRED);
+    telru_shard_link(call, call->shard, e,
+                     (entry_place){list_oldest(&call->shard->queues[QUEUE_MAIN]), QUEUE_MAIN},
+                     times);
     return TELRU_OK;
 }
 

@@ -4,8 +4,13 @@
  * Each shard's live entries are listed and held under its lock, and written once it is unlocked. A
  * held copy never changes, so nothing else needs copying.
  */
+#include "core/blocks.h"
+#include "core/budget.h"
 #include "core/held.h"
-#include "core/sweep.h"
+#include "core/lifetime.h"
+#include "core/locking.h"
+#include "core/release.h"
+#include "core/shard.h"
 #include "os/file.h"
 #include "parts/snapshot.h"
 
@@ -41,7 +46,7 @@ static entry *hold_for_save(const cache_call *call, entry *e)
 static unsigned rank_of(const cache_call *call, const entry *e)
 {
     const bool is_young = entry_queue(e) == QUEUE_WINDOW || entry_queue(e) == QUEUE_SMALL;
-    return uses(call, USES_ADAPTIVE) ? (USES_MASK - entry_uses(e)) / ONE_USE * 2 + is_young : 0;
+    return uses(call, USES_ADAPTIVE) ? (HITS_MASK - entry_hits(e)) / ONE_HIT * 2 + is_young : 0;
 }
 
 static bool list_shard(cache_call *call, shard_listing *listing)
@@ -56,8 +61,9 @@ static bool list_shard(cache_call *call, shard_listing *listing)
     listing->room = shard->used.count;
     if (shard->expiry.count != 0) /* the coarse clock would lengthen what is left */
         (void)telru_call_now(call, TIME_PRECISE);
-    for (entry *e = telru_shard_step(call, order_start(shard, TELRU_MRU_FIRST), TELRU_MRU_FIRST); e;
-         e = telru_shard_step(call, &e->node.link, TELRU_MRU_FIRST)) {
+    for (entry *e = telru_shard_step(call, call->shard, order_start(shard, TELRU_MRU_FIRST),
+                                     TELRU_MRU_FIRST);
+         e; e = telru_shard_step(call, call->shard, &e->node.link, TELRU_MRU_FIRST)) {
         entry *const held = hold_for_save(call, e);
         if (!held)
             return false;

@@ -1,6 +1,6 @@
 /* The figures that describe a cache. */
+#include "core/locking.h"
 #include "core/shard.h"
-#include "core/sweep.h"
 #include "parts/growable.h"
 
 /* Several shards' own counts could add up to more than the limit while entries come and go, so

@@ -1,6 +1,8 @@
 /* Traversals that run to their end within one call: walk, the folds and to_array. */
+#include "core/callback.h"
+#include "core/locking.h"
+#include "core/release.h"
 #include "core/shard.h"
-#include "core/sweep.h"
 
 typedef int (*visitor)(const telru_item *item, void *arg);
 
@@ -13,13 +15,13 @@ static telru_status traverse(const telru_cache *cache, telru_order order, visito
     call.sweeps_backwards = order == TELRU_LRU_FIRST;
     bool stopped = false;
     while (!stopped && telru_next_shard(&call)) {
-        telru_callback_begin(&call);
-        const entry *e = telru_shard_step(&call, order_start(call.shard, order), order);
-        for (; e && !stopped; e = telru_shard_step(&call, &e->node.link, order)) {
+        telru_callback_begin(&call, call.shard);
+        const entry *e = telru_shard_step(&call, call.shard, order_start(call.shard, order), order);
+        for (; e && !stopped; e = telru_shard_step(&call, call.shard, &e->node.link, order)) {
             const telru_item item = entry_item(e);
             stopped = visit(&item, arg) != 0;
         }
-        telru_callback_end(&call);
+        telru_callback_end(&call, call.shard);
     }
     telru_end_sweep(&call);
     telru_call_end(&call);

@@ -1,6 +1,11 @@
 /* The calls that change a present entry in one step: update and touch. */
-#include "core/store.h"
-#include "core/sweep.h"
+#include "core/budget.h"
+#include "core/callback.h"
+#include "core/lifetime.h"
+#include "core/locking.h"
+#include "core/put.h"
+#include "core/release.h"
+#include "core/shard.h"
 
 typedef telru_action (*update_step)(const telru_item *present, void **value, telru_put_options *how,
                                     void *arg);
@@ -45,9 +50,9 @@ telru_status telru_update(telru_cache *cache, const void *key, size_t key_len, u
         padded.how.weight = telru_given_weight(&call, e);
         padded.how.value_size = telru_value_size_of(&call, e);
     }
-    telru_callback_begin(&call);
+    telru_callback_begin(&call, call.shard);
     const telru_action action = step(e ? &present : NULL, &value, &padded.how, arg);
-    telru_callback_end(&call);
+    telru_callback_end(&call, call.shard);
     if (action == TELRU_STORE)
         status = store_update(&call, &hashed, value, &padded);
     else if (action == TELRU_DROP)
@@ -74,7 +79,7 @@ telru_status telru_touch(telru_cache *cache, const void *key, size_t key_len, ui
     } else if (!telru_reserve_timer(&call, e, times)) {
         status = TELRU_NO_MEMORY;
     } else {
-        telru_set_times(&call, e, times);
+        telru_set_times(&call, call.shard, e, times);
         telru_shard_promote(&call, e);
     }
     telru_call_end(&call);

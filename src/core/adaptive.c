@@ -51,20 +51,20 @@ void telru_adaptive_count(cache_shard *shard, const entry *e, bool joins)
 void telru_adaptive_use(entry *e, bool beside_readers)
 {
     uint32_t state = LOAD_RELAXED(&e->state);
-    const bool has_room = (state & USES_MASK) != USES_MASK;
+    const bool has_room = (state & HITS_MASK) != HITS_MASK;
     if (!beside_readers)
-        entry_add_to_state(e, has_room * (uint32_t)ONE_USE);
+        entry_add_to_state(e, has_room * (uint32_t)ONE_HIT);
     else if (has_room) /* a use that loses the race is not missed */
-        (void)atomic_compare_exchange_weak_explicit(&e->state, &state, state + ONE_USE,
+        (void)atomic_compare_exchange_weak_explicit(&e->state, &state, state + ONE_HIT,
                                                     memory_order_relaxed, memory_order_relaxed);
 }
 
 /* Makes the entry the newest of the main queue: one use poorer, or with none if it was young. */
 static void requeue(cache_shard *shard, entry *e)
 {
-    ASSERT(entry_uses(e) != 0);
+    ASSERT(entry_hits(e) != 0);
     const queue_name from = entry_queue(e);
-    entry_add_to_state(e, 0U - (from == QUEUE_MAIN ? ONE_USE : entry_uses(e)));
+    entry_add_to_state(e, 0U - (from == QUEUE_MAIN ? ONE_HIT : entry_hits(e)));
     telru_adaptive_count(shard, e, false);
     list_remove(&e->node.link);
     list_insert(&shard->queues[QUEUE_MAIN], &e->node.link);
@@ -108,7 +108,7 @@ static NEVER_INLINE bool readmit(cache_shard *shard, uint32_t hash, unsigned slo
     /* The main queue is at its share. In a loop, keeping what it has beats replacing it. */
     for (int look = 0; look < ADMISSION_LOOKS; look++) {
         entry *const e = queue_oldest(&shard->queues[QUEUE_MAIN], NULL);
-        if (!e || entry_uses(e) == 0)
+        if (!e || entry_hits(e) == 0)
             return true;
         requeue(shard, e);
     }
@@ -133,7 +133,7 @@ void telru_adaptive_trim_window(cache_shard *shard)
         list_remove(&e->node.link);
         list_insert(&shard->queues[QUEUE_SMALL], &e->node.link);
         entry_set_position(e, entry_timer(e), QUEUE_SMALL);
-        entry_add_to_state(e, 0U - entry_uses(e));
+        entry_add_to_state(e, 0U - entry_hits(e));
         shard->window_count--;
         prefetch_entry(entry_of_link(list_oldest(&shard->queues[QUEUE_WINDOW])->newer));
     }
@@ -149,10 +149,10 @@ entry *telru_adaptive_victim(cache_shard *shard, const entry *spared, queue_name
         entry *const young = small ? small : window;
         entry *const e =
             !old || (young && young_are_over(shard, destination, by_weight)) ? young : old;
-        if (!e || e == window || entry_uses(e) == 0)
+        if (!e || e == window || entry_hits(e) == 0)
             return e;
         if (requeues == MOST_REQUEUES) { /* all are in use, so an unproven entry goes instead */
-            if (small && entry_uses(small) == 0)
+            if (small && entry_hits(small) == 0)
                 return small;
             return window ? window : e;
         }

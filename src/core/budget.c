@@ -104,20 +104,20 @@ void telru_cancel_reservation(cache_call *call)
     call->reservation = (amount){0, 0};
 }
 
-void telru_budget_spend(cache_call *call, const entry *e)
+void telru_budget_spend(cache_call *call, cache_shard *shard, const entry *e)
 {
-    amount_add(&call->shard->used, 1, e->node.weight);
+    amount_add(&shard->used, 1, e->node.weight);
     if (uses(call, USES_SHARDS))
         amount_subtract(&call->reservation, 1, e->node.weight);
     if (uses(call, USES_KEEP_HELD) && entry_other_holders(e) != 0)
-        amount_add(&call->shard->held, 1, e->node.weight);
+        amount_add(&shard->held, 1, e->node.weight);
 }
 
-void telru_budget_refund(cache_call *call, const entry *e)
+void telru_budget_refund(cache_call *call, cache_shard *shard, const entry *e)
 {
-    amount_subtract(&call->shard->used, 1, e->node.weight);
+    amount_subtract(&shard->used, 1, e->node.weight);
     if (uses(call, USES_SHARDS))
         amount_add(&call->reservation, 1, e->node.weight);
     if (uses(call, USES_KEEP_HELD) && entry_other_holders(e) != 0)
-        amount_subtract(&call->shard->held, 1, e->node.weight);
+        amount_subtract(&shard->held, 1, e->node.weight);
 }

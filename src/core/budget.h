@@ -32,7 +32,7 @@ bool telru_budget_reserve(cache_call *call, amount need, amount ceiling);
 void telru_cancel_reservation(cache_call *call);
 
 /* These count an entry into and out of the shard. The first needs a reservation. */
-void telru_budget_spend(cache_call *call, const entry *e);
-void telru_budget_refund(cache_call *call, const entry *e);
+void telru_budget_spend(cache_call *call, cache_shard *shard, const entry *e);
+void telru_budget_refund(cache_call *call, cache_shard *shard, const entry *e);
 
 #endif

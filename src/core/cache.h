@@ -42,7 +42,7 @@ typedef struct {
     uint64_t weight;
 } amount;
 
-/* The entries that hold the keys of a shard's loads: see loads.h. */
+/* The entries that hold the keys of a shard's loads: see load_table.h. */
 typedef struct {
     bucket_table table;
     size_t count;
@@ -64,9 +64,9 @@ typedef struct {
     /* What a put writes besides. */
     amount used;
     spare_blocks spares;
-    _Atomic(entry *) returned;    /* a short chain of blocks, freed without the lock; or NULL */
-    _Atomic uint32_t young_share; /* the adaptive policy's target: see adaptive.c */
-    _Atomic uint32_t last_ghost;  /* the hash of the key that moved it last */
+    _Atomic(entry *) incoming_spares; /* a short chain of blocks, freed without the lock; or NULL */
+    _Atomic uint32_t young_share;     /* the adaptive policy's target: see adaptive.c */
+    _Atomic uint32_t last_ghost;      /* the hash of the key that moved it last */
     size_t window_count;
     expiry_set expiry; /* of which only the start */
 
@@ -85,9 +85,10 @@ typedef struct {
     uint64_t loads;
     uint64_t load_failures;
     load_table open_loads;
-    amount held;      /* with keep_held, the entries that have a handle */
-    entry *postponed; /* with keep_held, what the running callback has released: see held.c */
-    entry *deferred;  /* without, those whose last handles were released by the running callback */
+    amount held;            /* with keep_held, the entries that have a handle */
+    entry *handles_to_drop; /* with keep_held, what the running callback has released: see held.c */
+    entry *released_in_callback; /* without, those whose last handles were released by the running
+                                    callback */
     /* The thread that is running a callback with the lock held, or 0. Any thread may read it. */
     _Atomic uintptr_t callback_thread;
 } cache_shard;
@@ -131,6 +132,11 @@ static inline size_t shard_count(const telru_cache *cache)
 static inline size_t shard_for(const telru_cache *cache, uint32_t hash)
 {
     return hash / (UINT32_MAX / TELRU_MAX_SHARDS + 1) & (shard_count(cache) - 1);
+}
+
+static inline cache_shard *shard_of(telru_cache *cache, const entry *e)
+{
+    return &cache->shards[shard_for(cache, node_hash(&e->node))];
 }
 
 static inline bool is_within(amount part, amount whole)

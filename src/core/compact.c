@@ -1,7 +1,8 @@
 #include "core/compact.h"
 
-#include "core/shard.h"
-#include "core/sweep.h"
+#include "core/blocks.h"
+#include "core/budget.h"
+#include "core/locking.h"
 
 /* At this rate a pass is over before a tenth of the heap has been stored anew. */
 enum { BYTES_AN_EFFORT = 2, LEAST_EFFORT = 64, MOST_EFFORT = 1 << 15 };
@@ -11,7 +12,7 @@ static void move_entry(const cache_call *call, entry *e)
 {
     cache_shard *const shard = call->shard;
     const hashed_key key = entry_key(e);
-    ASSERT(is_alone(call) && entry_other_holders(e) == 0 &&
+    ASSERT(is_alone(call, call->shard) && entry_other_holders(e) == 0 &&
            shard == &call->cache->shards[shard_for(call->cache, key.hash)]);
     const size_t room = telru_room_of(call, e);
     entry *const moved = telru_memory_take(&call->cache->memory, room, key.hash);
@@ -19,7 +20,7 @@ static void move_entry(const cache_call *call, entry *e)
         return;
     moved->node = e->node;
     moved->position = e->position;
-    entry_add_to_state(moved, entry_uses(e));
+    entry_add_to_state(moved, entry_hits(e));
     memcpy(moved->key, e->key, room);
     if (uses(call, USES_COPIES))
         moved->node.value = moved->key + copy_offset(key.len);

@@ -35,6 +35,10 @@ room_result telru_make_room(cache_call *call, amount need, const entry *old,
 room_result telru_evict_from_any(cache_call *call, const entry *spared);
 
 /* Fetches a future victim's bucket, and the victim after it, which it returns. */
-list_link *telru_prefetch_victim(const cache_call *call, queue_name queue, list_link *victim);
+list_link *telru_prefetch_victim(const cache_call *call, const cache_shard *shard, queue_name queue,
+                                 list_link *victim);
+
+/* Whether evictions could bring the whole cache down to `most`. Every shard must be locked. */
+bool telru_can_shrink_to(cache_call *call, const entry *spared, amount most);
 
 #endif

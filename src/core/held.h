@@ -1,8 +1,13 @@
-/* Handles, and the entries that keep_held keeps from eviction while they have one. */
+/*
+ * Handles, and the entries that keep_held keeps from eviction while they have one.
+ *
+ * With keep_held a shard counts its held entries, and sets aside those that eviction meets. So a
+ * handle is then released under the shard's lock.
+ */
 #ifndef TELRU_HELD_H
 #define TELRU_HELD_H
 
-#include "core/evict.h"
+#include "core/call.h"
 
 static inline bool is_kept(const cache_call *call, const entry *e)
 {
@@ -21,24 +26,19 @@ entry *telru_hold(const cache_call *call, entry *e);
 /* Records a lookup that found `e`, or NULL, and gives a handle to it. */
 telru_status telru_hold_found(cache_call *call, entry *e, entry **out);
 
-/* With keep_held, lets go of a handle. The call must have begun, and hold no lock of its own. */
+/* With keep_held, lets go of a handle. The call must have begun and hold no lock of its own, and
+ * the caller ends it. */
 void telru_release_kept(cache_call *call, entry *e);
 
-/* Follows each callback. */
-void telru_take_over_postponed(cache_call *call);
+/* Drops the handles that a call's callbacks have left to it, once no lock is held. Returns the
+ * chain `to_delete`, with the entries added that have now lost their last holder. */
+entry *telru_drop_handles(telru_cache *cache, entry *first, entry *to_delete);
 
-/* Finishes what a call took over, once no lock is held. Returns the chain of `departed` entries,
- * with those that have now lost their last holder. */
-entry *telru_release_postponed(telru_cache *cache, entry *first, entry *departed);
+/* Does the same for a call that has every shard locked. */
+void telru_drop_handles_now(cache_call *call);
 
 /* What eviction cannot free in the shard: `spared`, which may be NULL, and the held entries. That
- * counts those too which have expired, and so could go. */
-amount telru_kept_in_shard(const cache_call *call, const entry *spared);
-
-/* Whether evictions could bring the whole cache down to `most`. Every shard must be locked. */
-bool telru_can_shrink_to(cache_call *call, const entry *spared, amount most);
-
-/* Tells whether evictions could make this much room. It evicts nothing. */
-room_result telru_check_room(cache_call *call, const entry *spared, amount need);
+ * includes held entries which have expired, although those could go. */
+amount telru_kept_in_shard(const cache_call *call, const cache_shard *shard, const entry *spared);
 
 #endif

@@ -35,42 +35,34 @@ void telru_shard_use(cache_call *call, entry *e);
 void telru_shard_promote(const cache_call *call, entry *e);
 
 /* Makes the entry the newest of a queue. */
-void telru_shard_requeue(const cache_call *call, entry *e, queue_name queue);
+void telru_shard_requeue(const cache_call *call, cache_shard *shard, entry *e, queue_name queue);
 
 /* The next entry after `link`, which may be a queue's own; or NULL. The second skips the expired.
  */
 entry *telru_order_step(cache_shard *shard, const list_link *link, telru_order order);
-entry *telru_shard_step(cache_call *call, const list_link *link, telru_order order);
-
-/* An entry that is in no shard yet, or NULL. The caller is its one holder. In a copying cache it
- * has a copy of the `size` bytes at `value`. */
-entry *telru_new_entry(const cache_call *call, const hashed_key *key, const void *value,
-                       size_t size);
+entry *telru_shard_step(cache_call *call, cache_shard *shard, const list_link *link,
+                        telru_order order);
 
 /* Adds the entry to the index, the order and the expiry. Its room must have been reserved. */
-void telru_shard_link(cache_call *call, entry *e, entry_place place, expiry_times times);
+void telru_shard_link(cache_call *call, cache_shard *shard, entry *e, entry_place place,
+                      expiry_times times);
 
 /* Fetches what unlinking the entry will write to. */
 void telru_prefetch_neighbours(const cache_shard *shard, const entry *e);
 
 /* Undoes telru_shard_link(). The cache's hold passes to the caller. */
-void telru_shard_unlink(cache_call *call, entry *e);
+void telru_shard_unlink(cache_call *call, cache_shard *shard, entry *e);
 
 /* Ends the cache's hold on an entry that is in no shard. Its last holder releases its value. */
-void telru_shard_retire(cache_call *call, entry *e, telru_reason reason);
-
-/* Asks before_remove. */
-bool telru_is_refused(cache_call *call, const entry *e, telru_reason reason);
+void telru_shard_retire(cache_call *call, cache_shard *shard, entry *e, telru_reason reason);
 
 /* These unlink and retire an entry. The second asks before_remove first. */
-void telru_shard_drop(cache_call *call, entry *e, telru_reason reason);
-telru_status telru_shard_remove(cache_call *call, entry *e, telru_reason reason);
+void telru_shard_drop(cache_call *call, cache_shard *shard, entry *e, telru_reason reason);
+telru_status telru_shard_remove(cache_call *call, cache_shard *shard, entry *e,
+                                telru_reason reason);
 
 /* What telru_remove() does. The key may be borrowed from the entry. */
 telru_status telru_shard_remove_key(cache_call *call, const hashed_key *key);
-
-/* Frees the blocks that the shard keeps for reuse. */
-void telru_drop_spare_blocks(telru_cache *cache, cache_shard *shard);
 
 /* The shard must be locked. */
 telru_stats telru_shard_stats(const cache_shard *shard);

@@ -1,5 +1,7 @@
 #include "core/waiters.h"
 
+#include "core/locking.h"
+
 /* It lives on the blocked thread's stack. Those of the whole cache are on one list, so a thread can
  * see that its wait would close a cycle. */
 typedef struct blocked_caller {
@@ -71,7 +73,7 @@ load_result telru_block_on_load(cache_call *call, telru_load *load)
 
 void telru_add_waiter(const cache_call *call, telru_load *load, telru_waiter *waiter)
 {
-    ASSERT(is_alone(call) && load->is_listed);
+    ASSERT(is_alone(call, call->shard) && load->is_listed);
     load->is_joined = true;
     lock_waiters(call->cache);
     state_of(waiter)->cache = call->cache;

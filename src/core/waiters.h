@@ -6,7 +6,7 @@
 #ifndef TELRU_WAITERS_H
 #define TELRU_WAITERS_H
 
-#include "core/loads.h"
+#include "core/load_table.h"
 
 typedef struct {
     telru_status status;

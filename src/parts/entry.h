@@ -13,10 +13,10 @@
 /* The parts of an entry's `state`. Its holders are the cache, while it is in a shard, and its
  * handles. A holder is added only inside the shard, and dropped anywhere. */
 enum {
-    KIND_MASK = 0x1f,         /* where its block came from: see memory.h */
-    RELEASE_POSTPONED = 0x20, /* see held.c */
-    ONE_USE = 0x40,           /* the adaptive policy's counter */
-    USES_MASK = 0xc0,
+    KIND_MASK = 0x1f,          /* where its block came from: see memory.h */
+    HAS_HANDLE_TO_DROP = 0x20, /* see held.c */
+    ONE_HIT = 0x40,            /* the adaptive policy's counter */
+    HITS_MASK = 0xc0,
     ONE_HOLDER = 0x100, /* for each holder but the first */
     MOST_HANDLES = 1 << 23
 };
@@ -131,9 +131,9 @@ static inline void entry_copy_value(entry *e, size_t key_len, const void *data, 
     e->node.value = copy;
 }
 
-static inline uint32_t entry_uses(const entry *e)
+static inline uint32_t entry_hits(const entry *e)
 {
-    return LOAD_RELAXED(&e->state) & USES_MASK;
+    return LOAD_RELAXED(&e->state) & HITS_MASK;
 }
 
 static inline uint32_t entry_other_holders(const entry *e)

@@ -1,6 +1,6 @@
 /* Keeping a shard's index, timers and ghosts at a size that suits its entries. */
-#ifndef TELRU_TABLES_H
-#define TELRU_TABLES_H
+#ifndef TELRU_RESIZING_H
+#define TELRU_RESIZING_H
 
 #include "core/call.h"
 

@@ -4,8 +4,8 @@
  * A load is listed from when it opens until it ends or is overruled. Its key's shard guards it, but
  * for its waiters.
  */
-#ifndef TELRU_LOADS_H
-#define TELRU_LOADS_H
+#ifndef TELRU_LOAD_TABLE_H
+#define TELRU_LOAD_TABLE_H
 
 #include "core/call.h"
 
@@ -30,18 +30,20 @@ telru_load *telru_look_up_load(const cache_shard *shard, hashed_key key,
 void telru_overrule_all_loads(telru_cache *cache, cache_shard *shard, telru_reason reason);
 void telru_move_loads(telru_cache *cache, cache_shard *from, cache_shard *into);
 
-static inline telru_load *find_load(const cache_call *call, const hashed_key *key)
+static inline telru_load *find_load(const cache_call *call, const cache_shard *shard,
+                                    const hashed_key *key)
 {
-    if (!uses(call, USES_PENDING) || LIKELY(call->shard->open_loads.count == 0))
+    if (!uses(call, USES_PENDING) || LIKELY(shard->open_loads.count == 0))
         return NULL;
-    return telru_look_up_load(call->shard, *key, custom_equality(call));
+    return telru_look_up_load(shard, *key, custom_equality(call));
 }
 
 /* Keeps the load, if there is one, from storing its value. Later callers do not join it. */
-static inline void overrule_load(const cache_call *call, telru_load *load, telru_reason reason)
+static inline void overrule_load(const cache_call *call, cache_shard *shard, telru_load *load,
+                                 telru_reason reason)
 {
     if (UNLIKELY(load))
-        telru_unlist_load(call->cache, call->shard, load, reason);
+        telru_unlist_load(call->cache, shard, load, reason);
 }
 
 #endif

@@ -1,72 +1,71 @@
-#include "core/empty.h"
+#include "core/flush.h"
 
+#include "core/blocks.h"
 #include "core/shard.h"
 
-static telru_status empty_in_order(cache_call *call, telru_reason reason)
+static telru_status empty_in_order(cache_call *call, cache_shard *shard, telru_reason reason)
 {
-    cache_shard *const shard = call->shard;
     entry *next = telru_order_step(shard, order_start(shard, TELRU_MRU_FIRST), TELRU_MRU_FIRST);
     telru_status status = TELRU_OK;
     while (next && status == TELRU_OK) {
         entry *const e = next;
         next = telru_order_step(shard, &e->node.link, TELRU_MRU_FIRST);
-        status = telru_shard_remove(call, e, reason);
+        status = telru_shard_remove(call, shard, e, reason);
     }
     return status;
 }
 
 /* No callback may need the entries. */
-static void drop_and_free(cache_call *call, entry *const *entries, size_t count,
+static void drop_and_free(cache_call *call, cache_shard *shard, entry *const *entries, size_t count,
                           telru_reason reason)
 {
     for (size_t i = 0; i < count; i++)
-        telru_prefetch_neighbours(call->shard, entries[i]);
+        telru_prefetch_neighbours(shard, entries[i]);
     for (size_t i = 0; i < count; i++)
-        telru_shard_drop(call, entries[i], reason);
-    telru_call_discard_chain(call, call->first_departed);
-    call->first_departed = call->last_departed = NULL;
+        telru_shard_drop(call, shard, entries[i], reason);
+    telru_call_discard_chain(call, call->first_to_delete);
+    call->first_to_delete = call->last_to_delete = NULL;
 }
 
 /* If no callback can see the order, that of the index is far quicker: its cache misses overlap. A
  * cache that is being destroyed is never read again, so its entries need only be freed. */
-telru_status telru_shard_empty(cache_call *call, telru_reason reason)
+telru_status telru_shard_empty(cache_call *call, cache_shard *shard, telru_reason reason)
 {
     const telru_options *const options = &call->cache->options;
     if (options->deleter || (options->before_remove && reason != TELRU_DESTROYED))
-        return empty_in_order(call, reason);
+        return empty_in_order(call, shard, reason);
     entry *entries[LISTED_AT_ONCE];
     index_cursor cursor = {0, NULL};
-    for (size_t count; call->shard->used.count != 0 &&
-                       (count = telru_index_list(&call->shard->index, &cursor, entries)) != 0;) {
+    for (size_t count; shard->used.count != 0 &&
+                       (count = telru_index_list(&shard->index, &cursor, entries)) != 0;) {
         for (size_t i = 0; reason == TELRU_DESTROYED && i < count; i++)
             telru_memory_free(&call->cache->memory, entries[i]);
         if (reason != TELRU_DESTROYED)
-            drop_and_free(call, entries, count, reason);
+            drop_and_free(call, shard, entries, count, reason);
     }
     return TELRU_OK;
 }
 
 /* Drops the entries that are held or outside the heap. Returns the size of the others' blocks. */
-static size_t drop_all_but_heap(cache_call *call)
+static size_t drop_all_but_heap(cache_call *call, cache_shard *shard)
 {
     entry *entries[LISTED_AT_ONCE];
     index_cursor cursor = {0, NULL};
     size_t bytes = 0;
-    for (size_t count; (count = telru_index_list(&call->shard->index, &cursor, entries)) != 0;) {
+    for (size_t count; (count = telru_index_list(&shard->index, &cursor, entries)) != 0;) {
         for (size_t i = 0; i < count; i++) {
             if (is_in_heap(entries[i]) && entry_other_holders(entries[i]) == 0)
                 bytes += block_size(entries[i]);
             else
-                drop_and_free(call, &entries[i], 1, TELRU_FLUSHED);
+                drop_and_free(call, shard, &entries[i], 1, TELRU_FLUSHED);
         }
     }
-    telru_drop_spare_blocks(call->cache, call->shard);
+    telru_drop_spare_blocks(call->cache, shard);
     return bytes;
 }
 
-static void forget_entries(cache_call *call)
+static void forget_entries(cache_call *call, cache_shard *shard)
 {
-    cache_shard *const shard = call->shard;
     if (uses(call, USES_SHARDS))
         amount_add(&call->reservation, shard->used.count, shard->used.weight);
     shard->used = shard->young = (amount){0, 0};
@@ -85,11 +84,11 @@ void telru_empty_heap(cache_call *call)
     if (!cache->memory.heap)
         return;
     size_t bytes = 0;
-    for (call->shard = cache->shards; call->shard != end; call->shard++)
-        bytes += drop_all_but_heap(call);
+    for (cache_shard *shard = cache->shards; shard != end; shard++)
+        bytes += drop_all_but_heap(call, shard);
     if (bytes != cache->memory.heap->used)
         return;
-    for (call->shard = cache->shards; call->shard != end; call->shard++)
-        forget_entries(call);
+    for (cache_shard *shard = cache->shards; shard != end; shard++)
+        forget_entries(call, shard);
     telru_memory_destroy(&cache->memory);
 }

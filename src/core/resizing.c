@@ -1,4 +1,4 @@
-#include "core/tables.h"
+#include "core/resizing.h"
 
 enum { REMOVALS_A_STEP = 8, PAGES_A_STEP = 4 };
 

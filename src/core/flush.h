@@ -1,11 +1,11 @@
 /* Emptying a shard. */
-#ifndef TELRU_EMPTY_H
-#define TELRU_EMPTY_H
+#ifndef TELRU_FLUSH_H
+#define TELRU_FLUSH_H
 
 #include "core/call.h"
 
 /* Removes every entry, most recently used first, until one is refused. */
-telru_status telru_shard_empty(cache_call *call, telru_reason reason);
+telru_status telru_shard_empty(cache_call *call, cache_shard *shard, telru_reason reason);
 
 /* Empties a large cache whose callbacks do not see that, by freeing its heap whole. Every shard
  * must be locked. If something else still needs the heap, it removes only some entries. */

@@ -1,6 +1,6 @@
-#include "core/loads.h"
+#include "core/load_table.h"
 
-#include "core/tables.h"
+#include "core/resizing.h"
 
 /* A few loads share the one bucket that needs no memory. Beyond that, each has about its own. */
 enum { LOADS_OVER_BUCKETS = 3, GROWTH = 8 };

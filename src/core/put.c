@@ -4,12 +4,17 @@
  *
  * Arguments may be borrowed from the entries that leave, so none is read after the first has.
  */
-#include "core/store.h"
+#include "core/put.h"
 
 #include "core/adaptive.h"
+#include "core/blocks.h"
+#include "core/budget.h"
 #include "core/evict.h"
-#include "core/loads.h"
-#include "core/sweep.h"
+#include "core/held.h"
+#include "core/lifetime.h"
+#include "core/load_table.h"
+#include "core/locking.h"
+#include "core/shard.h"
 
 telru_status telru_check_copy(const void *data, size_t size)
 {
@@ -99,7 +104,7 @@ static put_result add_key(cache_call *call, const hashed_key *key, const put_req
         telru_call_discard(call, e);
         return without_room(room);
     }
-    telru_shard_link(call, e, newest_place(call->shard, queue), times);
+    telru_shard_link(call, call->shard, e, newest_place(call->shard, queue), times);
     if (uses(call, USES_ADAPTIVE))
         telru_adaptive_trim_window(call->shard);
     return (put_result){TELRU_OK, false, e};
@@ -117,9 +122,9 @@ static bool can_reuse_entry(const cache_call *call, const entry *old, const entr
 static void reweigh(cache_call *call, entry *e, uint64_t weight)
 {
     telru_adaptive_count(call->shard, e, false);
-    telru_budget_refund(call, e);
+    telru_budget_refund(call, call->shard, e);
     e->node.weight = weight;
-    telru_budget_spend(call, e);
+    telru_budget_spend(call, call->shard, e);
     telru_adaptive_count(call->shard, e, true);
 }
 
@@ -131,22 +136,22 @@ static entry *take_over(cache_call *call, entry *old, entry *e, uint64_t weight,
         void *const value = e->node.value;
         e->node.value = old->node.value;
         old->node.value = value;
-        telru_shard_retire(call, e, reason);
+        telru_shard_retire(call, call->shard, e, reason);
         call->shard->changes++;
         e = old;
     }
     if (e == old) {
         reweigh(call, e, weight);
-        telru_set_times(call, e, times);
+        telru_set_times(call, call->shard, e, times);
         return e;
     }
     const entry_place place = entry_queue(old) == QUEUE_HELD
                                   ? newest_place(call->shard, QUEUE_MAIN)
                                   : (entry_place){old->node.link.newer, entry_queue(old)};
-    entry_add_to_state(e, entry_uses(old));
-    telru_shard_drop(call, old, reason);
+    entry_add_to_state(e, entry_hits(old));
+    telru_shard_drop(call, call->shard, old, reason);
     e->node.weight = weight;
-    telru_shard_link(call, e, place, times);
+    telru_shard_link(call, call->shard, e, place, times);
     return e;
 }
 
@@ -161,7 +166,7 @@ static put_result replace_value(cache_call *call, const hashed_key *key, entry *
         telru_weigh_put(call, is_refresh ? node_key_len(&old->node) : key->len, put, &weight);
     if (UNLIKELY(status != TELRU_OK))
         return (put_result){.status = status};
-    const bool is_live = !telru_is_expired(call, old);
+    const bool is_live = !telru_is_expired(call, call->shard, old);
     if (is_live && how->if_absent)
         return (put_result){.status = TELRU_EXISTS};
     const expiry_times times = telru_times_from_now(
@@ -215,11 +220,11 @@ put_result telru_store(cache_call *call, const hashed_key *key, const put_reques
     if (uses(call, USES_SHARDS))
         prefetch_for_put(call->shard, key->hash);
     entry *const old = telru_shard_find(call, key);
-    telru_load *const load = find_load(call, key);
+    telru_load *const load = find_load(call, call->shard, key);
     const put_result result =
         old ? replace_value(call, key, old, put, path) : add_key(call, key, put, path);
     if (result.stored)
-        overrule_load(call, load, TELRU_REPLACED);
+        overrule_load(call, call->shard, load, TELRU_REPLACED);
     if (uses(call, USES_COMPACT) && result.stored && result.stored != old)
         call->stored += block_room(result.stored);
     if (path == GENERAL_PATH && leaves_stale_value(result) && put->how->or_remove &&
@@ -244,4 +249,32 @@ put_result telru_store_waiting(cache_call *call, const hashed_key *key, const pu
     }
     ASSERT(!result.needs_other_shards);
     return result;
+}
+
+telru_status telru_read_put_options(const telru_cache *cache, const void *value,
+                                    const telru_put_options *how, telru_put_options *chosen)
+{
+    *chosen = PLAIN_PUT;
+    if (!growable_read(chosen, PUT_OPTIONS_SIZES, how) ||
+        !is_all_zero(chosen->reserved, sizeof chosen->reserved))
+        return TELRU_INVALID;
+    const bool is_malformed = value ? !how : chosen->value_size != 0;
+    return cache->options.copy_values && is_malformed ? TELRU_INVALID : TELRU_OK;
+}
+
+entry *telru_hold_same_value(const cache_call *call, const hashed_key *key, const put_request *put)
+{
+    entry *const e = telru_shard_find(call, key);
+    return e && telru_holds_same_value(call, e, put) ? telru_hold(call, e) : NULL;
+}
+
+telru_status telru_carry_value(const cache_call *call, const hashed_key *key,
+                               const put_request *put, entry **out)
+{
+    const telru_status status =
+        uses(call, USES_COPIES) ? telru_check_copy(put->value, put->size) : TELRU_OK;
+    if (status != TELRU_OK)
+        return status;
+    *out = telru_new_entry(call, key, put->value, put->size);
+    return *out ? TELRU_OK : TELRU_NO_MEMORY;
 }

@@ -1,0 +1,134 @@
+#include "core/blocks.h"
+
+#include "core/budget.h"
+#include "core/locking.h"
+
+/* A shard keeps only the blocks of its own keys. */
+static NEVER_INLINE void give_blocks(telru_cache *cache, cache_shard *shard, entry *first)
+{
+    while (first) {
+        entry *const e = first;
+        first = entry_next(e);
+        if (shard == &cache->shards[shard_for(cache, node_hash(&e->node))])
+            memory_give(&cache->memory, &shard->spares, e);
+        else
+            telru_memory_free(&cache->memory, e);
+    }
+}
+
+void telru_call_discard_chain(const cache_call *call, entry *first)
+{
+    ASSERT(!first || !uses(call, USES_LOCKS) || is_alone(call, call->shard));
+    if (first)
+        give_blocks(call->cache, uses(call, USES_SHARDS) ? call->shard : call->cache->shards,
+                    first);
+}
+
+void telru_call_discard(const cache_call *call, entry *e)
+{
+    entry_set_next(e, NULL);
+    telru_call_discard_chain(call, e);
+}
+
+void telru_call_dispose(cache_call *call, entry *e)
+{
+    ASSERT(entry_has_left(e));
+    if (!call->cache->options.deleter && !uses(call, USES_SHARDS | USES_GENERAL_PATH)) {
+        ASSERT(is_alone(call, call->shard));
+        memory_give(&call->cache->memory, &call->shard->spares, e);
+        return;
+    }
+    entry_set_next(e, NULL);
+    if (call->last_to_delete)
+        entry_set_next(call->last_to_delete, e);
+    else
+        call->first_to_delete = e;
+    call->last_to_delete = e;
+}
+
+/* A few small blocks go back to a shard without its lock, for its next put to pick up. */
+static bool send_as_spares(cache_shard *shard, entry *first)
+{
+    size_t count = 0;
+    for (const entry *e = first; e; e = entry_next(e)) {
+        if (++count > MOST_SPARES / 2 || block_room(e) > SMALL_ROOM)
+            return false;
+    }
+    entry *none = NULL;
+    return atomic_compare_exchange_strong_explicit(&shard->incoming_spares, &none, first,
+                                                   memory_order_release, memory_order_relaxed);
+}
+
+/* No lock may be held. */
+NEVER_INLINE void telru_free_unlocked(telru_cache *cache, entry *first)
+{
+    enum { FREED_AT_ONCE = 256 }; /* so that a large flush does not hold up other threads again */
+    while (first) {
+        const uint32_t hash = node_hash(&first->node);
+        if (send_as_spares(&cache->shards[shard_for(cache, hash)], first))
+            return;
+        cache_call call = call_on(cache, CALL_READS, GENERAL_PATH);
+        (void)telru_call_enter_for(&call, hash);
+        for (size_t i = 0; first && i < FREED_AT_ONCE; i++) {
+            entry *const e = first;
+            first = entry_next(e);
+            telru_call_discard(&call, e);
+        }
+        telru_call_unlock(&call);
+    }
+}
+
+static void collect_incoming_spares(telru_cache *cache, cache_shard *shard)
+{
+    /* Other threads only ever change it from NULL. */
+    entry *const first = atomic_load_explicit(&shard->incoming_spares, memory_order_acquire);
+    if (first) {
+        STORE_RELAXED(&shard->incoming_spares, NULL);
+        give_blocks(cache, shard, first);
+    }
+}
+
+void telru_drop_spare_blocks(telru_cache *cache, cache_shard *shard)
+{
+    collect_incoming_spares(cache, shard);
+    telru_memory_drop_spares(&cache->memory, &shard->spares);
+}
+
+entry *telru_new_entry(const cache_call *call, const hashed_key *key, const void *value,
+                       size_t size)
+{
+    ASSERT(is_alone(call, call->shard));
+    if (uses(call, USES_LOCKS))
+        collect_incoming_spares(call->cache, call->shard);
+    entry *const e = memory_take(&call->cache->memory, &call->shard->spares,
+                                 telru_room_needed(call, key->len, size), key->hash,
+                                 uses(call, USES_BYTE_COUNTS));
+    if (UNLIKELY(!e))
+        return NULL;
+    key_copy(e->key, key->bytes, key->len);
+    if (uses(call, USES_COPIES))
+        entry_copy_value(e, key->len, value, size);
+    else
+        e->node.value = unconst(value);
+    node_init(&e->node, key->len, key->hash);
+    entry_mark_left(e, TELRU_EVICTED);
+    return e;
+}
+
+void *telru_allocate_in_shard(telru_cache *cache, size_t size)
+{
+    cache_call call = call_on(cache, CALL_READS, GENERAL_PATH);
+    (void)telru_call_enter(&call, 0);
+    void *const block = telru_allocate(&cache->options.allocator, size);
+    telru_call_unlock(&call);
+    return block;
+}
+
+void telru_deallocate_in_shard(telru_cache *cache, void *block, size_t size)
+{
+    cache_call call = call_on(cache, CALL_READS, GENERAL_PATH);
+    if (cache->options.allocator.deallocate && !uses(&call, USES_SHARDS))
+        (void)telru_call_enter(&call, 0);
+    telru_deallocate(&cache->options.allocator, block, size);
+    telru_call_unlock(&call);
+}

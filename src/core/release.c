@@ -1,0 +1,41 @@
+#include "core/release.h"
+
+#include "core/blocks.h"
+#include "core/compact.h"
+#include "core/held.h"
+#include "core/locking.h"
+
+/* No lock may be held. */
+static void delete_values(cache_call *call, entry *first)
+{
+    const telru_options *const options = &call->cache->options;
+    ASSERT(!call->outer && !call->is_sweeping);
+    for (const entry *e = first; e && options->deleter; e = entry_next(e)) {
+        const telru_item item = entry_item(e);
+        options->deleter(&item, e->reason, options->context);
+    }
+    if (uses(call, USES_LOCKS))
+        telru_free_unlocked(call->cache, first);
+    else
+        telru_call_discard_chain(call, first);
+}
+
+void telru_call_end(cache_call *call)
+{
+    entry *first = call->first_to_delete;
+    call->first_to_delete = call->last_to_delete = NULL;
+    if (uses(call, USES_SHARDS | USES_GENERAL_PATH) && !call->cache->options.deleter &&
+        call->in_shard) {
+        telru_call_discard_chain(call, first);
+        first = NULL;
+    }
+    telru_call_unlock(call);
+    if (uses(call, USES_KEEP_HELD) && call->handles_to_drop) {
+        first = telru_drop_handles(call->cache, call->handles_to_drop, first);
+        call->handles_to_drop = NULL;
+    }
+    if (first)
+        delete_values(call, first);
+    if (UNLIKELY(wants_compaction(call)) && call->stored != 0)
+        telru_compact_some(call->cache, call->stored);
+}
