@@ -46,8 +46,8 @@ static void pause_refreshes(cache_call *call, const hashed_key *key)
         pause < TELRU_FOREVER - now ? now + pause : TELRU_FOREVER;
 }
 
-/* What a caller finds. Unless the status is TELRU_MISSING or it is to refresh, the call has ended.
- */
+/* What a caller finds when it looks for its key. On a miss or a refresh the call is still in the
+ * shard, and otherwise it has ended. */
 typedef struct {
     load_result result; /* TELRU_OK with a hold, TELRU_MISSING, or a failure */
     bool refreshes;
@@ -100,7 +100,7 @@ static bool open_load(cache_call *call, telru_load *load, const first_look *look
                          .reason = TELRU_EVICTED};
     if (!load->e)
         return false;
-    load->e->node.value = load;
+    entry_set_load(load->e, load);
     list_init(&load->waiters);
     overrule_load(call, call->shard, find_load(call, call->shard, &look->key), TELRU_REPLACED);
     telru_list_load(call->cache, call->shard, load);
@@ -118,7 +118,8 @@ static entry *store_loaded(cache_call *call, telru_load *load, const put_request
     while (is_wanted && load->is_listed && !(same && entry_has_left(same))) {
         const put_result result = telru_store_generally(call, &key, put);
         if (!result.needs_other_shards) {
-            load->reason = TELRU_EVICTED; /* its own put or removal is no rival's */
+            load->reason =
+                TELRU_EVICTED; /* the load was not overruled, though its put unlisted it */
             return same ? same : telru_hold(call, result.stored);
         }
         telru_wait_for_wide_lock(call, key.hash);

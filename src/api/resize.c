@@ -208,7 +208,7 @@ static bool grow_tables(telru_cache *cache, cache_shard *shard, size_t count)
         options->default_ttl_ms != 0 || options->idle_ms != 0 || shard->expiry.count != 0;
     while (index_is_resizing(&shard->index))
         telru_index_advance(&shard->index, &options->allocator);
-    return (count <= shard->index.room ||
+    return (count <= shard->index.capacity ||
             telru_index_resize(&shard->index, &options->allocator, count)) &&
            telru_expiry_reserve(&shard->expiry, &options->allocator, count + (count != 0),
                                 is_timed);

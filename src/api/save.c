@@ -25,11 +25,11 @@ typedef struct {
 
 typedef struct {
     listed_entry *entries; /* newest first */
-    size_t room;
+    size_t length;
     size_t count;
     size_t written;
-    size_t next; /* to look at, for an entry of this rank: */
-    unsigned rank;
+    size_t next;   /* the next entry to look at */
+    unsigned rank; /* that is being written */
 } shard_listing;
 
 /* With keep_held a handle would keep the entry from eviction, so the save takes a copy instead. */
@@ -58,7 +58,7 @@ static bool list_shard(cache_call *call, shard_listing *listing)
                                             sizeof(listed_entry));
     if (!listing->entries)
         return false;
-    listing->room = shard->used.count;
+    listing->length = shard->used.count;
     if (shard->expiry.count != 0) /* the coarse clock would lengthen what is left */
         (void)telru_call_now(call, TIME_PRECISE);
     for (entry *e = telru_shard_step(call, call->shard, order_start(shard, TELRU_MRU_FIRST),
@@ -134,7 +134,7 @@ static void release_listing(telru_cache *cache, const shard_listing *listing)
     for (size_t i = 0; cache->options.keep_held && i < listing->count; i++)
         telru_call_discard(&call, listing->entries[i].e);
     telru_deallocate(&cache->options.allocator, listing->entries,
-                     listing->room * sizeof(listed_entry));
+                     listing->length * sizeof(listed_entry));
     telru_call_end(&call);
 }
 

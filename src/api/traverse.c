@@ -66,7 +66,7 @@ void *telru_foldr(const telru_cache *cache, void *(*step)(const telru_item *item
 
 typedef struct {
     telru_item *items;
-    size_t room;
+    size_t length;
     size_t written;
 } listing;
 
@@ -74,13 +74,13 @@ static int list_item(const telru_item *item, void *arg)
 {
     listing *const list = arg;
     list->items[list->written++] = *item;
-    return list->written == list->room;
+    return list->written == list->length;
 }
 
-size_t telru_to_array(const telru_cache *cache, telru_item *items, size_t room)
+size_t telru_to_array(const telru_cache *cache, telru_item *items, size_t length)
 {
-    listing list = {items, room, 0};
-    if (items && room != 0)
+    listing list = {items, length, 0};
+    if (items && length != 0)
         (void)traverse(cache, TELRU_MRU_FIRST, list_item, &list);
     return list.written;
 }

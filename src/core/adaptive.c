@@ -51,15 +51,16 @@ void telru_adaptive_count(cache_shard *shard, const entry *e, bool joins)
 void telru_adaptive_use(entry *e, bool beside_readers)
 {
     uint32_t state = LOAD_RELAXED(&e->state);
-    const bool has_room = (state & HITS_MASK) != HITS_MASK;
+    const bool can_rise = (state & HITS_MASK) != HITS_MASK;
     if (!beside_readers)
-        entry_add_to_state(e, has_room * (uint32_t)ONE_HIT);
-    else if (has_room) /* a use that loses the race is not missed */
+        entry_add_to_state(e, can_rise * (uint32_t)ONE_HIT);
+    else if (can_rise) /* it does no harm if another reader wins the race */
         (void)atomic_compare_exchange_weak_explicit(&e->state, &state, state + ONE_HIT,
                                                     memory_order_relaxed, memory_order_relaxed);
 }
 
-/* Makes the entry the newest of the main queue: one use poorer, or with none if it was young. */
+/* Makes the entry the newest of the main queue. That costs it one hit, or all of them if it was
+ * young. */
 static void requeue(cache_shard *shard, entry *e)
 {
     ASSERT(entry_hits(e) != 0);

@@ -51,7 +51,7 @@ static bool send_as_spares(cache_shard *shard, entry *first)
 {
     size_t count = 0;
     for (const entry *e = first; e; e = entry_next(e)) {
-        if (++count > MOST_SPARES / 2 || block_room(e) > SMALL_ROOM)
+        if (++count > MOST_SPARES / 2 || block_payload(e) > SMALL_PAYLOAD)
             return false;
     }
     entry *none = NULL;
@@ -101,7 +101,7 @@ entry *telru_new_entry(const cache_call *call, const hashed_key *key, const void
     if (uses(call, USES_LOCKS))
         collect_incoming_spares(call->cache, call->shard);
     entry *const e = memory_take(&call->cache->memory, &call->shard->spares,
-                                 telru_room_needed(call, key->len, size), key->hash,
+                                 telru_payload_needed(call, key->len, size), key->hash,
                                  uses(call, USES_BYTE_COUNTS));
     if (UNLIKELY(!e))
         return NULL;

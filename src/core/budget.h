@@ -7,9 +7,9 @@
 /* What not even soft limits let a cache exceed. */
 #define HARD_LIMITS ((amount){TELRU_MAX_ENTRIES, UINT64_MAX})
 
-/* The room that a block needs after the entry's header. */
-size_t telru_room_needed(const cache_call *call, size_t key_len, size_t value_size);
-size_t telru_room_of(const cache_call *call, const entry *e);
+/* The payload that an entry needs: the bytes of its block that follow the header. */
+size_t telru_payload_needed(const cache_call *call, size_t key_len, size_t value_size);
+size_t telru_payload_of(const cache_call *call, const entry *e);
 
 /* The size of its copy, or 0 in a cache of pointers. */
 size_t telru_value_size_of(const cache_call *call, const entry *e);

@@ -18,7 +18,7 @@
 /* What a cache uses, which picks the copy of the hot calls that serves it: see api/hot.c. */
 enum {
     USES_DEADLINES = 0x1,
-    USES_PENDING = 0x2, /* for now: a resize of the index, a running load, or a refusal of puts */
+    USES_PENDING = 0x2, /* set while the index resizes, a load is open or puts are refused */
     USES_ADAPTIVE = 0x4,
     USES_COPIES = 0x8,
     USES_BYTE_COUNTS = 0x10,
@@ -54,7 +54,7 @@ typedef struct {
 typedef struct {
     _Alignas(CACHE_LINE) amount young; /* the entries in the window and the small queue */
     list_link queues[QUEUES];
-    /* With the main queue, all that a lookup writes. */
+    /* A lookup writes only to the main queue and these fields, which share its cache line. */
     fast_lock lock;
     uint64_t changes; /* to order or contents; iterators watch it */
     uint64_t hits;
@@ -64,14 +64,15 @@ typedef struct {
     /* What a put writes besides. */
     amount used;
     spare_blocks spares;
-    _Atomic(entry *) incoming_spares; /* a short chain of blocks, freed without the lock; or NULL */
+    _Atomic(entry *) incoming_spares; /* a few blocks that were freed without the lock */
     _Atomic uint32_t young_share;     /* the adaptive policy's target: see adaptive.c */
     _Atomic uint32_t last_ghost;      /* the hash of the key that moved it last */
     size_t window_count;
-    expiry_set expiry; /* of which only the start */
+    /* Puts write only this struct's first fields, so it ends this cache line. */
+    expiry_set expiry;
 
     /* Rarely written. */
-    uint64_t last_short_deadline; /* of those that need the precise clock */
+    uint64_t last_short_deadline; /* the latest deadline that needs the precise clock */
     reader_slot *slots;           /* NULL unless lookups run in parallel */
     key_index index;
     size_t fitting_from; /* the tables suit any entry count in this range */
@@ -86,9 +87,8 @@ typedef struct {
     uint64_t load_failures;
     load_table open_loads;
     amount held;            /* with keep_held, the entries that have a handle */
-    entry *handles_to_drop; /* with keep_held, what the running callback has released: see held.c */
-    entry *released_in_callback; /* without, those whose last handles were released by the running
-                                    callback */
+    entry *handles_to_drop; /* what the running callback has released: see callback.h */
+    entry *released_in_callback;
     /* The thread that is running a callback with the lock held, or 0. Any thread may read it. */
     _Atomic uintptr_t callback_thread;
 } cache_shard;

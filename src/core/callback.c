@@ -5,7 +5,7 @@
 
 static unsigned char *link_to_drop(const cache_call *call, entry *e)
 {
-    return e->key + telru_room_of(call, e) - sizeof(void *);
+    return e->key + telru_payload_of(call, e) - sizeof(void *);
 }
 
 entry *telru_pop_handle_to_drop(const cache_call *call, entry **chain)
@@ -21,7 +21,7 @@ static void push_handle_to_drop(const cache_call *call, entry **chain, entry *e)
     *chain = e;
 }
 
-/* If one release is postponed already, its handle outlasts this one, which can simply go. */
+/* If the entry is on such a chain already, that handle outlasts this one, which can simply go. */
 void telru_leave_handle_to_drop(const cache_call *call, entry *e)
 {
     uint32_t state = LOAD_RELAXED(&e->state);

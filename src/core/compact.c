@@ -14,14 +14,14 @@ static void move_entry(const cache_call *call, entry *e)
     const hashed_key key = entry_key(e);
     ASSERT(is_alone(call, call->shard) && entry_other_holders(e) == 0 &&
            shard == &call->cache->shards[shard_for(call->cache, key.hash)]);
-    const size_t room = telru_room_of(call, e);
-    entry *const moved = telru_memory_take(&call->cache->memory, room, key.hash);
+    const size_t payload = telru_payload_of(call, e);
+    entry *const moved = telru_memory_take(&call->cache->memory, payload, key.hash);
     if (!moved)
         return;
     moved->node = e->node;
     moved->position = e->position;
     entry_add_to_state(moved, entry_hits(e));
-    memcpy(moved->key, e->key, room);
+    memcpy(moved->key, e->key, payload);
     if (uses(call, USES_COPIES))
         moved->node.value = moved->key + copy_offset(key.len);
 
@@ -56,7 +56,7 @@ NEVER_INLINE void telru_compact_some(telru_cache *cache, size_t stored)
     move_entries(cache, effort < MOST_EFFORT && !cache->memory.is_restless ? effort : MOST_EFFORT);
 }
 
-/* A lone shard's lock is the memory's too. */
+/* In a cache of one shard the memory has no lock of its own, and the shard's lock guards it. */
 static void trim_memory(telru_cache *cache)
 {
     cache_call call = call_on(cache, CALL_READS, GENERAL_PATH);

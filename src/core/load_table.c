@@ -2,10 +2,12 @@
 
 #include "core/resizing.h"
 
-/* A few loads share the one bucket that needs no memory. Beyond that, each has about its own. */
+/* The first few loads share one bucket, which is part of the shard. Beyond that the table grows, to
+ * about a bucket for each load. */
 enum { LOADS_OVER_BUCKETS = 3, GROWTH = 8 };
 
-/* Any entry in the buckets from `*position` on, which moves to its bucket. There must be one. */
+/* Moves `*position` on to the first bucket that is not empty, and returns that bucket's first
+ * entry. There must be such a bucket. */
 static entry *next_listed(const bucket_table *table, unsigned *position)
 {
     while (table->buckets[*position].count == 0)
@@ -36,7 +38,7 @@ static void resize_load_table(load_table *loads, const telru_allocator *allocato
 void telru_list_load(telru_cache *cache, cache_shard *shard, telru_load *load)
 {
     load_table *const loads = &shard->open_loads;
-    ASSERT(!load->is_listed && load->e->node.value == load);
+    ASSERT(!load->is_listed && entry_load(load->e) == load);
     if (loads->count >= (size_t)loads->table.count + LOADS_OVER_BUCKETS &&
         loads->table.count < TELRU_MAX_ENTRIES)
         resize_load_table(loads, &cache->options.allocator, loads->table.count * GROWTH);
@@ -63,20 +65,20 @@ NEVER_INLINE telru_load *telru_look_up_load(const cache_shard *shard, hashed_key
                                             const telru_options *custom)
 {
     const entry *const e = table_find(&shard->open_loads.table, &key, custom);
-    return e ? e->node.value : NULL;
+    return e ? entry_load(e) : NULL;
 }
 
 void telru_overrule_all_loads(telru_cache *cache, cache_shard *shard, telru_reason reason)
 {
     for (unsigned position = 0; shard->open_loads.count != 0;)
         telru_unlist_load(cache, shard,
-                          next_listed(&shard->open_loads.table, &position)->node.value, reason);
+                          entry_load(next_listed(&shard->open_loads.table, &position)), reason);
 }
 
 void telru_move_loads(telru_cache *cache, cache_shard *from, cache_shard *into)
 {
     for (unsigned position = 0; from->open_loads.count != 0;) {
-        telru_load *const load = next_listed(&from->open_loads.table, &position)->node.value;
+        telru_load *const load = entry_load(next_listed(&from->open_loads.table, &position));
         telru_unlist_load(cache, from, load, load->reason);
         telru_list_load(cache, into, load);
     }

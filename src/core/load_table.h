@@ -1,8 +1,8 @@
 /*
  * The open loads of a shard, found by their keys. api/load.c opens and ends them.
  *
- * A load is listed from when it opens until it ends or is overruled. Its key's shard guards it, but
- * for its waiters.
+ * A load is listed from when it opens until it ends or is overruled. The lock of its key's shard
+ * guards all of it except its waiters.
  */
 #ifndef TELRU_LOAD_TABLE_H
 #define TELRU_LOAD_TABLE_H

@@ -43,13 +43,14 @@ bool telru_holds_same_value(const cache_call *call, const entry *e, const put_re
            (!uses(call, USES_COPIES) || copy_size(e->node.value) == put->size);
 }
 
-/* A put needs its memory before it may evict, so the put that fills a cache gets the next one's. */
+/* A put allocates before it evicts. So the put that fills a cache sets a block and a timer aside,
+ * and a full cache then takes new keys without allocating. */
 static NEVER_INLINE void preallocate(telru_cache *cache, cache_shard *shard, const entry *like,
                                      bool with_timer)
 {
-    const size_t room = block_room(like);
-    entry *const spare = !shard->spares && room <= LARGEST_SPARE
-                             ? telru_memory_take(&cache->memory, room, node_hash(&like->node))
+    const size_t payload = block_payload(like);
+    entry *const spare = !shard->spares && payload <= LARGEST_SPARE
+                             ? telru_memory_take(&cache->memory, payload, node_hash(&like->node))
                              : NULL;
     if (spare) {
         entry_mark_left(spare, TELRU_EVICTED);
@@ -194,7 +195,8 @@ static put_result replace_value(cache_call *call, const hashed_key *key, entry *
     return (put_result){TELRU_OK, false, stored};
 }
 
-/* Another processor may have written all of these last, and they are better awaited together. */
+/* Another processor may have written each of these last. Fetching them together overlaps the waits.
+ */
 static void prefetch_for_put(const cache_shard *shard, uint32_t hash)
 {
     PREFETCH_TO_WRITE(shard->spares);
@@ -226,7 +228,7 @@ put_result telru_store(cache_call *call, const hashed_key *key, const put_reques
     if (result.stored)
         overrule_load(call, call->shard, load, TELRU_REPLACED);
     if (uses(call, USES_COMPACT) && result.stored && result.stored != old)
-        call->stored += block_room(result.stored);
+        call->stored += block_payload(result.stored);
     if (path == GENERAL_PATH && leaves_stale_value(result) && put->how->or_remove &&
         !(put->how->if_absent && telru_shard_find_live(call, key)))
         (void)telru_shard_remove_key(call, key);

@@ -17,7 +17,8 @@ typedef struct {
     entry *stored;           /* NULL on failure */
 } put_result;
 
-/* What a loader or an update fills in. One built with a later header has room for its fields. */
+/* What a loader or an update fills in. The padding is for one that was built with a later header.
+ */
 typedef struct {
     telru_put_options how;
     uint8_t later[128];

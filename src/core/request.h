@@ -7,7 +7,7 @@
 telru_status telru_request_ref(const telru_cache *cache, const void *key, size_t key_len,
                                void **value, feature_set path);
 telru_status telru_request_copy(const telru_cache *cache, const void *key, size_t key_len,
-                                void *buffer, size_t room, size_t *size, feature_set path);
+                                void *buffer, size_t buffer_size, size_t *size, feature_set path);
 telru_status telru_request_hold(const telru_cache *cache, const void *key, size_t key_len,
                                 entry **out, bool counts_miss, feature_set path);
 telru_status telru_request_peek(const telru_cache *cache, const void *key, size_t key_len,

@@ -13,7 +13,7 @@ void telru_note_pending(telru_cache *cache)
                                         (is_pending ? USES_PENDING : 0U));
 }
 
-static size_t room_wanted(const cache_shard *shard)
+static size_t capacity_wanted(const cache_shard *shard)
 {
     return shard->used.count * 2 > shard->reserved ? shard->used.count * 2 : shard->reserved;
 }
@@ -23,13 +23,13 @@ static void start_resizing(const telru_cache *cache, cache_shard *shard)
 {
     const telru_allocator *const allocator = &cache->options.allocator;
     const size_t count = shard->used.count;
-    const size_t wanted = room_wanted(shard);
-    if (count > shard->index.room) {
+    const size_t wanted = capacity_wanted(shard);
+    if (count > shard->index.capacity) {
         /* A small table is cheap, so it skips a size if the capacity calls for a larger one. */
         const bool skips = shard->index.table.count * 4 < shard->index.density.sparse_below &&
                            count * 2 <= cache->limit.count / shard_count(cache);
         (void)telru_index_resize(&shard->index, allocator, skips ? count * 2 : count);
-    } else if (wanted < shard->index.half_room) {
+    } else if (wanted < shard->index.half_capacity) {
         shard->timers_are_shrinking |= telru_index_resize(&shard->index, allocator, wanted);
         if (count < shard->ghosts.fewest)
             telru_ghosts_destroy(&shard->ghosts, allocator);
@@ -46,7 +46,7 @@ static bool take_step(const telru_cache *cache, cache_shard *shard)
         return false;
     if (index_is_resizing(&shard->index))
         telru_index_advance(&shard->index, allocator);
-    const size_t timers = room_wanted(shard) + (room_wanted(shard) != 0);
+    const size_t timers = capacity_wanted(shard) + (capacity_wanted(shard) != 0);
     if (shard->timers_are_shrinking)
         shard->timers_are_shrinking =
             !telru_expiry_shrink(&shard->expiry, allocator, timers, PAGES_A_STEP);
@@ -66,8 +66,8 @@ NEVER_INLINE void telru_resize_tables(telru_cache *cache, cache_shard *shard, bo
         shard->fitting_from = count;
         shard->fitting_range = 0;
     } else {
-        shard->fitting_from = shard->reserved < index->half_room ? index->half_room / 2 : 0;
-        shard->fitting_range = index->room - shard->fitting_from + 1;
+        shard->fitting_from = shard->reserved < index->half_capacity ? index->half_capacity / 2 : 0;
+        shard->fitting_range = index->capacity - shard->fitting_from + 1;
     }
     telru_note_pending(cache);
 }

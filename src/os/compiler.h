@@ -26,7 +26,7 @@
         __builtin_prefetch(address);                                                               \
         __asm__ __volatile__("");                                                                  \
     } while (0)
-#ifdef __x86_64__ /* where every processor takes the instruction, though compilers need a flag */
+#ifdef __x86_64__ /* Every such processor takes the instruction, though compilers need a flag. */
 #define PREFETCH_TO_WRITE(address) __asm__("prefetchw (%0)" : : "r"(address))
 #else
 #define PREFETCH_TO_WRITE(address) __builtin_prefetch(address, 1)

@@ -1,21 +1,15 @@
-/*
- * An entry: its place in the index and in the order, its weight and its key, in one block.
- *
- * The key is followed by a zero byte. In a copying cache the value's size, its bytes and another
- * zero byte come after that.
- */
+/* An entry: its place in the index and in the order, its weight and its key, in one block. */
 #ifndef TELRU_ENTRY_H
 #define TELRU_ENTRY_H
 
 #include "parts/key.h"
 #include "parts/node.h"
 
-/* The parts of an entry's `state`. Its holders are the cache, while it is in a shard, and its
- * handles. A holder is added only inside the shard, and dropped anywhere. */
+/* The parts of an entry's `state`. */
 enum {
     KIND_MASK = 0x1f,          /* where its block came from: see memory.h */
-    HAS_HANDLE_TO_DROP = 0x20, /* see held.c */
-    ONE_HIT = 0x40,            /* the adaptive policy's counter */
+    HAS_HANDLE_TO_DROP = 0x20, /* see callback.h */
+    ONE_HIT = 0x40,            /* the adaptive policy counts up to three hits */
     HITS_MASK = 0xc0,
     ONE_HOLDER = 0x100, /* for each holder but the first */
     MOST_HANDLES = 1 << 23
@@ -24,12 +18,40 @@ enum {
 /* A shard's lists, newest first. Exact LRU has no use for the window and the small queue. */
 typedef enum { QUEUE_HELD, QUEUE_WINDOW, QUEUE_SMALL, QUEUE_MAIN, QUEUES } queue_name;
 
+/*
+ * A block, with the offsets of a 64-bit machine. The payload is all that follows the header.
+ *
+ *   0       8       24      40       48       56      60         64
+ *   +-------+-------+-------+--------+--------+-------+----------+-----+---+- - - + - - - + - +
+ *   | value | order | chain | weight | key's  | state | position | key | 0 | size | copy  | 0 |
+ *   |       | links | links |        | length |       |          |     |   |      |       |   |
+ *   |       |       |       |        | & hash |       |          |     |   |      |       |   |
+ *   +-------+-------+-------+--------+--------+-------+----------+-----+---+- - - + - - - + - +
+ *   |<------- node: uthash's handle --------->|                            |<- copy_values -->|
+ *
+ * With keep_held the payload ends with one more pointer: see callback.h.
+ *
+ * A block is in one of four states, and some fields have a meaning for each:
+ *
+ *   state       | value      | link.newer | link.older    | chain links | weight  | position
+ *   ------------+------------+------------+---------------+-------------+---------+--------------
+ *   resident    | the value  | its neighbours in a queue  | the index   | weight  | timer, queue
+ *   left        | the value  | NULL       | next in chain | unused      | unused  | reason
+ *   load's key  | the load   | NULL       | unused        | load table  | unused  | unused
+ *   spare       | unused     | NULL       | next spare    | unused      | payload | spare_depth
+ *
+ * A new entry starts as one that has left, and becomes resident when it is linked into a shard. The
+ * holders of a resident are the cache and its handles; those of an entry that has left are its
+ * handles alone. The first handle is added inside the shard, but a handle may be dropped anywhere.
+ * Whoever drops the last hold has the deleter run, and the block then becomes a spare or is freed.
+ */
 typedef struct telru_handle {
     index_node node;
     _Atomic uint32_t state;
     union {
-        uint32_t position;   /* while it is in a shard: its timer, times QUEUES, plus its queue */
-        telru_reason reason; /* once it has left */
+        uint32_t position; /* its timer's number, times QUEUES, plus its queue */
+        telru_reason reason;
+        uint32_t spare_depth;
     };
     _Alignas(uint64_t) unsigned char key[];
 } entry;
@@ -82,6 +104,28 @@ static inline void entry_mark_left(entry *e, telru_reason reason)
 static inline bool entry_has_left(const entry *e)
 {
     return e->node.link.newer == NULL;
+}
+
+/* The size of a spare block's payload. */
+static inline size_t spare_payload(const entry *spare)
+{
+    return (size_t)spare->node.weight;
+}
+
+static inline void spare_set_payload(entry *spare, size_t payload)
+{
+    spare->node.weight = payload;
+}
+
+/* The load whose key the entry holds. */
+static inline telru_load *entry_load(const entry *key)
+{
+    return key->node.value;
+}
+
+static inline void entry_set_load(entry *key, telru_load *load)
+{
+    key->node.value = load;
 }
 
 static inline hashed_key entry_key(const entry *e)
@@ -154,8 +198,8 @@ static inline uint32_t entry_drop_holder(entry *e)
     return atomic_fetch_sub_explicit(&e->state, ONE_HOLDER, memory_order_acq_rel) / ONE_HOLDER;
 }
 
-/* Needs the shard's lock. Then only the release of a handle can touch the state meanwhile, so an
- * entry without one is spared the atomic instruction. */
+/* The caller must be alone in the shard. Other threads can then change the state only through a
+ * handle, so an entry that has none needs no atomic instruction. */
 static inline void entry_add_to_state(entry *e, uint32_t amount)
 {
     const uint32_t state = atomic_load_explicit(&e->state, memory_order_acquire);

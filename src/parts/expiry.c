@@ -2,7 +2,8 @@
 
 enum {
     MOST_PAGES = TELRU_MAX_ENTRIES / PAGE_TIMERS,
-    /* After this many, pages come this many to a mapping, which the system can take back. */
+    /* The first group of pages is allocated one by one. Each later group is one mapping, which the
+     * system can take back. */
     PAGE_GROUP = SMALLEST_MAPPING / PAGE_TIMERS / sizeof(expiry_timer)
 };
 
@@ -123,7 +124,8 @@ NEVER_INLINE void telru_expiry_add(expiry_set *set, entry *e, expiry_times times
         telru_expiry_repair(set, number / PAGE_TIMERS);
 }
 
-/* Under one lifetime and many puts a tick, a timer's neighbour often has the same deadline. */
+/* A page's soonest deadline stays the same if the timer's neighbour has it too. That is common when
+ * many entries with one lifetime are put in one clock tick. */
 static void repair_after(expiry_set *set, uint32_t number, uint64_t former_deadline)
 {
     if (UNLIKELY(former_deadline == set->tree[set->width + number / PAGE_TIMERS]) &&
@@ -204,10 +206,10 @@ NEVER_INLINE bool telru_expiry_reserve(expiry_set *set, const telru_allocator *a
                                        size_t count, bool with_pages)
 {
     const uint32_t pages = pages_for(count);
-    bool has_room = pages <= set->width || fit_tree(set, allocator, pages);
-    while (has_room && with_pages && set->page_count < pages)
-        has_room = add_page(set, allocator);
-    return has_room;
+    bool has_enough = pages <= set->width || fit_tree(set, allocator, pages);
+    while (has_enough && with_pages && set->page_count < pages)
+        has_enough = add_page(set, allocator);
+    return has_enough;
 }
 
 void telru_expiry_move(expiry_set *from, expiry_set *into, entry *e)
@@ -265,7 +267,7 @@ bool telru_expiry_shrink(expiry_set *set, const telru_allocator *allocator, size
         drop_last_page(set, allocator);
     if (pages < set->page_count)
         return false;
-    if (pages <= set->width / 8) /* late, since it takes time for each page that stays */
+    if (pages <= set->width / 8) /* seldom, since it takes time for each page that stays */
         (void)fit_tree(set, allocator, pages);
     return true;
 }

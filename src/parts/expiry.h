@@ -23,10 +23,10 @@ typedef struct {
     _Atomic uint64_t deadline; /* TELRU_FOREVER while the timer is free */
     union {
         entry *owner;
-        uintptr_t parked_before; /* that entry, plus one */
+        uintptr_t parked_before; /* the address of the entry parked before it, plus one */
         struct {
             uint32_t next_free;
-            uint32_t previous_free; /* not kept up in the first */
+            uint32_t previous_free; /* out of date in the first free timer */
         };
     };
 } expiry_timer;
@@ -60,7 +60,7 @@ void telru_expiry_destroy(expiry_set *set, const telru_allocator *allocator);
 /* Frees every timer, and keeps the pages. */
 void telru_expiry_clear(expiry_set *set);
 
-/* Makes room for `count` timers, or without `with_pages` only for their pages' tree. */
+/* Grows the set to `count` timers. Without `with_pages` it grows only the tree. */
 bool telru_expiry_reserve(expiry_set *set, const telru_allocator *allocator, size_t count,
                           bool with_pages);
 

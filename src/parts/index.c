@@ -15,7 +15,7 @@ _Static_assert(TELRU_MAX_ENTRIES <= UINT_MAX / 2, "uthash's unsigned counters ho
 
 enum { GROUPS_A_STEP = 64 };
 
-static size_t room_in(const key_index *index, unsigned buckets)
+static size_t capacity_of(const key_index *index, unsigned buckets)
 {
     if (buckets == HASH_INITIAL_NUM_BUCKETS)
         return buckets / 2;
@@ -63,7 +63,7 @@ bool telru_index_resize(key_index *index, const telru_allocator *allocator, size
 {
     ASSERT(!index_is_resizing(index));
     bucket_table table = {.count = HASH_INITIAL_NUM_BUCKETS};
-    while (room_in(index, table.count) < count)
+    while (capacity_of(index, table.count) < count)
         table.count *= 2;
     table.is_small = table.count < index->density.small_below;
     table.buckets = telru_allocate_array(allocator, table.count, sizeof *table.buckets);
@@ -72,8 +72,9 @@ bool telru_index_resize(key_index *index, const telru_allocator *allocator, size
     index->old = index->table;
     index->table = table;
     index->moved = 0;
-    index->room = room_in(index, table.count);
-    index->half_room = table.count > HASH_INITIAL_NUM_BUCKETS ? room_in(index, table.count / 2) : 0;
+    index->capacity = capacity_of(index, table.count);
+    index->half_capacity =
+        table.count > HASH_INITIAL_NUM_BUCKETS ? capacity_of(index, table.count / 2) : 0;
     STORE_RELAXED(&index->buckets_hint, (uintptr_t)table.buckets);
     STORE_RELAXED(&index->count_hint, table.count);
     return true;

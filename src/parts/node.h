@@ -13,8 +13,8 @@
 
 #include <uthash.h>
 
-/* The handle's first three fields belong to the upper layer, and a key stands at a fixed distance
- * from its node, so the node's owner has the room of those and of the key pointer. */
+/* The handle's first three fields belong to the upper layer. Its key pointer is not needed either,
+ * because a key stands at a fixed distance from its node. The entry uses those four for its own. */
 typedef union {
     UT_hash_handle hh;
     struct {
