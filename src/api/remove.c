@@ -105,22 +105,12 @@ static void free_leftovers(telru_cache *cache)
     telru_give_memory_back(cache);
 }
 
-static void flush_heap(telru_cache *cache)
-{
-    cache_call call;
-    (void)telru_open_all(&call, cache, CALL_CHANGES);
-    telru_empty_heap(&call);
-    telru_call_end(&call);
-}
-
 telru_status telru_flush(telru_cache *cache)
 {
     cache_call call;
     telru_status status = telru_call_begin(&call, cache, CALL_CHANGES, GENERAL_PATH);
     if (status != TELRU_OK)
         return status;
-    if (!cache->options.deleter && !cache->options.before_remove)
-        flush_heap(cache);
     while (telru_next_shard(&call)) {
         telru_overrule_all_loads(cache, call.shard, TELRU_FLUSHED);
         if (status == TELRU_OK)

@@ -173,15 +173,6 @@ static void clear_page(expiry_set *set, uint32_t page)
     }
 }
 
-void telru_expiry_clear(expiry_set *set)
-{
-    set->count = set->first_free = 0;
-    for (uint32_t page = set->page_count; page-- > 0;) {
-        clear_page(set, page);
-        telru_expiry_repair(set, page);
-    }
-}
-
 /* The number of pages in the allocation that starts with this one, or 0 if it starts none. */
 static size_t pages_allocated_with(const telru_allocator *allocator, uint32_t page)
 {

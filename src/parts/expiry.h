@@ -57,9 +57,6 @@ typedef struct {
 void telru_expiry_init(expiry_set *set, timer_detail details);
 void telru_expiry_destroy(expiry_set *set, const telru_allocator *allocator);
 
-/* Frees every timer, and keeps the pages. */
-void telru_expiry_clear(expiry_set *set);
-
 /* Grows the set to `count` timers. Without `with_pages` it grows only the tree. */
 bool telru_expiry_reserve(expiry_set *set, const telru_allocator *allocator, size_t count,
                           bool with_pages);

@@ -52,13 +52,6 @@ void telru_index_destroy(const key_index *index, const telru_allocator *allocato
     free_table(index->old, allocator);
 }
 
-void telru_index_clear(key_index *index, const telru_allocator *allocator)
-{
-    free_table(index->old, allocator);
-    index->old = (bucket_table){0};
-    clear_buckets(index, 0, index->table.count);
-}
-
 bool telru_index_resize(key_index *index, const telru_allocator *allocator, size_t count)
 {
     ASSERT(!index_is_resizing(index));
