@@ -2,9 +2,6 @@
 #include "api/hot.h"
 #include "core/compact.h"
 #include "core/evict.h"
-#include "core/locking.h"
-#include "core/put.h"
-#include "core/release.h"
 #include "core/request.h"
 
 size_t telru_ref_many(telru_cache *cache, telru_item *items, size_t count, bool *found)
@@ -27,21 +24,6 @@ size_t telru_ref_many(telru_cache *cache, telru_item *items, size_t count, bool 
     return hits;
 }
 
-/* The later items may be borrowed from the cache, so no entry moves until the batch is over. */
-static telru_status put_in_place(telru_cache *cache, const telru_item *item)
-{
-    cache_call call;
-    hashed_key hashed;
-    telru_status status = telru_call_open(&call, &hashed, cache, item->key, item->key_len,
-                                          CALL_CHANGES, GENERAL_PATH);
-    if (status != TELRU_OK)
-        return status;
-    call.features &= ~(feature_set)USES_COMPACT;
-    status = telru_store_waiting(&call, &hashed, &(put_request){item->value, 0, &PLAIN_PUT}).status;
-    telru_call_end(&call);
-    return status;
-}
-
 telru_status telru_put_many(telru_cache *cache, const telru_item *items, size_t count,
                             size_t *stored)
 {
@@ -55,8 +37,11 @@ telru_status telru_put_many(telru_cache *cache, const telru_item *items, size_t 
         const telru_item *const item = &items[done];
         if (prefetches && fetched <= done)
             fetched = done + telru_prefetch_run(cache, item, count - done);
+        /* The later items may be borrowed from the cache, so no entry moves until the batch ends.
+         */
         status = uses(&call, USES_COMPACT)
-                     ? put_in_place(cache, item)
+                     ? telru_put_generally(cache, item->key, item->key_len, item->value, 0,
+                                           &PLAIN_PUT, false)
                      : telru_put(cache, item->key, item->key_len, item->value);
     }
     if (done != 0 && wants_compaction(&call))

@@ -107,25 +107,23 @@ static bool open_load(cache_call *call, telru_load *load, const first_look *look
     return true;
 }
 
-/* Stores the value, if it may. Returns the cache's entry for it, with a handle; or NULL. The load
- * stays listed meanwhile, since this may leave the shard to wait. */
+/* Stores the value, if it may. Returns the cache's entry for it, with a handle; or NULL. */
 static entry *store_loaded(cache_call *call, telru_load *load, const put_request *put,
                            bool is_wanted)
 {
     const hashed_key key = entry_key(load->e);
-    /* Held first, or a put that fails with or_remove would release the value. */
-    entry *same = telru_hold_same_value(call, &key, put);
-    while (is_wanted && load->is_listed && !(same && entry_has_left(same))) {
-        const put_result result = telru_store_generally(call, &key, put);
-        if (!result.needs_other_shards) {
-            load->reason =
-                TELRU_EVICTED; /* the load was not overruled, though its put unlisted it */
-            return same ? same : telru_hold(call, result.stored);
-        }
-        telru_wait_for_wide_lock(call, key.hash);
-        same = same ? same : telru_hold_same_value(call, &key, put);
-    }
-    return same;
+    entry *const old = is_wanted && load->is_listed ? telru_lock_for_put(call, &key, put)
+                                                    : telru_shard_find(call, &key);
+    /* A pointer that the key already holds has been given once, and is released once. It is held
+     * first, or a put that fails with or_remove would release it. */
+    entry *const same =
+        old && telru_holds_same_value(call, old, put) ? telru_hold(call, old) : NULL;
+    if (!is_wanted ||
+        !load->is_listed) /* it may have been overruled during the wait for the lock */
+        return same;
+    const put_result result = telru_store_or_remove(call, &key, old, put);
+    load->reason = TELRU_EVICTED; /* the load was not overruled, though its put unlisted it */
+    return same ? same : telru_hold(call, result.stored);
 }
 
 /* If the value is not stored, an entry outside the cache carries it: the load's own, or one with

@@ -12,6 +12,9 @@ static bool read_used(const telru_cache *cache, amount *used)
         return false;
     if (uses(&call, USES_SHARDS)) {
         *used = (amount){cache->claimed_count, cache->claimed_weight};
+        if (call.outer)
+            amount_subtract(used, call.outer->callers_reservation.count,
+                            call.outer->callers_reservation.weight);
     } else if (telru_call_enter(&call, 0)) {
         *used = call.shard->used;
         telru_call_unlock(&call);

@@ -15,7 +15,7 @@ typedef telru_action (*update_step)(const telru_item *present, void **value, tel
 static bool may_need_other_shards(const cache_call *call)
 {
     const telru_options *const options = &call->cache->options;
-    return shard_count(call->cache) > 1 &&
+    return has_other_shards(call) &&
            (options->max_weight != 0 || options->keep_held || call->shard->used.count == 0);
 }
 
@@ -24,9 +24,12 @@ static telru_status store_update(cache_call *call, const hashed_key *key, const 
 {
     if (!padded_is_storable(padded))
         return TELRU_INVALID;
-    /* Without a budget, only weights that add up to more than UINT64_MAX can need the others. */
     const put_request put = {value, padded->how.value_size, &padded->how};
-    return telru_store_generally(call, key, &put).status;
+    entry *const old = telru_find_for_put(call, key);
+    /* Only weights that add up to more than UINT64_MAX can need the wide lock unforeseen. */
+    if (!telru_try_lock_for_put(call, key, old, &put))
+        return TELRU_BUSY;
+    return telru_store_or_remove(call, key, old, &put).status;
 }
 
 telru_status telru_update(telru_cache *cache, const void *key, size_t key_len, update_step step,
@@ -39,7 +42,7 @@ telru_status telru_update(telru_cache *cache, const void *key, size_t key_len, u
              : TELRU_INVALID;
     if (status != TELRU_OK)
         return status;
-    if (may_need_other_shards(&call))
+    if (may_need_other_shards(&call) && !telru_try_wide_lock(&call))
         telru_wait_for_wide_lock(&call, hashed.hash);
     const entry *const e = telru_shard_find_live(&call, &hashed);
     const telru_item present = e ? entry_item(e) : (telru_item){NULL, 0, NULL};

@@ -94,6 +94,19 @@ bool telru_budget_reserve(cache_call *call, amount need, amount ceiling)
     return true;
 }
 
+bool telru_budget_claim(cache_call *call, amount need)
+{
+    return telru_budget_fits(call, need) && telru_budget_reserve(call, need, call->cache->limit);
+}
+
+amount telru_budget_excess(const cache_call *call)
+{
+    const amount taken = budget_taken(call);
+    const amount limit = call->cache->limit;
+    return (amount){taken.count > limit.count ? taken.count - limit.count : 0,
+                    taken.weight > limit.weight ? taken.weight - limit.weight : 0};
+}
+
 void telru_cancel_reservation(cache_call *call)
 {
     if (call->reservation.count != 0)

@@ -28,6 +28,12 @@ bool telru_budget_fits(const cache_call *call, amount need); /* under the limits
 /* Brings the call's reservation up to a need that fitted. Fails if another thread was quicker. */
 bool telru_budget_reserve(cache_call *call, amount need, amount ceiling);
 
+/* Reserves the need if it fits under the limits. The room is then the call's until it unlocks. */
+bool telru_budget_claim(cache_call *call, amount need);
+
+/* How far the cache is over its limits, which only soft ones allow. */
+amount telru_budget_excess(const cache_call *call);
+
 /* Gives back the room that the call has reserved or freed, and not used. */
 void telru_cancel_reservation(cache_call *call);
 

@@ -89,6 +89,8 @@ typedef struct {
     amount held;            /* with keep_held, the entries that have a handle */
     entry *handles_to_drop; /* what the running callback has released: see callback.h */
     entry *released_in_callback;
+    amount
+        callers_reservation; /* of the call that runs it, which its reads of the totals leave out */
     /* The thread that is running a callback with the lock held, or 0. Any thread may read it. */
     _Atomic uintptr_t callback_thread;
 } cache_shard;

@@ -48,9 +48,12 @@ static void mark_callback(const cache_call *call, cache_shard *shard, bool runni
 
 void telru_callback_begin(cache_call *call, cache_shard *shard)
 {
-    telru_cancel_reservation(call); /* so that the callback reads exact totals */
-    if (!call->outer)
-        mark_callback(call, shard, true);
+    if (call->outer)
+        return;
+    if (!call->is_putting) /* other threads can use the room meanwhile */
+        telru_cancel_reservation(call);
+    shard->callers_reservation = call->reservation;
+    mark_callback(call, shard, true);
 }
 
 void telru_callback_end(cache_call *call, cache_shard *shard)

@@ -8,10 +8,11 @@ enum { FITS_PROCESSOR_CACHE = 4096 }; /* a shard of fewer entries gains nothing 
 
 typedef enum {
     ROOM_MADE,
-    ROOM_REFUSED,        /* by before_remove */
-    ROOM_LACKING,        /* nothing more may be evicted */
-    ROOM_IN_OTHER_SHARDS /* the call must take the general path or the wide lock, and try again */
+    ROOM_REFUSED, /* by before_remove */
+    ROOM_LACKING  /* nothing more may be evicted */
 } room_result;
+
+typedef enum { OWN_SHARD, PREFERABLY_OTHER_SHARDS, OTHER_SHARDS } room_source;
 
 static inline telru_status room_status(room_result result)
 {
@@ -21,15 +22,18 @@ static inline telru_status room_status(room_result result)
 /* Which of the two limits the adaptive policy is to share out. */
 bool telru_is_bound_by_weight(const cache_call *call);
 
-/* Under one exact order every shard would hold about as many entries as any other, whatever their
- * weights. So one that has fallen well below the mean takes its room from the others. */
-bool telru_is_starving(cache_call *call);
+/* These three are a put's steps, in order. Each spares `old`, the entry being replaced, or NULL.
+ *
+ * The first tells where the room will come from, and changes nothing that a user can see. Unless it
+ * says OTHER_SHARDS, the put can finish without the wide lock whatever other threads do. */
+room_source telru_source_of_room(cache_call *call, amount need, const entry *old);
 
-/* Evicts until the need fits, and reserves that room for an entry that is to join `destination`.
- * It spares `old`, which may be NULL; with a `reason`, it then asks before_remove about that.
- * Only the general path goes to other shards. */
+/* With keep_held, tells whether evictions could make the room. It evicts nothing. */
+bool telru_held_entries_leave_room(cache_call *call, amount need, const entry *old);
+
+/* Evicts until the need fits, and reserves that room for an entry that is to join `destination`. */
 room_result telru_make_room(cache_call *call, amount need, const entry *old,
-                            const telru_reason *reason, queue_name destination, feature_set path);
+                            queue_name destination);
 
 /* Evicts one entry, from the shard that can best afford it. Every shard must be locked. */
 room_result telru_evict_from_any(cache_call *call, const entry *spared);

@@ -4,7 +4,15 @@
 
 #include "core/cache.h"
 
-enum { SMALLEST_PART = 32, HUGE_PAGES_FROM = 32 * HUGE_PAGE /* of a byte budget */ };
+/* Each limit is at least this many times the number of shards. A test may lower that, to get
+ * several shards with few keys. */
+#ifdef TELRU_TEST_SMALLEST_SHARD
+enum { SMALLEST_PART = TELRU_TEST_SMALLEST_SHARD };
+#else
+enum { SMALLEST_PART = 32 };
+#endif
+
+enum { HUGE_PAGES_FROM = 32 * HUGE_PAGE }; /* of a byte budget */
 
 typedef struct {
     size_t capacity;

@@ -110,9 +110,9 @@ void telru_call_stop_sharing(cache_call *call, uint32_t hash)
     (void)telru_call_enter_for(call, hash);
 }
 
-static void lock_the_rest(cache_call *call)
+void telru_lock_other_shards(cache_call *call)
 {
-    ASSERT((call->group & WIDE_LOCK) || call->outer || !uses(call, USES_SHARDS));
+    ASSERT(holds_wide_lock(call) || call->outer || !has_other_shards(call));
     for (size_t i = 0; i < shard_count(call->cache) && !call->busy; i++) {
         cache_shard *const shard = &call->cache->shards[i];
         const lock_set bit = (lock_set)1 << i;
@@ -132,19 +132,17 @@ telru_status telru_open_all(cache_call *call, const telru_cache *cache, call_int
         call->group = WIDE_LOCK;
     }
     call->shard = call->cache->shards;
-    lock_the_rest(call);
+    telru_lock_other_shards(call);
     if (call->busy)
         telru_call_unlock(call);
     return call->busy ? TELRU_BUSY : TELRU_OK;
 }
 
-bool telru_try_widen(cache_call *call)
+bool telru_try_wide_lock(cache_call *call)
 {
-    if (!(call->group & WIDE_LOCK) && !lock_try(&call->cache->wide_lock))
-        return false;
-    call->group |= WIDE_LOCK;
-    lock_the_rest(call);
-    return true;
+    if (!holds_wide_lock(call) && lock_try(&call->cache->wide_lock))
+        call->group |= WIDE_LOCK;
+    return holds_wide_lock(call);
 }
 
 void telru_wait_for_wide_lock(cache_call *call, uint32_t hash)
@@ -152,6 +150,7 @@ void telru_wait_for_wide_lock(cache_call *call, uint32_t hash)
     telru_call_unlock(call);
     lock_take(&call->cache->wide_lock);
     call->group = WIDE_LOCK;
+    call->time = TIME_UNREAD;
     (void)telru_call_enter(call, shard_for(call->cache, hash)); /* merges need that lock too */
 }
 

@@ -26,11 +26,15 @@ void telru_call_stop_sharing(cache_call *call, uint32_t hash);
 /* Begins a call and locks every shard. On failure it holds no lock. */
 telru_status telru_open_all(cache_call *call, const telru_cache *cache, call_intent intent);
 
-/* From inside one shard, locks the others too. Fails if the wide lock is another call's. */
-bool telru_try_widen(cache_call *call);
+/* From inside a shard, takes the wide lock unless another call has it. */
+bool telru_try_wide_lock(cache_call *call);
 
 /* Leaves the key's shard, waits for the wide lock, and enters the shard again. */
 void telru_wait_for_wide_lock(cache_call *call, uint32_t hash);
+
+/* Locks the shards that the call does not have yet. If there are any, it must hold the wide lock.
+ */
+void telru_lock_other_shards(cache_call *call);
 
 /* Enters the shards one at a time, and keeps them from merging meanwhile. Returns false after the
  * last, or if the call is busy. A call that stops early must end the sweep itself. */

@@ -9,8 +9,8 @@
 #include "core/adaptive.h"
 #include "core/blocks.h"
 #include "core/budget.h"
+#include "core/callback.h"
 #include "core/evict.h"
-#include "core/held.h"
 #include "core/lifetime.h"
 #include "core/load_table.h"
 #include "core/locking.h"
@@ -61,54 +61,68 @@ static NEVER_INLINE void preallocate(telru_cache *cache, cache_shard *shard, con
                                    (size_t)shard->expiry.count + 2, true);
 }
 
-static put_result without_room(room_result room)
+/* What a put is about to do. */
+typedef struct {
+    uint64_t weight;
+    amount need;     /* what that adds to the cache */
+    bool is_refresh; /* the old entry stays, with its stored key and its value */
+} put_plan;
+
+static telru_status plan_put(cache_call *call, const hashed_key *key, const entry *old,
+                             const put_request *put, put_plan *plan)
 {
-    return (put_result){room_status(room), room == ROOM_IN_OTHER_SHARDS, NULL};
+    *plan = (put_plan){.is_refresh = old && telru_holds_same_value(call, old, put)};
+    const telru_status status = telru_weigh_put(
+        call, plan->is_refresh ? node_key_len(&old->node) : key->len, put, &plan->weight);
+    plan->need = old ? extra_room(old, plan->weight) : (amount){1, plan->weight};
+    call->refund = old ? old->node.weight + plan->need.weight - plan->weight : 0;
+    call->is_putting = true;
+    return status;
 }
 
-/* Also chooses the queue that the new entry is to join. */
-static room_result make_room_for_key(cache_call *call, const entry *e, queue_name *queue,
-                                     feature_set path)
+/* Does all that can fail for want of memory, or for held entries. `*e` is the entry for the value.
+ */
+static telru_status get_ready(cache_call *call, const hashed_key *key, entry *old,
+                              const put_request *put, const put_plan *plan, expiry_times times,
+                              entry **e)
 {
-    const amount need = {1, e->node.weight};
-    call->refund = 0;
-    if (uses(call, USES_ADAPTIVE)) {
-        const bool fits = telru_budget_fits(call, need);
-        if (!fits && path != GENERAL_PATH && telru_is_starving(call))
-            return ROOM_IN_OTHER_SHARDS; /* before the key's ghost is used up */
-        *queue = telru_adaptive_admit(call->shard, node_hash(&e->node), fits,
-                                      telru_is_bound_by_weight(call));
-    }
-    return telru_make_room(call, need, NULL, NULL, *queue, path);
+    if (uses(call, USES_KEEP_HELD) && !telru_held_entries_leave_room(call, plan->need, old))
+        return TELRU_BUSY;
+    if (UNLIKELY(!telru_reserve_timer(call, old, times)))
+        return TELRU_NO_MEMORY;
+    *e = plan->is_refresh ? old : telru_new_entry(call, key, put->value, put->size);
+    return LIKELY(*e) ? TELRU_OK : TELRU_NO_MEMORY;
 }
 
-static put_result add_key(cache_call *call, const hashed_key *key, const put_request *put,
-                          feature_set path)
+static put_result add_key(cache_call *call, const hashed_key *key, const put_request *put)
 {
-    uint64_t weight = 0;
-    const telru_status status = telru_weigh_put(call, key->len, put, &weight);
+    put_plan plan;
+    telru_status status = plan_put(call, key, NULL, put, &plan);
     if (UNLIKELY(status != TELRU_OK))
-        return (put_result){.status = status};
+        return (put_result){status, NULL};
     const expiry_times times =
         telru_times_from_now(call, telru_deadline_for_ttl(call, put->how->ttl_ms));
-    if (UNLIKELY(!telru_reserve_timer(call, NULL, times)))
-        return (put_result){.status = TELRU_NO_MEMORY};
-    entry *const e = telru_new_entry(call, key, put->value, put->size);
-    if (UNLIKELY(!e))
-        return (put_result){.status = TELRU_NO_MEMORY};
-    e->node.weight = weight;
+    entry *e = NULL;
+    status = get_ready(call, key, NULL, put, &plan, times, &e);
+    if (UNLIKELY(status != TELRU_OK))
+        return (put_result){status, NULL};
+    e->node.weight = plan.weight;
     if (!uses(call, USES_SHARDS) && UNLIKELY(telru_free_count(call) == 1))
         preallocate(call->cache, call->shard, e, times.deadline != TELRU_FOREVER);
-    queue_name queue = QUEUE_MAIN;
-    const room_result room = make_room_for_key(call, e, &queue, path);
-    if (UNLIKELY(room != ROOM_MADE)) {
+    const queue_name queue =
+        uses(call, USES_ADAPTIVE)
+            ? telru_adaptive_admit(call->shard, key->hash, telru_budget_fits(call, plan.need),
+                                   telru_is_bound_by_weight(call))
+            : QUEUE_MAIN;
+    status = room_status(telru_make_room(call, plan.need, NULL, queue));
+    if (UNLIKELY(status != TELRU_OK)) {
         telru_call_discard(call, e);
-        return without_room(room);
+        return (put_result){status, NULL};
     }
     telru_shard_link(call, call->shard, e, newest_place(call->shard, queue), times);
     if (uses(call, USES_ADAPTIVE))
         telru_adaptive_trim_window(call->shard);
-    return (put_result){TELRU_OK, false, e};
+    return (put_result){TELRU_OK, e};
 }
 
 /* True if the replace can reuse the old entry: no handle or callback can observe it. That spares
@@ -156,43 +170,39 @@ static entry *take_over(cache_call *call, entry *old, entry *e, uint64_t weight,
     return e;
 }
 
-/* `old` is the key's entry, expired or not. A refresh keeps it, and its stored key. */
+/* `old` is the key's entry, expired or not. */
 static put_result replace_value(cache_call *call, const hashed_key *key, entry *old,
-                                const put_request *put, feature_set path)
+                                const put_request *put)
 {
     const telru_put_options *const how = put->how;
-    const bool is_refresh = telru_holds_same_value(call, old, put);
-    uint64_t weight = 0;
-    const telru_status status =
-        telru_weigh_put(call, is_refresh ? node_key_len(&old->node) : key->len, put, &weight);
+    put_plan plan;
+    telru_status status = plan_put(call, key, old, put, &plan);
     if (UNLIKELY(status != TELRU_OK))
-        return (put_result){.status = status};
+        return (put_result){status, NULL};
     const bool is_live = !telru_is_expired(call, call->shard, old);
     if (is_live && how->if_absent)
-        return (put_result){.status = TELRU_EXISTS};
+        return (put_result){TELRU_EXISTS, NULL};
     const expiry_times times = telru_times_from_now(
         call, is_live && how->keep_deadline ? expiry_of(&call->shard->expiry, old).limit
                                             : telru_deadline_for_ttl(call, how->ttl_ms));
-    if (UNLIKELY(!telru_reserve_timer(call, old, times)))
-        return (put_result){.status = TELRU_NO_MEMORY};
-    entry *const e = is_refresh ? old : telru_new_entry(call, key, put->value, put->size);
-    if (UNLIKELY(!e))
-        return (put_result){.status = TELRU_NO_MEMORY};
+    entry *e = NULL;
+    status = get_ready(call, key, old, put, &plan, times, &e);
+    if (UNLIKELY(status != TELRU_OK))
+        return (put_result){status, NULL};
     const bool promotes = !(is_live && how->keep_order);
     const telru_reason reason = is_live ? TELRU_REPLACED : TELRU_EXPIRED;
-    const amount need = extra_room(old, weight);
-    call->refund = old->node.weight + need.weight - weight;
-    const room_result room =
-        telru_make_room(call, need, old, is_refresh ? NULL : &reason, QUEUE_MAIN, path);
-    if (UNLIKELY(room != ROOM_MADE)) {
-        if (!is_refresh)
+    status = room_status(telru_make_room(call, plan.need, old, QUEUE_MAIN));
+    if (status == TELRU_OK && !plan.is_refresh && telru_is_refused(call, call->shard, old, reason))
+        status = TELRU_REFUSED;
+    if (UNLIKELY(status != TELRU_OK)) {
+        if (!plan.is_refresh)
             telru_call_discard(call, e);
-        return without_room(room);
+        return (put_result){status, NULL};
     }
-    entry *const stored = take_over(call, old, e, weight, times, reason);
+    entry *const stored = take_over(call, old, e, plan.weight, times, reason);
     if (promotes)
         telru_shard_promote(call, stored);
-    return (put_result){TELRU_OK, false, stored};
+    return (put_result){TELRU_OK, stored};
 }
 
 /* Another processor may have written each of these last. Fetching them together overlaps the waits.
@@ -209,47 +219,62 @@ static void prefetch_for_put(const cache_shard *shard, uint32_t hash)
     }
 }
 
-static bool leaves_stale_value(put_result result)
-{
-    return result.status == TELRU_TOO_LARGE || result.status == TELRU_NO_MEMORY ||
-           result.status == TELRU_DISABLED ||
-           (result.status == TELRU_BUSY && !result.needs_other_shards);
-}
-
-put_result telru_store(cache_call *call, const hashed_key *key, const put_request *put,
-                       feature_set path)
+entry *telru_find_for_put(const cache_call *call, const hashed_key *key)
 {
     if (uses(call, USES_SHARDS))
         prefetch_for_put(call->shard, key->hash);
-    entry *const old = telru_shard_find(call, key);
+    return telru_shard_find(call, key);
+}
+
+room_source telru_source_for_put(cache_call *call, const hashed_key *key, const entry *old,
+                                 const put_request *put)
+{
+    put_plan plan;
+    if (!uses(call, USES_SHARDS) || plan_put(call, key, old, put, &plan) != TELRU_OK)
+        return OWN_SHARD;
+    return telru_source_of_room(call, plan.need, old);
+}
+
+bool telru_try_lock_for_put(cache_call *call, const hashed_key *key, const entry *old,
+                            const put_request *put)
+{
+    const room_source source = telru_source_for_put(call, key, old, put);
+    return source == OWN_SHARD || telru_try_wide_lock(call) || source == PREFERABLY_OTHER_SHARDS;
+}
+
+entry *telru_lock_for_put(cache_call *call, const hashed_key *key, const put_request *put)
+{
+    entry *const old = telru_find_for_put(call, key);
+    if (telru_try_lock_for_put(call, key, old, put))
+        return old;
+    telru_wait_for_wide_lock(call, key->hash);
+    return telru_shard_find(call, key);
+}
+
+put_result telru_store(cache_call *call, const hashed_key *key, entry *old, const put_request *put)
+{
     telru_load *const load = find_load(call, call->shard, key);
-    const put_result result =
-        old ? replace_value(call, key, old, put, path) : add_key(call, key, put, path);
+    const put_result result = old ? replace_value(call, key, old, put) : add_key(call, key, put);
     if (result.stored)
         overrule_load(call, call->shard, load, TELRU_REPLACED);
     if (uses(call, USES_COMPACT) && result.stored && result.stored != old)
         call->stored += block_payload(result.stored);
-    if (path == GENERAL_PATH && leaves_stale_value(result) && put->how->or_remove &&
-        !(put->how->if_absent && telru_shard_find_live(call, key)))
-        (void)telru_shard_remove_key(call, key);
     return result;
 }
 
-NEVER_INLINE put_result telru_store_generally(cache_call *call, const hashed_key *key,
-                                              const put_request *put)
+static bool leaves_stale_value(telru_status status)
 {
-    ASSERT(uses(call, USES_GENERAL_PATH));
-    return telru_store(call, key, put, GENERAL_PATH);
+    return status == TELRU_TOO_LARGE || status == TELRU_NO_MEMORY || status == TELRU_DISABLED ||
+           status == TELRU_BUSY;
 }
 
-put_result telru_store_waiting(cache_call *call, const hashed_key *key, const put_request *put)
+NEVER_INLINE put_result telru_store_or_remove(cache_call *call, const hashed_key *key, entry *old,
+                                              const put_request *put)
 {
-    put_result result = telru_store_generally(call, key, put);
-    if (result.needs_other_shards) {
-        telru_wait_for_wide_lock(call, key->hash);
-        result = telru_store_generally(call, key, put);
-    }
-    ASSERT(!result.needs_other_shards);
+    const put_result result = telru_store(call, key, old, put);
+    if (leaves_stale_value(result.status) && put->how->or_remove &&
+        !(put->how->if_absent && telru_shard_find_live(call, key)))
+        (void)telru_shard_remove_key(call, key);
     return result;
 }
 
@@ -262,12 +287,6 @@ telru_status telru_read_put_options(const telru_cache *cache, const void *value,
         return TELRU_INVALID;
     const bool is_malformed = value ? !how : chosen->value_size != 0;
     return cache->options.copy_values && is_malformed ? TELRU_INVALID : TELRU_OK;
-}
-
-entry *telru_hold_same_value(const cache_call *call, const hashed_key *key, const put_request *put)
-{
-    entry *const e = telru_shard_find(call, key);
-    return e && telru_holds_same_value(call, e, put) ? telru_hold(call, e) : NULL;
 }
 
 telru_status telru_carry_value(const cache_call *call, const hashed_key *key,

@@ -2,7 +2,7 @@
 #ifndef TELRU_PUT_H
 #define TELRU_PUT_H
 
-#include "core/shard.h"
+#include "core/evict.h"
 #include "parts/growable.h"
 
 typedef struct {
@@ -13,8 +13,7 @@ typedef struct {
 
 typedef struct {
     telru_status status;
-    bool needs_other_shards; /* then the status is TELRU_BUSY: see ROOM_IN_OTHER_SHARDS */
-    entry *stored;           /* NULL on failure */
+    entry *stored; /* NULL on failure */
 } put_result;
 
 /* What a loader or an update fills in. The padding is for one that was built with a later header.
@@ -52,22 +51,32 @@ telru_status telru_weigh_put(const cache_call *call, size_t key_len, const put_r
 /* True if the put only refreshes `e`: it gives no new value. */
 bool telru_holds_same_value(const cache_call *call, const entry *e, const put_request *put);
 
-/* These never leave the shard. The second is the first's one copy for the general path. */
-put_result telru_store(cache_call *call, const hashed_key *key, const put_request *put,
-                       feature_set path);
-put_result telru_store_generally(cache_call *call, const hashed_key *key, const put_request *put);
+/* Finds the entry that a put would replace, expired or not. */
+entry *telru_find_for_put(const cache_call *call, const hashed_key *key);
 
-/* Leaves the shard if it must wait for the wide lock. */
-put_result telru_store_waiting(cache_call *call, const hashed_key *key, const put_request *put);
+/* Tells where the put's room will come from: see telru_source_of_room(). */
+room_source telru_source_for_put(cache_call *call, const hashed_key *key, const entry *old,
+                                 const put_request *put);
+
+/* Takes the wide lock if the put wants it and it is free. False if the put cannot do without it. */
+bool telru_try_lock_for_put(cache_call *call, const hashed_key *key, const entry *old,
+                            const put_request *put);
+
+/* Does all of the above, and returns the entry that the put would replace. If it has to wait for
+ * the wide lock it leaves the shard meanwhile, so the caller must not rely on what it saw before.
+ */
+entry *telru_lock_for_put(cache_call *call, const hashed_key *key, const put_request *put);
+
+/* Stores the value, for a call that has the locks it needs. The second also honours or_remove, and
+ * is the one copy that the general path has. */
+put_result telru_store(cache_call *call, const hashed_key *key, entry *old, const put_request *put);
+put_result telru_store_or_remove(cache_call *call, const hashed_key *key, entry *old,
+                                 const put_request *put);
 
 /* Reads `how`, which may be NULL and may have no_store. In a copying cache it gives the value's
  * size. */
 telru_status telru_read_put_options(const telru_cache *cache, const void *value,
                                     const telru_put_options *how, telru_put_options *chosen);
-
-/* The key's entry with a handle, if the put gives its value again; or NULL. Whoever stored that
- * pointer, it has been given once and is released once. */
-entry *telru_hold_same_value(const cache_call *call, const hashed_key *key, const put_request *put);
 
 /* Makes an entry for a value that is not to be stored. The caller is its one holder. */
 telru_status telru_carry_value(const cache_call *call, const hashed_key *key,

@@ -12,16 +12,17 @@ telru_status telru_request_hold(const telru_cache *cache, const void *key, size_
                                 entry **out, bool counts_miss, feature_set path);
 telru_status telru_request_peek(const telru_cache *cache, const void *key, size_t key_len,
                                 void **value, uint64_t *time_left, feature_set path);
-telru_status telru_request_put(const telru_cache *cache, const void *key, size_t key_len,
-                               put_request put, feature_set path);
+
 telru_status telru_request_remove(const telru_cache *cache, const void *key, size_t key_len,
                                   feature_set path);
 
-/* A put on the general path. A lean copy that needs other shards unlocks and starts again here, and
- * hands over the entries that have left so far: its arguments may be borrowed from them. */
+/* A put on a lean path, which cannot have or_remove. If it wants other shards it declines before it
+ * has changed anything, and the general put does the whole call. */
+telru_status telru_request_put(const telru_cache *cache, const void *key, size_t key_len,
+                               put_request put, feature_set path);
 telru_status telru_put_generally(const telru_cache *cache, const void *key, size_t key_len,
                                  const void *value, size_t size, const telru_put_options *how,
-                                 entry *to_delete);
+                                 bool may_compact);
 
 /* A run is the part of a batch that one frame serves. It stops short of a key that is NULL or too
  * long, and with `words` it serves only keys of eight bytes. */

@@ -89,7 +89,7 @@ void put_many_at_random(trial *t)
     const size_t failures = t->accounts.failures;
     size_t stored = SIZE_MAX;
     t->in_batch = true;
-    /* A put that needs other shards starts again, and so reads the clock twice. */
+    /* A lean put that wants other shards declines, and the general one reads the clock again. */
     const bool clock_runs = t->clock_runs =
         r->options.default_ttl_ms != 0 && t->options.shards <= 1;
     t->batch_now = r->now + 1;
