@@ -9,8 +9,6 @@
 namespace
 {
 
-constexpr uint64_t MIB = 1U << 20U;
-
 struct Sizes {
     size_t least;
     size_t most;
@@ -162,6 +160,12 @@ void print_cost(const Load &with)
 }
 
 } // namespace
+
+double resident_after_lowering()
+{
+    const Load load = {"", 256 * MIB, false, true, {{4096, 4096}}, 0, 16 * MIB, 0};
+    return Trial(load).run().most_resident;
+}
 
 void report_budget()
 {

@@ -16,6 +16,13 @@ Timing summarise(std::vector<double> samples)
     return {median, (samples[samples.size() - 1 - outer] - samples[outer]) / 2 / median};
 }
 
+double median_of(size_t runs, const std::function<double()> &measure)
+{
+    std::vector<double> samples(runs);
+    std::generate(samples.begin(), samples.end(), measure);
+    return summarise(samples).median;
+}
+
 double geometric_mean(const std::vector<double> &values)
 {
     double product = 1;

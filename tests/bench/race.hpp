@@ -35,6 +35,7 @@ struct Timing {
 };
 
 Timing summarise(std::vector<double> samples);
+double median_of(size_t runs, const std::function<double()> &measure);
 double geometric_mean(const std::vector<double> &values);
 
 // A course for a synthetic workload, and the number of requests that it takes.

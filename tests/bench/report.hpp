@@ -23,6 +23,12 @@ struct Trace {
 
 const std::vector<Trace> &traces();
 
+// The capacities to replay a trace at. One at which it would hardly evict is left out.
+std::vector<size_t> capacities_for(const Trace &trace);
+
+// A compact cache's resident memory over its budget, once that falls from 256 MiB to 16.
+double resident_after_lowering();
+
 // telru's single calls, its batches, then the peers.
 const std::vector<Entrant> &entrants();
 
@@ -47,5 +53,8 @@ void report_memory();
 void report_drift();
 void report_pause();
 void report_purge();
+void report_lock();
+void report_resident();
+void report_stalls();
 
 #endif

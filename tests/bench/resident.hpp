@@ -2,12 +2,15 @@
 #ifndef TELRU_BENCH_RESIDENT_HPP
 #define TELRU_BENCH_RESIDENT_HPP
 
+#include <cstdint>
 #include <fstream>
 #include <malloc.h>
 #include <stdexcept>
 #include <string>
 #include <sys/wait.h>
 #include <unistd.h>
+
+constexpr uint64_t MIB = 1U << 20U;
 
 inline double resident_bytes()
 {

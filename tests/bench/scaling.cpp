@@ -1,6 +1,6 @@
 // The section on work that must grow in step with its size, and must not hold other calls up.
-#include "owned_cache.hpp"
 #include "report.hpp"
+#include "timed_cache.hpp"
 
 #include <algorithm>
 #include <atomic>
@@ -35,39 +35,6 @@ double time_loads(size_t count, bool one_key)
             require(load ? telru_load_finish(cache.get(), load, nullptr, nullptr) : TELRU_OK);
     });
 }
-
-// A full cache whose entries expire, by a clock of its own, in a random order.
-class Timed
-{
-  public:
-    Timed(size_t count, bool keep_held) : cache_(count, &options(keep_held))
-    {
-        telru_put_options how = TELRU_PUT_OPTIONS_INIT;
-        for (uint64_t key = 0; key < count; key++) {
-            how.ttl_ms = 10000 + scramble(key) % 10000;
-            require(telru_put_with(get(), &key, sizeof key, nullptr, &how));
-        }
-    }
-
-    telru_cache *get() const { return cache_.get(); }
-    void expire_all() { now_ += 20000; }
-
-  private:
-    const telru_options &options(bool keep_held)
-    {
-        options_.clock = [](void *now) -> uint64_t {
-            return *static_cast<std::atomic<uint64_t> *>(now);
-        };
-        options_.context = &now_;
-        options_.thread_safe = true;
-        options_.keep_held = keep_held;
-        return options_;
-    }
-
-    std::atomic<uint64_t> now_{0};
-    telru_options options_ = TELRU_OPTIONS_INIT;
-    OwnedCache cache_;
-};
 
 double time_purge(size_t count)
 {
@@ -134,13 +101,6 @@ double cost_of_emptying(const Ids &ids, bool destroys)
     const double emptying =
         nanoseconds([&] { destroys ? cache.reset() : require(telru_flush(cache->get())); });
     return emptying / count / (serving / static_cast<double>(ids.size()));
-}
-
-double median_of(size_t runs, const std::function<double()> &measure)
-{
-    std::vector<double> samples(runs);
-    std::generate(samples.begin(), samples.end(), measure);
-    return summarise(samples).median;
 }
 
 void print_growth(const char *name, size_t count, const std::function<double(size_t)> &time)

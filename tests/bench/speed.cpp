@@ -35,6 +35,16 @@ const std::vector<Trace> &traces()
     return all;
 }
 
+std::vector<size_t> capacities_for(const Trace &trace)
+{
+    std::vector<size_t> capacities;
+    for (const size_t capacity : {1000, 100000}) {
+        if (capacity < trace.ids.size() / 2)
+            capacities.push_back(capacity);
+    }
+    return capacities;
+}
+
 namespace
 {
 
@@ -168,9 +178,7 @@ void add_traces(const Table &table, bool texts)
     for (const Trace &trace : traces()) {
         Means means;
         std::vector<double> lead;
-        for (const size_t capacity : {1000, 100000}) {
-            if (capacity >= trace.ids.size() / 2) // it would hardly evict
-                continue;
+        for (const size_t capacity : capacities_for(trace)) {
             const std::vector<double> t =
                 table.add(label(trace.name, texts), Table::stream_of(trace.ids, texts),
                           {capacity, 0, trace.ids.size(), 0});
