@@ -142,10 +142,11 @@ static telru_status pass_over(restoration *r, const record_run *run, run_pass pa
 static bool is_wanted(restoration *r, const saved_record *record, const void *key)
 {
     cache_call call;
-    hashed_key hashed;
     addition plan;
-    (void)telru_call_open(&call, &hashed, r->cache, key, key ? record->key_len : 0, CALL_READS,
-                          GENERAL_PATH);
+    (void)telru_call_begin(&call, r->cache, CALL_READS, GENERAL_PATH);
+    const hashed_key hashed =
+        key ? telru_hash_key(&call, key, record->key_len) : (hashed_key){"", 0, 0};
+    (void)telru_call_enter_for(&call, hashed.hash);
     const bool wanted = plan_addition(r, &call, key ? &hashed : NULL, record, &plan);
     telru_call_unlock(&call);
     return wanted;
