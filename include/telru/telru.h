@@ -24,7 +24,8 @@
  * 3. A failed call changes nothing. Exceptions: where a call removes several entries and
  * before_remove refuses one, or with keep_held another thread acquires one, those before it stay
  * removed; a put with or_remove removes its key; a restore that runs out of memory keeps what it
- * has added; a telru_put_acquire() that gets TELRU_EXISTS holds and promotes the present entry.
+ * has added; a save that cannot sync its directory has replaced the file; a telru_put_acquire()
+ * that gets TELRU_EXISTS holds and promotes the present entry.
  *
  * 4. The library never exits, aborts or prints, and has no mutable global state. A NULL cache or a
  * malformed argument gives TELRU_INVALID (or 0, false, NULL, the fallback). A key longer than
@@ -1135,7 +1136,8 @@ TELRU_API telru_status telru_put_many(telru_cache *cache, const telru_item *item
  * @param cache The cache.
  * @param path An ordinary file or none yet, in a directory that the program can write to.
  * @return TELRU_OK, TELRU_IO_ERROR, TELRU_NO_MEMORY, TELRU_BUSY, or TELRU_INVALID, which includes a
- * cache without copy_values.
+ * cache without copy_values. If only the last step fails, the sync of the directory, the result is
+ * TELRU_IO_ERROR although the new file is in place: a crash might still bring the old one back.
  */
 TELRU_API telru_status telru_save(const telru_cache *cache, const char *path);
 

@@ -20,7 +20,8 @@ typedef struct {
 bool telru_replacement_begin(replacement_file *file, const char *target);
 
 /* Closes it. With `is_whole` it then durably takes the target's place; otherwise, or if that fails,
- * it is deleted. Returns whether it has taken that place, and keeps errno if it was not whole. */
+ * it is deleted. Returns whether all of that worked, and keeps errno if it was not whole. If only
+ * the sync of the directory fails, the file has taken the target's place all the same. */
 bool telru_replacement_end(replacement_file *file, const char *target, bool is_whole);
 
 bool telru_file_write(int descriptor, const void *bytes, size_t size);

@@ -45,7 +45,7 @@ static bool sync_directory(replacement_file *file)
         open(file->directory_length != 0 ? file->path : ".", O_RDONLY | O_CLOEXEC);
     if (directory < 0)
         return errno == EACCES;
-    const bool synced = sync_to_disk(directory) || errno == EINVAL;
+    const bool synced = sync_to_disk(directory) || errno == EINVAL || errno == EBADF;
     telru_file_close(directory);
     return synced;
 }
