@@ -95,10 +95,11 @@ if(TELRU_BUILD_SHARED)
             "$<$<C_COMPILER_ID:GNU>:-fno-semantic-interposition;-fno-plt>")
         target_link_options(telru_shared PRIVATE
             "LINKER:--version-script=${CMAKE_CURRENT_SOURCE_DIR}/telru.map"
-            LINKER:-Bsymbolic-functions
+            "LINKER:--dynamic-list=${CMAKE_CURRENT_SOURCE_DIR}/preemptible.list"
             LINKER:--gc-sections)
         set_property(TARGET telru_shared PROPERTY
-            LINK_DEPENDS "${CMAKE_CURRENT_SOURCE_DIR}/telru.map")
+            LINK_DEPENDS "${CMAKE_CURRENT_SOURCE_DIR}/telru.map"
+                         "${CMAKE_CURRENT_SOURCE_DIR}/preemptible.list")
     endif()
 endif()
 
