@@ -5,7 +5,8 @@
  * limits on count and weight.
  *
  * Only the holder of `wide_lock` may wait for a shard's lock while it holds another, and nobody
- * waits for `wide_lock` inside a shard. The memory's lock and the monitors come last.
+ * waits for `wide_lock` inside a shard. A shard's `repair_lock`, the memory's lock and the monitors
+ * come last.
  */
 #ifndef TELRU_CACHE_H
 #define TELRU_CACHE_H
@@ -86,6 +87,7 @@ typedef struct {
     uint64_t loads;
     uint64_t load_failures;
     load_table open_loads;
+    fast_lock repair_lock;  /* for a reader that repairs the timers' tree */
     amount held;            /* with keep_held, the entries that have a handle */
     entry *handles_to_drop; /* what the running callback has released: see callback.h */
     entry *released_in_callback;

@@ -7,8 +7,11 @@ enum {
     PAGE_GROUP = SMALLEST_MAPPING / PAGE_TIMERS / sizeof(expiry_timer)
 };
 
-/* The tree and the page pointers are one allocation, of this much for each unit of width. */
-enum { BYTES_A_PAGE = 2 * sizeof(uint64_t) + sizeof(void *) };
+/* The trees and the page pointers are one allocation, of this much for each unit of width. */
+static size_t bytes_a_leaf(const expiry_set *set)
+{
+    return (set->tracks_held ? 4U : 2U) * sizeof(tree_node) + sizeof(void *);
+}
 
 static uint64_t sooner(uint64_t a, uint64_t b)
 {
@@ -32,10 +35,35 @@ static uint64_t timer_rank(const expiry_timer *timer)
     return LOAD_RELAXED(&timer->deadline) | (0U - (uint64_t)(timer->parked_before % 2));
 }
 
-void telru_expiry_init(expiry_set *set, timer_detail details)
+static uint64_t page_soonest(const expiry_set *set, uint32_t page)
 {
-    *set =
-        (expiry_set){.soonest = TELRU_FOREVER, .soonest_limit = TELRU_FOREVER, .details = details};
+    return LOAD_RELAXED(&set->tree[set->width + page]);
+}
+
+/* Sets a leaf, and the nodes above it. */
+static void set_leaf(tree_node *tree, size_t node, uint64_t least)
+{
+    for (; node != 0 && LOAD_RELAXED(&tree[node]) != least; node /= 2) {
+        STORE_RELAXED(&tree[node], least);
+        least = sooner(least, LOAD_RELAXED(&tree[node ^ 1U]));
+    }
+}
+
+/* The first page below a node that has a deadline no later than `time`. There must be one. */
+static uint32_t first_page_due(const expiry_set *set, const tree_node *tree, size_t node,
+                               uint64_t time)
+{
+    while (node < set->width)
+        node = 2 * node + (LOAD_RELAXED(&tree[2 * node]) > time);
+    return (uint32_t)node - set->width;
+}
+
+void telru_expiry_init(expiry_set *set, timer_detail details, bool tracks_held)
+{
+    *set = (expiry_set){.soonest = TELRU_FOREVER,
+                        .soonest_limit = TELRU_FOREVER,
+                        .details = details,
+                        .tracks_held = tracks_held};
 }
 
 NEVER_INLINE void telru_expiry_repair(expiry_set *set, uint32_t page)
@@ -47,34 +75,52 @@ NEVER_INLINE void telru_expiry_repair(expiry_set *set, uint32_t page)
         even = sooner(even, timer_rank(&timers[i]));
         odd = sooner(odd, timer_rank(&timers[i + 1]));
     }
-    uint64_t least = sooner(even, odd);
-    for (size_t node = (size_t)set->width + page; node != 0 && set->tree[node] != least;
-         node /= 2) {
-        set->tree[node] = least;
-        least = sooner(least, set->tree[node ^ 1U]);
-    }
-    if (!set->parked && set->soonest != set->tree[1])
-        set->soonest = set->tree[1];
+    set_leaf(set->tree, (size_t)set->width + page, sooner(even, odd));
+    const uint64_t first = LOAD_RELAXED(&set->tree[1]);
+    if (!set->parked && LOAD_RELAXED(&set->soonest) != first)
+        STORE_RELAXED(&set->soonest, first);
+}
+
+/* Fills a tree of a new width from one of the set's own. */
+static void copy_tree(const expiry_set *set, const tree_node *from, tree_node *to, size_t width)
+{
+    for (size_t page = 0; page < width; page++)
+        STORE_RELAXED(&to[width + page], page < set->page_count
+                                             ? LOAD_RELAXED(&from[set->width + page])
+                                             : TELRU_FOREVER);
+    for (size_t node = width - 1; node != 0; node--)
+        STORE_RELAXED(&to[node],
+                      sooner(LOAD_RELAXED(&to[2 * node]), LOAD_RELAXED(&to[2 * node + 1])));
+    STORE_RELAXED(&to[0], TELRU_FOREVER);
+}
+
+static void free_tree(expiry_set *set, const telru_allocator *allocator)
+{
+    telru_deallocate(allocator, unconst(set->tree), set->width * bytes_a_leaf(set));
+    set->tree = set->held_tree = NULL;
+    set->pages = NULL;
+    set->width = 0;
 }
 
 /* Gives the tree the width that suits `pages`, which is at least page_count. */
 static bool fit_tree(expiry_set *set, const telru_allocator *allocator, uint32_t pages)
 {
-    size_t width = pages != 0;
+    size_t width = 1;
     while (width < pages)
         width *= 2;
-    uint64_t *const tree = width != 0 ? telru_allocate_array(allocator, width, BYTES_A_PAGE) : NULL;
-    if (width != 0 && !tree)
+    tree_node *const tree = telru_allocate_array(allocator, width, bytes_a_leaf(set));
+    if (!tree)
         return false;
-    expiry_timer **const pointers = tree ? (expiry_timer **)(void *)(tree + 2 * width) : NULL;
-    for (size_t i = 0; i < width; i++) {
-        tree[width + i] = i < set->page_count ? set->tree[set->width + i] : TELRU_FOREVER;
-        pointers[i] = i < set->page_count ? set->pages[i] : NULL;
-    }
-    for (size_t node = width; node-- > 0;)
-        tree[node] = node == 0 ? TELRU_FOREVER : sooner(tree[2 * node], tree[2 * node + 1]);
-    telru_deallocate(allocator, set->tree, (size_t)set->width * BYTES_A_PAGE);
+    tree_node *const held_tree = set->tracks_held ? tree + 2 * width : NULL;
+    expiry_timer **const pointers = unconst((held_tree ? held_tree : tree) + 2 * width);
+    copy_tree(set, set->tree, tree, width);
+    if (held_tree)
+        copy_tree(set, set->held_tree, held_tree, width);
+    for (size_t page = 0; page < set->page_count; page++)
+        pointers[page] = set->pages[page];
+    free_tree(set, allocator);
     set->tree = tree;
+    set->held_tree = held_tree;
     set->pages = pointers;
     set->width = (uint32_t)width;
     return true;
@@ -120,17 +166,18 @@ NEVER_INLINE void telru_expiry_add(expiry_set *set, entry *e, expiry_times times
     if (set->details > TIMER_RETRY)
         *timer_detail_at(set, number, TIMER_RETRY) = 0;
     entry_set_position(e, number, entry_queue(e));
-    if (UNLIKELY(times.deadline < set->tree[set->width + number / PAGE_TIMERS]))
+    if (UNLIKELY(times.deadline < page_soonest(set, number / PAGE_TIMERS)))
         telru_expiry_repair(set, number / PAGE_TIMERS);
+    if (UNLIKELY(set->tracks_held) && entry_other_holders(e) != 0)
+        telru_expiry_note_held(set, number);
 }
 
 /* A page's soonest deadline stays the same if the timer's neighbour has it too. That is common when
  * many entries with one lifetime are put in one clock tick. */
-static void repair_after(expiry_set *set, uint32_t number, uint64_t former_deadline)
+static bool needs_repair(const expiry_set *set, uint32_t number, uint64_t former_deadline)
 {
-    if (UNLIKELY(former_deadline == set->tree[set->width + number / PAGE_TIMERS]) &&
-        (set->parked || timer_deadline(set, number ^ 1U) != former_deadline))
-        telru_expiry_repair(set, number / PAGE_TIMERS);
+    return UNLIKELY(former_deadline == page_soonest(set, number / PAGE_TIMERS)) &&
+           (set->parked || timer_deadline(set, number ^ 1U) != former_deadline);
 }
 
 NEVER_INLINE void telru_expiry_remove(expiry_set *set, entry *e)
@@ -141,10 +188,11 @@ NEVER_INLINE void telru_expiry_remove(expiry_set *set, entry *e)
     free_timer(set, number);
     set->count--;
     entry_set_position(e, 0, entry_queue(e));
-    repair_after(set, number, deadline);
+    if (needs_repair(set, number, deadline))
+        telru_expiry_repair(set, number / PAGE_TIMERS);
 }
 
-NEVER_INLINE void telru_expiry_extend(expiry_set *set, uint32_t number, uint64_t deadline,
+NEVER_INLINE bool telru_expiry_extend(const expiry_set *set, uint32_t number, uint64_t deadline,
                                       bool beside_readers)
 {
     _Atomic uint64_t *const stored = &timer_at(set, number)->deadline;
@@ -159,8 +207,8 @@ NEVER_INLINE void telru_expiry_extend(expiry_set *set, uint32_t number, uint64_t
         }
     } else if (former < deadline) {
         STORE_RELAXED(stored, deadline);
-        repair_after(set, number, former);
     }
+    return former < deadline && needs_repair(set, number, former);
 }
 
 static void clear_page(expiry_set *set, uint32_t page)
@@ -228,7 +276,7 @@ void telru_expiry_destroy(expiry_set *set, const telru_allocator *allocator)
 {
     while (set->page_count != 0)
         free_last_page(set, allocator);
-    (void)fit_tree(set, allocator, 0);
+    free_tree(set, allocator);
 }
 
 /* Moves the last page's timers to free ones in other pages, and frees it. */
@@ -258,7 +306,9 @@ bool telru_expiry_shrink(expiry_set *set, const telru_allocator *allocator, size
         drop_last_page(set, allocator);
     if (pages < set->page_count)
         return false;
-    if (pages <= set->width / 8) /* seldom, since it takes time for each page that stays */
+    if (pages == 0)
+        free_tree(set, allocator);
+    else if (pages <= set->width / 8) /* seldom, since it takes time for each page that stays */
         (void)fit_tree(set, allocator, pages);
     return true;
 }
@@ -267,10 +317,7 @@ NEVER_INLINE entry *telru_expiry_first(expiry_set *set)
 {
     const uint64_t first = expiry_first_deadline(set);
     ASSERT(first != TELRU_FOREVER);
-    size_t node = 1;
-    while (node < set->width)
-        node = 2 * node + (set->tree[2 * node] != first);
-    const uint32_t page = (uint32_t)node - set->width;
+    const uint32_t page = first_page_due(set, set->tree, 1, first);
     for (const expiry_timer *timer = set->pages[page]; timer != set->pages[page] + PAGE_TIMERS;
          timer++) {
         if (timer_rank(timer) == first)
@@ -300,6 +347,43 @@ size_t telru_expiry_list_due(const expiry_set *set, const entry *e, uint64_t now
         due[place] = timer->owner;
     }
     return count;
+}
+
+NEVER_INLINE void telru_expiry_note_held(const expiry_set *set, uint32_t number)
+{
+    const size_t leaf = (size_t)set->width + number / PAGE_TIMERS;
+    set_leaf(set->held_tree, leaf,
+             sooner(LOAD_RELAXED(&set->held_tree[leaf]), timer_deadline(set, number)));
+}
+
+bool telru_expiry_sum_held(const expiry_set *set, uint32_t *page, uint64_t now, const entry *spared,
+                           size_t *count, uint64_t *weight)
+{
+    ASSERT(!set->parked && now != TELRU_FOREVER);
+    if (*page >= set->page_count)
+        return false;
+    size_t node = (size_t)set->width + *page;
+    while (LOAD_RELAXED(&set->held_tree[node]) > now) { /* then go on to the subtree after it */
+        while (node % 2 != 0)
+            node /= 2;
+        if (node++ == 0)
+            return false;
+    }
+    *page = first_page_due(set, set->held_tree, node, now);
+    uint64_t least = TELRU_FOREVER;
+    for (size_t i = 0; *page < set->page_count && i < PAGE_TIMERS; i++) {
+        const expiry_timer *const timer = &set->pages[*page][i];
+        const uint64_t deadline = LOAD_RELAXED(&timer->deadline);
+        if (deadline == TELRU_FOREVER || entry_other_holders(timer->owner) == 0)
+            continue;
+        least = sooner(least, deadline);
+        if (deadline <= now && timer->owner != spared) {
+            ++*count;
+            *weight += timer->owner->node.weight;
+        }
+    }
+    set_leaf(set->held_tree, (size_t)set->width + (*page)++, least);
+    return true;
 }
 
 NEVER_INLINE void telru_expiry_park(expiry_set *set, entry *e)

@@ -6,8 +6,11 @@
  * holds the soonest deadline below each node, and changes only when a page's soonest does. Pages
  * come one at a time, so growth does not pause.
  *
- * A reader may put a deadline off without repairing the tree, which is then too early there. The
- * search for the first timer repairs such a page when it comes to it.
+ * Readers put deadlines off in parallel, and take turns to repair the tree. If two of them race in
+ * one page the tree can stay too early there, and the search for the first timer then repairs it.
+ *
+ * With keep_held a second tree of the same shape covers only the entries that are held. A release
+ * leaves it too early, until a search for held entries that have expired comes to that page.
  *
  * An expired timer can be parked. The tree then ignores it, which shows the next to have expired.
  */
@@ -36,6 +39,9 @@ typedef struct {
     uint64_t limit;    /* the latest that uses can put that off to; they differ only with idle_ms */
 } expiry_times;
 
+/* The soonest deadline below a node. Readers look at it while one of them repairs it. */
+typedef _Atomic uint64_t tree_node;
+
 /* The words that each timer may have besides, in arrays that follow its page. */
 typedef enum { TIMER_LIMIT, TIMER_RETRY, TIMER_DETAILS } timer_detail;
 
@@ -45,16 +51,18 @@ typedef struct {
     uint32_t first_free;
     entry *parked; /* the last to be parked, or NULL; always NULL between calls */
 
-    uint64_t soonest;       /* no deadline is earlier */
-    uint64_t soonest_limit; /* no limit has been earlier */
+    _Atomic uint64_t soonest; /* no deadline is earlier */
+    uint64_t soonest_limit;   /* no limit has been earlier */
     expiry_timer **pages;
-    uint64_t *tree; /* its root is at 1, and page i's node at width + i */
-    uint32_t width; /* a power of two, or 0 */
+    tree_node *tree;      /* its root is at 1, and page i's node at width + i */
+    tree_node *held_tree; /* NULL unless the set tracks held entries and has a tree */
+    uint32_t width;       /* a power of two, or 0 */
     uint32_t page_count;
     timer_detail details; /* the timers have those before this one */
+    bool tracks_held;
 } expiry_set;
 
-void telru_expiry_init(expiry_set *set, timer_detail details);
+void telru_expiry_init(expiry_set *set, timer_detail details, bool tracks_held);
 void telru_expiry_destroy(expiry_set *set, const telru_allocator *allocator);
 
 /* Grows the set to `count` timers. Without `with_pages` it grows only the tree. */
@@ -72,13 +80,22 @@ void telru_expiry_move(expiry_set *from, expiry_set *into, entry *e);
 /* Brings the tree up to date with a page. */
 void telru_expiry_repair(expiry_set *set, uint32_t page);
 
-/* The entry that has the tree's first deadline, which is not TELRU_FOREVER. If that has been put
- * off, it repairs a page and returns NULL. */
+/* The entry that has the tree's first deadline, which is not TELRU_FOREVER. If a reader has put
+ * that off, it repairs a page and returns NULL. */
 entry *telru_expiry_first(expiry_set *set);
 
 /* Lists the entries of e's page that are due by `now` and not parked, soonest first. */
 size_t telru_expiry_list_due(const expiry_set *set, const entry *e, uint64_t now,
                              entry *due[PAGE_TIMERS]);
+
+/* Records that an entry which has a timer is now held. */
+void telru_expiry_note_held(const expiry_set *set, uint32_t number);
+
+/* Finds the next page from `*page` on that may have held entries due by `now`, and moves `*page`
+ * past it. Adds their number and their weight to the two sums, leaving out `spared`. Returns false
+ * if there is no such page. */
+bool telru_expiry_sum_held(const expiry_set *set, uint32_t *page, uint64_t now, const entry *spared,
+                           size_t *count, uint64_t *weight);
 
 void telru_expiry_park(expiry_set *set, entry *e);
 void telru_expiry_unpark_all(expiry_set *set);
@@ -103,7 +120,7 @@ static inline uint64_t timer_deadline(const expiry_set *set, uint32_t number)
 /* No deadline that is not parked is earlier. */
 static inline uint64_t expiry_first_deadline(const expiry_set *set)
 {
-    return set->count != 0 ? set->tree[1] : TELRU_FOREVER;
+    return set->count != 0 ? LOAD_RELAXED(&set->tree[1]) : TELRU_FOREVER;
 }
 
 static inline expiry_times expiry_of(const expiry_set *set, const entry *e)
@@ -129,7 +146,9 @@ void telru_expiry_add(expiry_set *set, entry *e, expiry_times times);
 /* The entry must have a timer that is not parked. */
 void telru_expiry_remove(expiry_set *set, entry *e);
 
-/* Puts a timer off until `deadline`, or its limit, unless it is later already. */
-void telru_expiry_extend(expiry_set *set, uint32_t number, uint64_t deadline, bool beside_readers);
+/* Puts a timer off until `deadline`, or its limit, unless it is later already. Returns whether the
+ * caller must now repair the timer's page. */
+bool telru_expiry_extend(const expiry_set *set, uint32_t number, uint64_t deadline,
+                         bool beside_readers);
 
 #endif
