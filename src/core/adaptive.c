@@ -140,9 +140,15 @@ void telru_adaptive_trim_window(cache_shard *shard)
     }
 }
 
+static entry *less_used(entry *a, entry *b)
+{
+    return !a || (b && entry_hits(b) < entry_hits(a)) ? b : a;
+}
+
 entry *telru_adaptive_victim(cache_shard *shard, const entry *spared, queue_name destination,
                              bool by_weight)
 {
+    entry *least_used = NULL; /* of those that were requeued from the main queue */
     for (int requeues = 0;; requeues++) {
         entry *const small = queue_oldest(&shard->queues[QUEUE_SMALL], spared);
         entry *const window = queue_oldest(&shard->queues[QUEUE_WINDOW], spared);
@@ -152,12 +158,14 @@ entry *telru_adaptive_victim(cache_shard *shard, const entry *spared, queue_name
             !old || (young && young_are_over(shard, destination, by_weight)) ? young : old;
         if (!e || e == window || entry_hits(e) == 0)
             return e;
-        if (requeues == MOST_REQUEUES) { /* all are in use, so an unproven entry goes instead */
-            if (small && entry_hits(small) == 0)
-                return small;
-            return window ? window : e;
+        if (requeues ==
+            MOST_REQUEUES) { /* all are in use, so an unproven entry goes if there is one */
+            if (window && !(small && entry_hits(small) == 0))
+                return window;
+            return less_used(less_used(small, least_used), old);
         }
         requeue(shard, e);
+        least_used = e == old ? less_used(least_used, e) : least_used;
     }
 }
 
