@@ -27,6 +27,7 @@ typedef struct {
 
 struct telru_collection {
     telru_collection_options options;
+    memory_source source;
     size_t capacity;
     size_t length;
     list_link order;
@@ -64,7 +65,7 @@ static telru_status may_change(const telru_collection *c)
 
 static void set_slots(telru_collection *c, node_slot *slots, size_t count)
 {
-    telru_deallocate(&c->options.allocator, c->slots, c->slot_count * sizeof *slots);
+    telru_deallocate(&c->source, c->slots, c->slot_count * sizeof *slots);
     c->slots = slots;
     c->slot_count = count;
 }
@@ -74,7 +75,7 @@ static bool reserve_slots(telru_collection *c, size_t needed)
     if (needed <= c->slot_count)
         return true;
     const size_t count = needed > c->slot_count * 2 ? needed : c->slot_count * 2;
-    node_slot *const slots = telru_allocate_array(&c->options.allocator, count, sizeof *slots);
+    node_slot *const slots = telru_allocate_array(&c->source, count, sizeof *slots);
     if (!slots)
         return false;
     /* The chain of free slots ends at the old count, so it runs on into the new ones. */
@@ -113,16 +114,16 @@ static void release_data(const telru_collection *c, void *data, telru_reason rea
         c->options.deleter(data, reason, c->options.context);
 }
 
-static void free_elements(const telru_collection *c, const list_link *list)
+static void free_elements(telru_collection *c, const list_link *list)
 {
     for (list_link *link = list_oldest(list); link != list;) {
         element *const e = element_of(link);
         link = link->newer;
-        telru_deallocate(&c->options.allocator, e, sizeof *e);
+        telru_deallocate(&c->source, e, sizeof *e);
     }
 }
 
-static void release_elements(const telru_collection *c, const list_link *gone, telru_reason reason)
+static void release_elements(telru_collection *c, const list_link *gone, telru_reason reason)
 {
     for (list_link *link = list_oldest(gone); link != gone; link = link->newer)
         release_data(c, element_of(link)->data, reason);
@@ -139,10 +140,11 @@ telru_status telru_collection_create(telru_collection **out, size_t capacity,
     if (capacity == 0 || !growable_read(&chosen, COLLECTION_OPTIONS_SIZES, options) ||
         !allocator_is_valid(&chosen.allocator))
         return TELRU_INVALID;
-    telru_collection *const c = telru_allocate(&chosen.allocator, sizeof *c);
+    memory_source source = telru_source_for(&chosen.allocator);
+    telru_collection *const c = telru_allocate(&source, sizeof *c);
     if (!c)
         return TELRU_NO_MEMORY;
-    *c = (telru_collection){.options = chosen, .capacity = capacity};
+    *c = (telru_collection){.options = chosen, .source = source, .capacity = capacity};
     list_init(&c->order);
     telru_entropy(&c->last_id, 1);
     c->last_id /= 2; /* so that no id wraps round to a zeroed node's */
@@ -167,8 +169,7 @@ void telru_collection_destroy(telru_collection *collection)
         return;
     collection->destroying = true;
     empty(collection, TELRU_DESTROYED);
-    const telru_allocator allocator = collection->options.allocator;
-    telru_deallocate(&allocator, collection, sizeof *collection);
+    telru_deallocate(&collection->source, collection, sizeof *collection);
 }
 
 telru_status telru_collection_clear(telru_collection *collection)
@@ -200,7 +201,7 @@ telru_status telru_collection_add_return_erased(telru_collection *collection, vo
     if (full)
         e = unlink_element(collection, list_oldest(&collection->order));
     else if (reserve_slots(collection, collection->length + 1))
-        e = telru_allocate(&collection->options.allocator, sizeof *e);
+        e = telru_allocate(&collection->source, sizeof *e);
     if (!e)
         return TELRU_NO_MEMORY;
     if (erased)
@@ -222,10 +223,10 @@ telru_status telru_collection_add(telru_collection *collection, void *data, telr
     return status;
 }
 
-static bool allocate_elements(const telru_collection *c, list_link *list, size_t count)
+static bool allocate_elements(telru_collection *c, list_link *list, size_t count)
 {
     for (size_t i = 0; i < count; i++) {
-        element *const e = telru_allocate(&c->options.allocator, sizeof *e);
+        element *const e = telru_allocate(&c->source, sizeof *e);
         if (!e) {
             free_elements(c, list);
             return false;
@@ -289,7 +290,7 @@ telru_status telru_collection_remove(telru_collection *collection, telru_node no
     const telru_status status = find_to_change(collection, node, &e);
     if (status == TELRU_OK) {
         release_data(collection, unlink_element(collection, &e->link)->data, TELRU_REMOVED);
-        telru_deallocate(&collection->options.allocator, e, sizeof *e);
+        telru_deallocate(&collection->source, e, sizeof *e);
     }
     return status;
 }

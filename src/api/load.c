@@ -248,11 +248,11 @@ telru_status telru_get_or_load(telru_cache *cache, const void *key, size_t key_l
 
 static telru_load *allocate_load(cache_call *call, const first_look *look)
 {
-    const telru_allocator *const allocator = &call->cache->options.allocator;
-    telru_load *const load = telru_allocate(allocator, sizeof *load);
+    memory_source *const source = &call->cache->memory.source;
+    telru_load *const load = telru_allocate(source, sizeof *load);
     if (load && open_load(call, load, look, 0))
         return load;
-    telru_deallocate(allocator, load, sizeof *load);
+    telru_deallocate(source, load, sizeof *load);
     return NULL;
 }
 

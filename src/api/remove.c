@@ -93,14 +93,14 @@ telru_status telru_remove_if(telru_cache *cache, item_test match, void *arg, siz
  * this is a call of its own. */
 static void free_leftovers(telru_cache *cache)
 {
-    const telru_allocator *const allocator = &cache->options.allocator;
+    memory_source *const source = &cache->memory.source;
     cache_call call = call_on(cache, CALL_READS, GENERAL_PATH);
     while (telru_next_shard(&call)) {
         cache_shard *const shard = call.shard;
-        telru_ghosts_destroy(&shard->ghosts, allocator);
+        telru_ghosts_destroy(&shard->ghosts, source);
         shard->young_share = FIRST_YOUNG_SHARE;
         if (shard->reserved == 0)
-            (void)telru_expiry_shrink(&shard->expiry, allocator, shard->expiry.count, SIZE_MAX);
+            (void)telru_expiry_shrink(&shard->expiry, source, shard->expiry.count, SIZE_MAX);
     }
     telru_give_memory_back(cache);
 }

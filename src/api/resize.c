@@ -108,8 +108,8 @@ static void merge_shard(cache_call *call, cache_shard *from, cache_shard *into)
         into->last_short_deadline = from->last_short_deadline;
     from->reserved = 0;
     telru_drop_spare_blocks(call->cache, from);
-    (void)telru_expiry_shrink(&from->expiry, &call->cache->options.allocator, 0, SIZE_MAX);
-    telru_ghosts_destroy(&from->ghosts, &call->cache->options.allocator);
+    (void)telru_expiry_shrink(&from->expiry, &call->cache->memory.source, 0, SIZE_MAX);
+    telru_ghosts_destroy(&from->ghosts, &call->cache->memory.source);
 }
 
 /* Gives each shard that will remain the timers of all that will merge into it. */
@@ -120,7 +120,7 @@ static bool reserve_for_merge(telru_cache *cache, cache_limits limits)
         size_t timers = 0;
         for (size_t i = first; i < shard_count(cache); i += limits.shards)
             timers += cache->shards[i].expiry.count;
-        if (!telru_expiry_reserve(&cache->shards[first].expiry, &cache->options.allocator,
+        if (!telru_expiry_reserve(&cache->shards[first].expiry, &cache->memory.source,
                                   timers < most ? timers : most, true))
             return false;
     }
@@ -207,10 +207,10 @@ static bool grow_tables(telru_cache *cache, cache_shard *shard, size_t count)
     const bool is_timed =
         options->default_ttl_ms != 0 || options->idle_ms != 0 || shard->expiry.count != 0;
     while (index_is_resizing(&shard->index))
-        telru_index_advance(&shard->index, &options->allocator);
+        telru_index_advance(&shard->index, &cache->memory.source);
     return (count <= shard->index.capacity ||
-            telru_index_resize(&shard->index, &options->allocator, count)) &&
-           telru_expiry_reserve(&shard->expiry, &options->allocator, count + (count != 0),
+            telru_index_resize(&shard->index, &cache->memory.source, count)) &&
+           telru_expiry_reserve(&shard->expiry, &cache->memory.source, count + (count != 0),
                                 is_timed);
 }
 

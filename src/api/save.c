@@ -54,8 +54,8 @@ static bool list_shard(cache_call *call, shard_listing *listing)
     cache_shard *const shard = call->shard;
     if (shard->used.count == 0)
         return true;
-    listing->entries = telru_allocate_array(&call->cache->options.allocator, shard->used.count,
-                                            sizeof(listed_entry));
+    listing->entries =
+        telru_allocate_array(&call->cache->memory.source, shard->used.count, sizeof(listed_entry));
     if (!listing->entries)
         return false;
     listing->length = shard->used.count;
@@ -133,7 +133,7 @@ static void release_listing(telru_cache *cache, const shard_listing *listing)
     (void)telru_call_enter(&call, 0);
     for (size_t i = 0; cache->options.keep_held && i < listing->count; i++)
         telru_call_discard(&call, listing->entries[i].e);
-    telru_deallocate(&cache->options.allocator, listing->entries,
+    telru_deallocate(&cache->memory.source, listing->entries,
                      listing->length * sizeof(listed_entry));
     telru_call_end(&call);
 }

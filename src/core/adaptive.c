@@ -169,10 +169,10 @@ entry *telru_adaptive_victim(cache_shard *shard, const entry *spared, queue_name
     }
 }
 
-void telru_adaptive_evicted(cache_shard *shard, const telru_allocator *allocator, queue_name queue,
+void telru_adaptive_evicted(cache_shard *shard, memory_source *source, queue_name queue,
                             uint32_t hash)
 {
     if (UNLIKELY(ghosts_need_resizing(&shard->ghosts, shard->used.count + 1)))
-        telru_ghosts_resize(&shard->ghosts, allocator, shard->used.count + 1);
+        telru_ghosts_resize(&shard->ghosts, source, shard->used.count + 1);
     ghosts_add(&shard->ghosts, hash, queue == QUEUE_MAIN);
 }

@@ -23,7 +23,7 @@ void telru_adaptive_trim_window(cache_shard *shard);
 /* The entry to evict, other than `spared`, for one that is to join `destination`; or NULL. */
 entry *telru_adaptive_victim(cache_shard *shard, const entry *spared, queue_name destination,
                              bool by_weight);
-void telru_adaptive_evicted(cache_shard *shard, const telru_allocator *allocator, queue_name queue,
+void telru_adaptive_evicted(cache_shard *shard, memory_source *source, queue_name queue,
                             uint32_t hash);
 
 #endif

@@ -119,7 +119,7 @@ void *telru_allocate_in_shard(telru_cache *cache, size_t size)
 {
     cache_call call = call_on(cache, CALL_READS, GENERAL_PATH);
     (void)telru_call_enter(&call, 0);
-    void *const block = telru_allocate(&cache->options.allocator, size);
+    void *const block = telru_allocate(&cache->memory.source, size);
     telru_call_unlock(&call);
     return block;
 }
@@ -129,6 +129,6 @@ void telru_deallocate_in_shard(telru_cache *cache, void *block, size_t size)
     cache_call call = call_on(cache, CALL_READS, GENERAL_PATH);
     if (cache->options.allocator.deallocate && !uses(&call, USES_SHARDS))
         (void)telru_call_enter(&call, 0);
-    telru_deallocate(&cache->options.allocator, block, size);
+    telru_deallocate(&cache->memory.source, block, size);
     telru_call_unlock(&call);
 }

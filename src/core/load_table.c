@@ -16,11 +16,11 @@ static entry *next_listed(const bucket_table *table, unsigned *position)
     return entry_of_node((index_node *)(void *)table->buckets[*position].hh_head);
 }
 
-static void resize_load_table(load_table *loads, const telru_allocator *allocator, unsigned count)
+static void resize_load_table(load_table *loads, memory_source *source, unsigned count)
 {
     const bucket_table old = loads->table;
     UT_hash_bucket *const buckets =
-        count == 1 ? &loads->only_bucket : telru_allocate_array(allocator, count, sizeof *buckets);
+        count == 1 ? &loads->only_bucket : telru_allocate_array(source, count, sizeof *buckets);
     if (!buckets)
         return;
     memset(buckets, 0, count * sizeof *buckets);
@@ -32,7 +32,7 @@ static void resize_load_table(load_table *loads, const telru_allocator *allocato
         table_add(&loads->table, NULL, e, node_hash(&e->node));
     }
     if (old.count != 1)
-        telru_deallocate(allocator, old.buckets, old.count * sizeof *old.buckets);
+        telru_deallocate(source, old.buckets, old.count * sizeof *old.buckets);
 }
 
 void telru_list_load(telru_cache *cache, cache_shard *shard, telru_load *load)
@@ -41,7 +41,7 @@ void telru_list_load(telru_cache *cache, cache_shard *shard, telru_load *load)
     ASSERT(!load->is_listed && entry_load(load->e) == load);
     if (loads->count >= (size_t)loads->table.count + LOADS_OVER_BUCKETS &&
         loads->table.count < TELRU_MAX_ENTRIES)
-        resize_load_table(loads, &cache->options.allocator, loads->table.count * GROWTH);
+        resize_load_table(loads, &cache->memory.source, loads->table.count * GROWTH);
     table_add(&loads->table, NULL, load->e, node_hash(&load->e->node));
     loads->count++;
     load->is_listed = true;
@@ -55,7 +55,7 @@ NEVER_INLINE void telru_unlist_load(telru_cache *cache, cache_shard *shard, telr
     ASSERT(load->is_listed);
     table_remove(&loads->table, load->e);
     if (--loads->count == 0 && loads->table.count != 1)
-        resize_load_table(loads, &cache->options.allocator, 1);
+        resize_load_table(loads, &cache->memory.source, 1);
     load->is_listed = false;
     load->reason = reason;
     telru_note_pending(cache);

@@ -57,7 +57,7 @@ static NEVER_INLINE void preallocate(telru_cache *cache, cache_shard *shard, con
         memory_give(&cache->memory, &shard->spares, spare);
     }
     if (with_timer)
-        (void)telru_expiry_reserve(&shard->expiry, &cache->options.allocator,
+        (void)telru_expiry_reserve(&shard->expiry, &cache->memory.source,
                                    (size_t)shard->expiry.count + 2, true);
 }
 

@@ -19,37 +19,37 @@ static size_t capacity_wanted(const cache_shard *shard)
 }
 
 /* Memory follows the entries held. A table that cannot be resized now still works. */
-static void start_resizing(const telru_cache *cache, cache_shard *shard)
+static void start_resizing(telru_cache *cache, cache_shard *shard)
 {
-    const telru_allocator *const allocator = &cache->options.allocator;
+    memory_source *const source = &cache->memory.source;
     const size_t count = shard->used.count;
     const size_t wanted = capacity_wanted(shard);
     if (count > shard->index.capacity) {
         /* A small table is cheap, so it skips a size if the capacity calls for a larger one. */
         const bool skips = shard->index.table.count * 4 < shard->index.density.sparse_below &&
                            count * 2 <= cache->limit.count / shard_count(cache);
-        (void)telru_index_resize(&shard->index, allocator, skips ? count * 2 : count);
+        (void)telru_index_resize(&shard->index, source, skips ? count * 2 : count);
     } else if (wanted < shard->index.half_capacity) {
-        shard->timers_are_shrinking |= telru_index_resize(&shard->index, allocator, wanted);
+        shard->timers_are_shrinking |= telru_index_resize(&shard->index, source, wanted);
         if (count < shard->ghosts.fewest)
-            telru_ghosts_destroy(&shard->ghosts, allocator);
+            telru_ghosts_destroy(&shard->ghosts, source);
     }
 }
 
 /* Returns whether there was work to do. */
-static bool take_step(const telru_cache *cache, cache_shard *shard)
+static bool take_step(telru_cache *cache, cache_shard *shard)
 {
-    const telru_allocator *const allocator = &cache->options.allocator;
+    memory_source *const source = &cache->memory.source;
     if (!index_is_resizing(&shard->index))
         start_resizing(cache, shard);
     if (!index_is_resizing(&shard->index) && !shard->timers_are_shrinking)
         return false;
     if (index_is_resizing(&shard->index))
-        telru_index_advance(&shard->index, allocator);
+        telru_index_advance(&shard->index, source);
     const size_t timers = capacity_wanted(shard) + (capacity_wanted(shard) != 0);
     if (shard->timers_are_shrinking)
         shard->timers_are_shrinking =
-            !telru_expiry_shrink(&shard->expiry, allocator, timers, PAGES_A_STEP);
+            !telru_expiry_shrink(&shard->expiry, source, timers, PAGES_A_STEP);
     return true;
 }
 

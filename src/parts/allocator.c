@@ -4,32 +4,92 @@
 
 #include <stdlib.h>
 
-/* malloc may keep what is freed resident, so anything large is a mapping of its own. */
-static bool is_mapped(size_t size)
+static void *call_malloc(size_t size, void *context)
 {
-    return size >= SMALLEST_MAPPING;
+    (void)context;
+    return malloc(size);
 }
 
-void *telru_allocate(const telru_allocator *allocator, size_t size)
+static void call_free(void *block, size_t size, void *context)
 {
+    (void)size, (void)context;
+    free(block);
+}
+
+static void *map_pages(size_t size, void *context)
+{
+    (void)context;
+    return telru_pages_map(size);
+}
+
+static void unmap_pages(void *block, size_t size, void *context)
+{
+    (void)context;
+    telru_pages_unmap(block, size);
+}
+
+memory_source telru_source_for(const telru_allocator *allocator)
+{
+    static const telru_allocator pages = {map_pages, unmap_pages, NULL};
     if (allocator->allocate)
-        return allocator->allocate(size, allocator->context);
-    return is_mapped(size) ? telru_pages_map(size) : malloc(size);
+        return (memory_source){.allocator = *allocator};
+    return (memory_source){.allocator = {call_malloc, call_free, NULL},
+                           .pages = &pages,
+                           .overhead = 2 * sizeof(size_t)};
 }
 
-void *telru_allocate_array(const telru_allocator *allocator, size_t count, size_t size)
+static void count_bytes(memory_source *source, size_t change)
 {
-    return count <= PTRDIFF_MAX / size ? telru_allocate(allocator, count * size) : NULL;
+    if (source->is_shared)
+        atomic_fetch_add_explicit(&source->taken, change, memory_order_relaxed);
+    else
+        STORE_RELAXED(&source->taken, LOAD_RELAXED(&source->taken) + change);
 }
 
-void telru_deallocate(const telru_allocator *allocator, void *block, size_t size)
+static void *allocate_from(memory_source *source, const telru_allocator *allocator, size_t size)
+{
+    void *const block = allocator->allocate(size, allocator->context);
+    if (block)
+        count_bytes(source, size + source->overhead);
+    return block;
+}
+
+/* The source may be inside the block, so it is counted first. */
+static void deallocate_to(memory_source *source, const telru_allocator *allocator, void *block,
+                          size_t size)
 {
     if (!block)
         return;
-    if (allocator->deallocate)
-        allocator->deallocate(block, size, allocator->context);
-    else if (is_mapped(size))
-        telru_pages_unmap(block, size);
-    else
-        free(block);
+    count_bytes(source, 0U - (size + source->overhead));
+    allocator->deallocate(block, size, allocator->context);
+}
+
+static const telru_allocator *allocator_for(const memory_source *source, size_t size)
+{
+    return source->pages && size >= SMALLEST_MAPPING ? source->pages : &source->allocator;
+}
+
+void *telru_allocate(memory_source *source, size_t size)
+{
+    return allocate_from(source, allocator_for(source, size), size);
+}
+
+void telru_deallocate(memory_source *source, void *block, size_t size)
+{
+    deallocate_to(source, allocator_for(source, size), block, size);
+}
+
+void *telru_allocate_array(memory_source *source, size_t count, size_t size)
+{
+    return count <= PTRDIFF_MAX / size ? telru_allocate(source, count * size) : NULL;
+}
+
+void *telru_allocate_unmapped(memory_source *source, size_t size)
+{
+    return allocate_from(source, &source->allocator, size);
+}
+
+void telru_deallocate_unmapped(memory_source *source, void *block, size_t size)
+{
+    deallocate_to(source, &source->allocator, block, size);
 }

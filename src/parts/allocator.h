@@ -1,22 +1,41 @@
-/* Memory from the user's allocator if there is one, else from the system. */
+/* Where a cache or a collection gets its memory, and the count of what it has taken. */
 #ifndef TELRU_ALLOCATOR_H
 #define TELRU_ALLOCATOR_H
+
+#include "os/compiler.h"
 
 #include <telru/telru.h>
 
 enum { SMALLEST_MAPPING = 64 * 1024 };
+
+/* The system's allocators are reached only through these pointers, so a program that never calls
+ * telru_source_for() does not link malloc. */
+typedef struct {
+    telru_allocator allocator;
+    const telru_allocator *pages; /* for large allocations; NULL unless it is the system's own */
+    uint8_t overhead;     /* the bytes that `allocator` is taken to add to each allocation */
+    bool is_shared;       /* several threads may use it at once */
+    _Atomic size_t taken; /* the bytes that have not been given back */
+} memory_source;
 
 static inline bool allocator_is_valid(const telru_allocator *allocator)
 {
     return !allocator->allocate == !allocator->deallocate;
 }
 
-void *telru_allocate(const telru_allocator *allocator, size_t size);
+/* The user's allocator if there is one, and otherwise the system's. */
+memory_source telru_source_for(const telru_allocator *allocator);
 
-/* NULL also if the size overflows. */
-void *telru_allocate_array(const telru_allocator *allocator, size_t count, size_t size);
+/* malloc may keep freed memory resident, so a large allocation from the system is a mapping of its
+ * own. `size` is always the allocation's own, and a NULL block is ignored. */
+void *telru_allocate(memory_source *source, size_t size);
+void telru_deallocate(memory_source *source, void *block, size_t size);
 
-/* `size` is the allocation's own. A NULL block is ignored. */
-void telru_deallocate(const telru_allocator *allocator, void *block, size_t size);
+/* Also returns NULL if the size overflows. */
+void *telru_allocate_array(memory_source *source, size_t count, size_t size);
+
+/* These two never map. They are for blocks that come and go too often for that. */
+void *telru_allocate_unmapped(memory_source *source, size_t size);
+void telru_deallocate_unmapped(memory_source *source, void *block, size_t size);
 
 #endif

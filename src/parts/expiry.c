@@ -94,21 +94,21 @@ static void copy_tree(const expiry_set *set, const tree_node *from, tree_node *t
     STORE_RELAXED(&to[0], TELRU_FOREVER);
 }
 
-static void free_tree(expiry_set *set, const telru_allocator *allocator)
+static void free_tree(expiry_set *set, memory_source *source)
 {
-    telru_deallocate(allocator, unconst(set->tree), set->width * bytes_a_leaf(set));
+    telru_deallocate(source, unconst(set->tree), set->width * bytes_a_leaf(set));
     set->tree = set->held_tree = NULL;
     set->pages = NULL;
     set->width = 0;
 }
 
 /* Gives the tree the width that suits `pages`, which is at least page_count. */
-static bool fit_tree(expiry_set *set, const telru_allocator *allocator, uint32_t pages)
+static bool fit_tree(expiry_set *set, memory_source *source, uint32_t pages)
 {
     size_t width = 1;
     while (width < pages)
         width *= 2;
-    tree_node *const tree = telru_allocate_array(allocator, width, bytes_a_leaf(set));
+    tree_node *const tree = telru_allocate_array(source, width, bytes_a_leaf(set));
     if (!tree)
         return false;
     tree_node *const held_tree = set->tracks_held ? tree + 2 * width : NULL;
@@ -118,7 +118,7 @@ static bool fit_tree(expiry_set *set, const telru_allocator *allocator, uint32_t
         copy_tree(set, set->held_tree, held_tree, width);
     for (size_t page = 0; page < set->page_count; page++)
         pointers[page] = set->pages[page];
-    free_tree(set, allocator);
+    free_tree(set, source);
     set->tree = tree;
     set->held_tree = held_tree;
     set->pages = pointers;
@@ -222,17 +222,17 @@ static void clear_page(expiry_set *set, uint32_t page)
 }
 
 /* The number of pages in the allocation that starts with this one, or 0 if it starts none. */
-static size_t pages_allocated_with(const telru_allocator *allocator, uint32_t page)
+static size_t pages_allocated_with(const memory_source *source, uint32_t page)
 {
-    return page < PAGE_GROUP || allocator->allocate ? 1 : page % PAGE_GROUP == 0 ? PAGE_GROUP : 0;
+    return page < PAGE_GROUP || !source->pages ? 1 : page % PAGE_GROUP == 0 ? PAGE_GROUP : 0;
 }
 
-static bool add_page(expiry_set *set, const telru_allocator *allocator)
+static bool add_page(expiry_set *set, memory_source *source)
 {
     const uint32_t page = set->page_count;
-    const size_t pages = pages_allocated_with(allocator, page);
+    const size_t pages = pages_allocated_with(source, page);
     expiry_timer *const timers = pages != 0
-                                     ? telru_allocate(allocator, pages * page_size(set))
+                                     ? telru_allocate(source, pages * page_size(set))
                                      : (void *)((char *)set->pages[page - 1] + page_size(set));
     if (!timers)
         return false;
@@ -241,13 +241,13 @@ static bool add_page(expiry_set *set, const telru_allocator *allocator)
     return true;
 }
 
-NEVER_INLINE bool telru_expiry_reserve(expiry_set *set, const telru_allocator *allocator,
-                                       size_t count, bool with_pages)
+NEVER_INLINE bool telru_expiry_reserve(expiry_set *set, memory_source *source, size_t count,
+                                       bool with_pages)
 {
     const uint32_t pages = pages_for(count);
-    bool has_enough = pages <= set->width || fit_tree(set, allocator, pages);
+    bool has_enough = pages <= set->width || fit_tree(set, source, pages);
     while (has_enough && with_pages && set->page_count < pages)
-        has_enough = add_page(set, allocator);
+        has_enough = add_page(set, source);
     return has_enough;
 }
 
@@ -265,22 +265,22 @@ void telru_expiry_move(expiry_set *from, expiry_set *into, entry *e)
         *timer_detail_at(into, entry_timer(e), TIMER_RETRY) = retry;
 }
 
-static void free_last_page(expiry_set *set, const telru_allocator *allocator)
+static void free_last_page(expiry_set *set, memory_source *source)
 {
-    const size_t pages = pages_allocated_with(allocator, --set->page_count);
+    const size_t pages = pages_allocated_with(source, --set->page_count);
     if (pages != 0)
-        telru_deallocate(allocator, set->pages[set->page_count], pages * page_size(set));
+        telru_deallocate(source, set->pages[set->page_count], pages * page_size(set));
 }
 
-void telru_expiry_destroy(expiry_set *set, const telru_allocator *allocator)
+void telru_expiry_destroy(expiry_set *set, memory_source *source)
 {
     while (set->page_count != 0)
-        free_last_page(set, allocator);
-    free_tree(set, allocator);
+        free_last_page(set, source);
+    free_tree(set, source);
 }
 
 /* Moves the last page's timers to free ones in other pages, and frees it. */
-static void drop_last_page(expiry_set *set, const telru_allocator *allocator)
+static void drop_last_page(expiry_set *set, memory_source *source)
 {
     const uint32_t page = set->page_count - 1;
     const uint32_t first = page * PAGE_TIMERS + (page == 0);
@@ -294,22 +294,21 @@ static void drop_last_page(expiry_set *set, const telru_allocator *allocator)
             telru_expiry_move(set, set, timer_at(set, number)->owner);
     }
     telru_expiry_repair(set, page);
-    free_last_page(set, allocator);
+    free_last_page(set, source);
 }
 
-bool telru_expiry_shrink(expiry_set *set, const telru_allocator *allocator, size_t count,
-                         size_t most)
+bool telru_expiry_shrink(expiry_set *set, memory_source *source, size_t count, size_t most)
 {
     ASSERT(count >= set->count && !set->parked);
     const uint32_t pages = pages_for(count);
     for (; pages < set->page_count && most != 0; most--)
-        drop_last_page(set, allocator);
+        drop_last_page(set, source);
     if (pages < set->page_count)
         return false;
     if (pages == 0)
-        free_tree(set, allocator);
+        free_tree(set, source);
     else if (pages <= set->width / 8) /* seldom, since it takes time for each page that stays */
-        (void)fit_tree(set, allocator, pages);
+        (void)fit_tree(set, source, pages);
     return true;
 }
 

@@ -63,16 +63,14 @@ typedef struct {
 } expiry_set;
 
 void telru_expiry_init(expiry_set *set, timer_detail details, bool tracks_held);
-void telru_expiry_destroy(expiry_set *set, const telru_allocator *allocator);
+void telru_expiry_destroy(expiry_set *set, memory_source *source);
 
 /* Grows the set to `count` timers. Without `with_pages` it grows only the tree. */
-bool telru_expiry_reserve(expiry_set *set, const telru_allocator *allocator, size_t count,
-                          bool with_pages);
+bool telru_expiry_reserve(expiry_set *set, memory_source *source, size_t count, bool with_pages);
 
 /* Gives back what is not needed for `count` timers, which is at least the number in use: up to
  * `most` pages. Returns whether that was all. */
-bool telru_expiry_shrink(expiry_set *set, const telru_allocator *allocator, size_t count,
-                         size_t most);
+bool telru_expiry_shrink(expiry_set *set, memory_source *source, size_t count, size_t most);
 
 /* Gives the entry's timer up for one in another set, or in this one. That must have one free. */
 void telru_expiry_move(expiry_set *from, expiry_set *into, entry *e);

@@ -2,19 +2,18 @@
 
 enum { CLEARED_A_STEP = 128 };
 
-void telru_ghosts_destroy(ghost_table *ghosts, const telru_allocator *allocator)
+void telru_ghosts_destroy(ghost_table *ghosts, memory_source *source)
 {
-    telru_deallocate(allocator, ghosts->buckets, ghosts->count * sizeof *ghosts->buckets);
+    telru_deallocate(source, ghosts->buckets, ghosts->count * sizeof *ghosts->buckets);
     *ghosts = (ghost_table){0};
 }
 
-NEVER_INLINE void telru_ghosts_resize(ghost_table *ghosts, const telru_allocator *allocator,
-                                      size_t entries)
+NEVER_INLINE void telru_ghosts_resize(ghost_table *ghosts, memory_source *source, size_t entries)
 {
     if (entries < ghosts->fewest || entries > ghosts->most) {
-        telru_ghosts_destroy(ghosts, allocator);
+        telru_ghosts_destroy(ghosts, source);
         const size_t count = entries / ENTRIES_A_BUCKET + 1;
-        ghosts->buckets = telru_allocate_array(allocator, count, sizeof *ghosts->buckets);
+        ghosts->buckets = telru_allocate_array(source, count, sizeof *ghosts->buckets);
         if (!ghosts->buckets)
             return;
         ghosts->count = (uint32_t)count;

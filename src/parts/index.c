@@ -23,9 +23,9 @@ static size_t capacity_of(const key_index *index, unsigned buckets)
                                                  : (size_t)(buckets / 8) * index->density.eighths;
 }
 
-static void free_table(bucket_table table, const telru_allocator *allocator)
+static void free_table(bucket_table table, memory_source *source)
 {
-    telru_deallocate(allocator, table.buckets, table.count * sizeof *table.buckets);
+    telru_deallocate(source, table.buckets, table.count * sizeof *table.buckets);
 }
 
 static void clear_buckets(key_index *index, size_t first, size_t count)
@@ -36,30 +36,30 @@ static void clear_buckets(key_index *index, size_t first, size_t count)
         index->table.buckets[i] = empty;
 }
 
-bool telru_index_init(key_index *index, const telru_allocator *allocator, index_density density)
+bool telru_index_init(key_index *index, memory_source *source, index_density density)
 {
     *index = (key_index){.density = density};
-    if (!telru_index_resize(index, allocator, 0))
+    if (!telru_index_resize(index, source, 0))
         return false;
     index->ends[AFTER_CHAIN].keylen = UINT_MAX; /* which no key matches */
     clear_buckets(index, 0, index->table.count);
     return true;
 }
 
-void telru_index_destroy(const key_index *index, const telru_allocator *allocator)
+void telru_index_destroy(const key_index *index, memory_source *source)
 {
-    free_table(index->table, allocator);
-    free_table(index->old, allocator);
+    free_table(index->table, source);
+    free_table(index->old, source);
 }
 
-bool telru_index_resize(key_index *index, const telru_allocator *allocator, size_t count)
+bool telru_index_resize(key_index *index, memory_source *source, size_t count)
 {
     ASSERT(!index_is_resizing(index));
     bucket_table table = {.count = HASH_INITIAL_NUM_BUCKETS};
     while (capacity_of(index, table.count) < count)
         table.count *= 2;
     table.is_small = table.count < index->density.small_below;
-    table.buckets = telru_allocate_array(allocator, table.count, sizeof *table.buckets);
+    table.buckets = telru_allocate_array(source, table.count, sizeof *table.buckets);
     if (!table.buckets)
         return false;
     index->old = index->table;
@@ -82,7 +82,7 @@ static void move_chain(key_index *index, UT_hash_handle *handle)
     }
 }
 
-void telru_index_advance(key_index *index, const telru_allocator *allocator)
+void telru_index_advance(key_index *index, memory_source *source)
 {
     ASSERT(index_is_resizing(index));
     const unsigned groups = index_groups(index);
@@ -104,7 +104,7 @@ void telru_index_advance(key_index *index, const telru_allocator *allocator)
     }
     index->moved += step;
     if (index->moved == groups) {
-        free_table(index->old, allocator);
+        free_table(index->old, source);
         index->old = (bucket_table){0};
     }
 }

@@ -45,7 +45,8 @@ TEST(blocks_of_any_size_stay_whole_and_their_holes_join_until_nothing_is_left)
     static size_t sizes[BLOCKS];
     static block_heap heap;
     dice d = {.state = first_seed()};
-    telru_heap_init(&heap, &DEFAULTS.allocator, HUGE_PAGE);
+    memory_source source = telru_source_for(&DEFAULTS.allocator);
+    telru_heap_init(&heap, &source, HUGE_PAGE);
     for (size_t step = 0; step < MANY + BLOCKS; step++) {
         const size_t i = step < MANY ? roll(&d, BLOCKS) : step - MANY;
         if (blocks[i]) {
