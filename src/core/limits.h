@@ -12,8 +12,6 @@ enum { SMALLEST_PART = TELRU_TEST_SMALLEST_SHARD };
 enum { SMALLEST_PART = 32 };
 #endif
 
-enum { HUGE_PAGES_FROM = 32 * HUGE_PAGE }; /* of a byte budget */
-
 typedef struct {
     size_t capacity;
     uint64_t max_weight; /* 0 for no limit */
@@ -42,6 +40,17 @@ static inline amount limit_amount(cache_limits limits)
                     limits.max_weight != 0 ? limits.max_weight : UINT64_MAX};
 }
 
+/* A huge page is resident as a whole, so the last one may be nearly all waste. A heap gets them
+ * once that is a small part of it, or at once if the limits say that it will soon be. */
+static inline size_t huge_pages_from(const telru_cache *cache)
+{
+    enum { LARGE_HEAP = 4 * HUGE_PAGE, LARGE_BUDGET = 32 * HUGE_PAGE, LARGE_COUNT = 100000 };
+    if (cache->options.count_bytes && cache->options.max_weight != 0)
+        return cache->limit.weight >= LARGE_BUDGET ? HUGE_PAGE : SIZE_MAX;
+    return cache->limit.count >= LARGE_COUNT && cache->limit.count < TELRU_MAX_ENTRIES ? HUGE_PAGE
+                                                                                       : LARGE_HEAP;
+}
+
 /* Every shard must be locked, and the entries must fit. */
 static inline void apply_limits(telru_cache *cache, cache_limits limits)
 {
@@ -54,8 +63,7 @@ static inline void apply_limits(telru_cache *cache, cache_limits limits)
     cache->heaviest = asked == 0 ? cache->limit.weight >> lowest_bit(limits.shards) : asked;
     if (cache->heaviest > cache->limit.weight)
         cache->heaviest = cache->limit.weight;
-    telru_memory_prefer_huge_pages(&cache->memory, !cache->options.count_bytes ||
-                                                       cache->limit.weight >= HUGE_PAGES_FROM);
+    telru_memory_use_huge_pages(&cache->memory, huge_pages_from(cache));
     if (cache->put_refusal != TELRU_BUSY) /* as it is during a destroy */
         cache->put_refusal = limits.capacity == 0 ? TELRU_DISABLED : TELRU_OK;
 }
