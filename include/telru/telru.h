@@ -925,8 +925,8 @@ TELRU_API size_t telru_capacity(const telru_cache *cache);
 /**
  * @brief Changes the capacity, evicting what no longer fits.
  *
- * Takes time in proportion to what it evicts. A large shrink gives memory back: with compact,
- * all that it has freed, in linear time.
+ * Takes time in proportion to what it evicts. It gives memory back, and with compact a large
+ * shrink gives back all that it has freed.
  *
  * @param cache The cache.
  * @param capacity As for telru_create().

@@ -45,7 +45,7 @@ telru_status telru_put_many(telru_cache *cache, const telru_item *items, size_t 
                      : telru_put(cache, item->key, item->key_len, item->value);
     }
     if (done != 0 && wants_compaction(&call))
-        telru_compact_some(cache, done * sizeof(entry));
+        telru_compact_some(cache, done * LEAST_EFFORT);
     if (stored)
         *stored = done;
     return status;

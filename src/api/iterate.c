@@ -135,6 +135,7 @@ telru_status telru_iter_remove(telru_iter *iter)
         keep_cursor(iter, &at);
         return status;
     }
+    forbid_compaction(&call); /* which would end the iteration */
     list_link *const before =
         list_step(at.place, at.order == TELRU_MRU_FIRST ? TELRU_LRU_FIRST : TELRU_MRU_FIRST);
     entry *const e = entry_of_link(at.place);

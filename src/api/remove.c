@@ -102,7 +102,7 @@ static void free_leftovers(telru_cache *cache)
         if (shard->reserved == 0)
             (void)telru_expiry_shrink(&shard->expiry, source, shard->expiry.count, SIZE_MAX);
     }
-    telru_give_memory_back(cache);
+    telru_give_memory_back(cache, true);
 }
 
 telru_status telru_flush(telru_cache *cache)

@@ -161,6 +161,14 @@ static telru_status change_limits(cache_call *call, cache_limits limits)
     return TELRU_OK;
 }
 
+/* Whether so much was evicted that compacting all the rest takes time in proportion to it. */
+static bool is_large_shrink(amount before, amount after)
+{
+    enum { PART = 16 };
+    return before.count - after.count > before.count / PART ||
+           before.weight - after.weight > before.weight / PART;
+}
+
 /* A limit that is NULL stays as it is. */
 static telru_status set_limits(telru_cache *cache, const size_t *capacity,
                                const uint64_t *max_weight)
@@ -176,14 +184,15 @@ static telru_status set_limits(telru_cache *cache, const size_t *capacity,
                                  max_weight ? *max_weight : cache->options.max_weight,
                                  shard_count(cache)};
     const bool is_lowered = !is_within(cache->limit, limit_amount(limits));
+    const amount before = total_used(cache);
     status = change_limits(&call, fit_shards(limits));
+    const amount after = total_used(cache);
     telru_call_unlock(&call);
     if (uses(&call, USES_SHARDS))
         telru_resume_sweeps(cache);
-    const bool has_evicted = call.first_to_delete != NULL;
     telru_call_end(&call);
-    if (has_evicted || (is_lowered && status == TELRU_OK))
-        telru_give_memory_back(cache);
+    if (after.count != before.count || (is_lowered && status == TELRU_OK))
+        telru_give_memory_back(cache, is_large_shrink(before, after));
     return status;
 }
 

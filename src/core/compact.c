@@ -4,9 +4,6 @@
 #include "core/budget.h"
 #include "core/locking.h"
 
-/* At this rate a pass is over before a tenth of the heap has been stored anew. */
-enum { BYTES_AN_EFFORT = 2, LEAST_EFFORT = 64, MOST_EFFORT = 1 << 15 };
-
 /* The one way that an entry moves. If there is no memory for that, it stays. */
 static void move_entry(const cache_call *call, entry *e)
 {
@@ -50,30 +47,29 @@ static void move_entries(telru_cache *cache, size_t effort)
     }
 }
 
-NEVER_INLINE void telru_compact_some(telru_cache *cache, size_t stored)
+NEVER_INLINE void telru_compact_some(telru_cache *cache, size_t effort)
 {
-    const size_t effort = LEAST_EFFORT + stored / BYTES_AN_EFFORT;
-    move_entries(cache, effort < MOST_EFFORT && !cache->memory.is_restless ? effort : MOST_EFFORT);
+    move_entries(cache, cache->memory.is_restless ? MOST_EFFORT : effort);
 }
 
 /* In a cache of one shard the memory has no lock of its own, and the shard's lock guards it. */
-static void trim_memory(telru_cache *cache)
+static void trim_memory(telru_cache *cache, bool compacts_all)
 {
     cache_call call = call_on(cache, CALL_READS, GENERAL_PATH);
     (void)telru_call_enter(&call, 0);
-    telru_memory_trim(&cache->memory);
+    telru_memory_trim(&cache->memory, compacts_all);
     telru_call_unlock(&call);
 }
 
-void telru_give_memory_back(telru_cache *cache)
+void telru_give_memory_back(telru_cache *cache, bool compacts_all)
 {
     enum { MOST_PASSES = 3 };
     cache_call call = call_on(cache, CALL_READS, GENERAL_PATH);
     while (telru_next_shard(&call))
         telru_drop_spare_blocks(cache, call.shard);
-    trim_memory(cache);
-    for (int pass = 0; pass < MOST_PASSES && wants_compaction(&call); pass++) {
+    trim_memory(cache, compacts_all);
+    for (int pass = 0; compacts_all && pass < MOST_PASSES && wants_compaction(&call); pass++) {
         move_entries(cache, cache->memory.is_restless ? MOST_EFFORT : SIZE_MAX);
-        trim_memory(cache);
+        trim_memory(cache, compacts_all);
     }
 }

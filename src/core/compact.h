@@ -4,11 +4,12 @@
 
 #include "core/call.h"
 
-/* Does the share of compaction that is due from a call which has stored this many bytes. No lock
- * may be held, and the call must have done with its arguments. */
-void telru_compact_some(telru_cache *cache, size_t stored);
+/* Does the compaction that is due from a call. No lock may be held, and the call must have done
+ * with its arguments. */
+void telru_compact_some(telru_cache *cache, size_t effort);
 
-/* Frees the spare blocks, compacts if the cache may, and gives back the pages that are free. */
-void telru_give_memory_back(telru_cache *cache);
+/* Frees the spare blocks, and gives back the pages that are free. With `compacts_all` a cache that
+ * may move its entries also does that, in linear time. */
+void telru_give_memory_back(telru_cache *cache, bool compacts_all);
 
 #endif

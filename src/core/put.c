@@ -257,8 +257,9 @@ put_result telru_store(cache_call *call, const hashed_key *key, entry *old, cons
     const put_result result = old ? replace_value(call, key, old, put) : add_key(call, key, put);
     if (result.stored)
         overrule_load(call, call->shard, load, TELRU_REPLACED);
-    if (uses(call, USES_COMPACT) && result.stored && result.stored != old)
-        call->stored += block_payload(result.stored);
+    if (uses(call,
+             USES_COMPACT)) /* in place of its victims' shares, which could add up to a pause */
+        call->effort = result.stored && result.stored != old ? effort_for(result.stored) : 0;
     return result;
 }
 

@@ -36,6 +36,7 @@ void telru_call_end(cache_call *call)
     }
     if (first)
         delete_values(call, first);
-    if (UNLIKELY(wants_compaction(call)) && call->stored != 0)
-        telru_compact_some(call->cache, call->stored);
+    if (UNLIKELY(wants_compaction(call)) && call->effort != 0)
+        telru_compact_some(call->cache, call->effort);
+    call->effort = 0;
 }

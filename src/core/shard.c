@@ -111,6 +111,8 @@ void telru_shard_unlink(cache_call *call, cache_shard *shard, entry *e)
     table_remove(shard_table(call, shard, node_hash(&e->node)), e);
     telru_budget_refund(call, shard, e);
     telru_set_times(call, shard, e, NEVER_EXPIRES);
+    if (uses(call, USES_COMPACT))
+        call->effort += effort_for(e);
 }
 
 void telru_shard_retire(cache_call *call, cache_shard *shard, entry *e, telru_reason reason)
