@@ -2,8 +2,8 @@ include(CheckSymbolExists)
 include(GNUInstallDirs)
 
 # The log reader is a library of its own, for the fuzzer.
-add_library(telru_log_reader STATIC bytes.c columns.c fields.c formats.c headers.c http.c json.c keys.c
-            lines.c log.c names.c rows.c server.c table.c text.c wrappers.c)
+add_library(telru_log_reader STATIC bytes.c columns.c fields.c formats.c headers.c http.c json.c
+            keys.c lines.c lists.c log.c names.c preview.c rows.c server.c table.c text.c wrappers.c)
 target_include_directories(telru_log_reader PUBLIC .)
 target_compile_definitions(telru_log_reader PUBLIC _DEFAULT_SOURCE _FILE_OFFSET_BITS=64)
 

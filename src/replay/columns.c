@@ -3,6 +3,7 @@
 #include "http.h"
 #include "keys.h"
 #include "names.h"
+#include "preview.h"
 
 enum { TELLING_ROWS = 10 }; /* with fewer, the values say little about a column */
 
@@ -13,6 +14,8 @@ typedef struct {
     size_t queries;
     size_t request_lines;
     size_t log_lines; /* with a request in quotes */
+    uint64_t first;   /* the hash of the first value, or 0 */
+    bool varies;
 } value_counts;
 
 typedef struct {
@@ -23,21 +26,12 @@ typedef struct {
     value_counts values[MOST_COLUMNS];
 } chooser;
 
-label column_title(const row_reader *rows, size_t column)
-{
-    label title = {"the whole line"};
-    if (column >= MOST_COLUMNS)
-        return title;
-    const label name = printable(span_of(rows->columns[column].name));
-    if (rows->hides_numbers)
-        return name;
-    (void)snprintf(title.text, sizeof title, "column %zu%s%.200s%s", column + 1,
-                   name.text[0] ? " (" : "", name.text, name.text[0] ? ")" : "");
-    return title;
-}
-
 static void count_value(value_counts *counts, span value)
 {
+    if (value.len == 0)
+        return;
+    counts->first = counts->first != 0 ? counts->first : hash_of(value);
+    counts->varies = counts->varies || hash_of(value) != counts->first;
     counts->dashes += is_listed(value, "- ?");
     counts->paths += starts_with(value, "/");
     counts->queries += looks_like_query(value);
@@ -77,41 +71,41 @@ static bool count_cells(chooser *c)
     return has_rows;
 }
 
-static void show_columns(const chooser *c)
+/* Shows the columns, the doubt and what to do about it. Returns false. */
+static bool advise(const chooser *c, const char *doubt, const char *advice)
 {
-    row_reader *const rows = c->rows;
-    bool is_shown[MOST_COLUMNS] = {false};
-    (void)fputs(" The columns, with their first values:\n", c->messages);
-    rewind_sample(rows);
-    while (next_sample(rows, NULL)) {
-        for (size_t i = 0; i < rows->cell_count; i++) {
-            if (!is_shown[i] && rows->cells[i].len != 0)
-                (void)fprintf(c->messages, "  %-30s %s\n", column_title(rows, i).text,
-                              printable(rows->cells[i]).text);
-            is_shown[i] = is_shown[i] || rows->cells[i].len != 0;
-        }
-    }
+    (void)fprintf(c->messages, "telru-replay: %s reads as %s, but %s.",
+                  printable(span_of(c->path)).text, c->rows->format->name, doubt);
+    show_columns(c->rows, c->messages);
+    (void)fprintf(c->messages, "%s.\n", advice);
+    return false;
 }
 
 /* `option` is key or size. Returns false. */
 static bool ask_for(const chooser *c, const char *option, const char *doubt)
 {
-    (void)fprintf(c->messages, "telru-replay: %s reads as %s, but %s.",
-                  printable(span_of(c->path)).text, c->rows->format->name, doubt);
-    show_columns(c);
-    (void)fprintf(c->messages, "Give --%s with %s%s.\n", option,
-                  c->rows->hides_numbers ? "a name" : "a number or a name",
-                  strcmp(option, "key") == 0
-                      ? ", with several as in --key host+path, or --key line for the whole line"
-                      : "");
-    return false;
+    const row_reader *const rows = c->rows;
+    const bool is_key = strcmp(option, "key") == 0;
+    const bool is_bare = !rows->format->is_from_server && rows->header_line == 0;
+    label advice;
+    (void)snprintf(advice.text, sizeof advice, "Give --%s with %s%s%s", option,
+                   is_bare               ? "a number"
+                   : rows->hides_numbers ? "a name"
+                                         : "a number or a name",
+                   is_key ? ", or with several joined by a +" : "",
+                   is_key && is_bare ? ". If each line is one key, give --key line.\nEvery line "
+                                       "counts as a request, so filter out any others first"
+                                     : "");
+    return advise(c, doubt, advice.text);
 }
 
-static bool ask_again_for(const chooser *c, const char *option, span wish)
+static bool ask_which_key(const chooser *c)
 {
+    const char *const odd = c->rows->odd_member.text;
     label doubt;
-    (void)snprintf(doubt.text, sizeof doubt, "no one column is '%.200s'", printable(wish).text);
-    return ask_for(c, option, doubt.text);
+    (void)snprintf(doubt.text, sizeof doubt, "it is not clear which column is the key%s%.260s",
+                   *odd ? "; " : "", odd);
+    return ask_for(c, "key", doubt.text);
 }
 
 /* Keeps the column with the lowest score, or NO_COLUMN if two share that. */
@@ -128,53 +122,109 @@ static void compete(contest *best, size_t column, size_t score)
         *best = (contest){score < best->score ? column : NO_COLUMN, score};
 }
 
-/* By its number or its name; a nested member also by its last part. */
-static size_t find_wished(const row_reader *rows, span wish)
+/* The column with that meaning which most rows have; or NO_COLUMN. A host that varies comes first,
+ * since one that does not may be the machine that wrote the log. */
+static size_t fullest_with(const chooser *c, name_meaning meaning)
 {
-    uint64_t number = 0;
-    if (read_number(wish, false, &number))
-        return number >= 1 && number <= rows->column_count ? (size_t)number - 1 : NO_COLUMN;
-    contest best = NO_WINNER;
-    for (size_t i = 0; wish.len != 0 && i < rows->column_count; i++) {
-        const span name = span_of(rows->columns[i].name);
-        if (is_same_but_for_case(name, wish))
-            compete(&best, i, !is_same(name, wish));
-        else if (rows->format->has_members && is_same_but_for_case(last_part(name), wish))
-            compete(&best, i, 2);
+    size_t best = NO_COLUMN;
+    size_t most = 0;
+    for (size_t i = 0; i < c->rows->column_count; i++) {
+        const size_t count = c->rows->columns[i].filled +
+                             (meaning == NAMES_HOST && c->values[i].varies ? SAMPLE_LINES : 0);
+        if (c->meanings[i] == meaning && (best == NO_COLUMN || count > most)) {
+            best = i;
+            most = count;
+        }
     }
-    return best.column;
+    return best;
+}
+
+static bool is_path(name_meaning meaning)
+{
+    return meaning == NAMES_WHOLE_TARGET || meaning == NAMES_PATH;
+}
+
+/* How well a column's name fits the one that the user gave, from best to worst. */
+typedef enum { EXACT, BUT_FOR_CASE, LAST_PART, SAME_MEANING, FOREIGN_PART, NO_FIT } name_fit;
+
+/* In a server's log, host and path stand for the request's own, whatever the log calls them. They
+ * fit better than a member of something else, such as upstream.host. A path whose query stands
+ * apart is only half of what the user means, so it must be asked for by its own name. */
+static name_fit fit_of(const chooser *c, size_t column, span wish)
+{
+    const row_reader *const rows = c->rows;
+    const span name = span_of(rows->columns[column].name);
+    const name_meaning meaning = c->meanings[column];
+    const bool wants_host = is_same_but_for_case(wish, span_of("host"));
+    const bool wants_path = is_same_but_for_case(wish, span_of("path"));
+    if (wants_host && meaning == NAMES_HOST && rows->format->is_from_server &&
+        !c->values[column].varies && c->values[fullest_with(c, NAMES_HOST)].varies)
+        return NO_FIT;
+    if (is_same_but_for_case(name, wish))
+        return is_same(name, wish) ? EXACT : BUT_FOR_CASE;
+    if (rows->format->has_members && is_same_but_for_case(last_part(name), wish))
+        return (wants_host || wants_path) && meaning == NAMES_NOTHING ? FOREIGN_PART : LAST_PART;
+    const bool means_it =
+        (wants_host && meaning == NAMES_HOST) || (wants_path && meaning == NAMES_WHOLE_TARGET) ||
+        (wants_path && meaning == NAMES_PATH && fullest_with(c, NAMES_QUERY) == NO_COLUMN);
+    return means_it && rows->format->is_from_server ? SAME_MEANING : NO_FIT;
+}
+
+/* Finds a column by its number or its name, or explains why it cannot and returns NO_COLUMN. Of the
+ * columns that a name fits, those that few rows have are passed over. */
+static size_t find_wished(const chooser *c, const char *option, span wish)
+{
+    const row_reader *const rows = c->rows;
+    uint64_t number = 0;
+    if (read_number(wish, false, &number) && number >= 1 && number <= rows->column_count)
+        return (size_t)number - 1;
+    size_t most = 0;
+    for (size_t i = 0; i < rows->column_count; i++) {
+        if (fit_of(c, i, wish) != NO_FIT && rows->columns[i].filled > most)
+            most = rows->columns[i].filled;
+    }
+    contest best = NO_WINNER;
+    for (size_t i = 0; leading_digits(wish) != wish.len && i < rows->column_count; i++) {
+        const name_fit fit = fit_of(c, i, wish);
+        if (fit != NO_FIT && rows->columns[i].filled * 4 >= most)
+            compete(&best, i, fit);
+    }
+    /* A query may well be empty throughout the sample, but a host or a path may not. */
+    const bool may_be_empty =
+        best.column != NO_COLUMN && best.score <= LAST_PART &&
+        (!rows->format->is_from_server ||
+         (c->meanings[best.column] != NAMES_HOST && !is_path(c->meanings[best.column])));
+    if (best.column != NO_COLUMN && (most != 0 || may_be_empty))
+        return best.column;
+    label doubt;
+    (void)snprintf(doubt.text, sizeof doubt, "'%.200s' %s", printable(wish).text,
+                   best.score == SIZE_MAX ? "is not one of its columns"
+                   : most == 0            ? "has no values"
+                                          : "fits several columns");
+    const bool is_odd = best.score == SIZE_MAX && rows->odd_member.text[0] != '\0';
+    (void)ask_for(c, option, is_odd ? rows->odd_member.text : doubt.text);
+    return NO_COLUMN;
 }
 
 static bool take_wished_key(const chooser *c, column_choice *choice)
 {
     span wish = span_of(c->rows->wishes.key);
-    choice->key[0] = find_wished(c->rows, wish);
-    if (choice->key[0] != NO_COLUMN)
-        return true;
+    bool is_one_name = false; /* a column's own name may contain a + */
+    for (size_t i = 0; i < c->rows->column_count; i++)
+        is_one_name = is_one_name || fit_of(c, i, wish) != NO_FIT;
     for (choice->key_parts = 0; wish.len != 0; choice->key_parts++) {
-        const span part = take_key_part(&wish);
-        const size_t column = find_wished(c->rows, part);
         if (choice->key_parts == MOST_KEY_PARTS)
             return ask_for(c, "key", "a key may have only eight parts");
-        if (column == NO_COLUMN ||
-            (c->rows->format->is_from_server && c->rows->columns[column].filled == 0 &&
-             c->meanings[column] == NAMES_HOST))
-            return ask_again_for(c, "key", part);
+        const size_t column = find_wished(c, "key", is_one_name ? wish : take_key_part(&wish));
+        if (column == NO_COLUMN)
+            return false;
         choice->key[choice->key_parts] = column;
+        if (c->rows->format->is_from_server && is_path(c->meanings[column]) &&
+            choice->path == NO_COLUMN)
+            choice->path = column;
+        wish.len = is_one_name ? 0 : wish.len;
     }
     return true;
-}
-
-/* The column with that meaning which most rows have; or NO_COLUMN. */
-static size_t fullest_with(const chooser *c, name_meaning meaning)
-{
-    size_t best = NO_COLUMN;
-    for (size_t i = 0; i < c->rows->column_count; i++) {
-        if (c->meanings[i] == meaning &&
-            (best == NO_COLUMN || c->rows->columns[i].filled > c->rows->columns[best].filled))
-            best = i;
-    }
-    return best;
 }
 
 /* The one column that has values, other than `taken`; or NO_COLUMN. */
@@ -298,23 +348,9 @@ static bool any_column(const chooser *c, bool (*fits)(const chooser *, size_t))
     return false;
 }
 
-/* Checks a key that was guessed against the sample, and adds its query if that stands apart. */
-static bool confirm_key(const chooser *c, column_choice *choice, const key_survey *s)
+/* Adds the query to a path that was guessed, if it stands in a column of its own. */
+static bool add_query(const chooser *c, column_choice *choice)
 {
-    const size_t key = choice->key[0];
-    const name_meaning meaning = c->meanings[key];
-    const bool is_vague = meaning >= NAMES_OBJECT && !choice->has_request_lines;
-    if (c->rows->format->has_members && is_vague && last_left(c->rows, NO_COLUMN) == NO_COLUMN &&
-        (choice->status != NO_COLUMN || choice->method != NO_COLUMN ||
-         (s->rows >= TELLING_ROWS && (s->distinct == 1 || s->distinct == s->rows))))
-        return ask_for(c, "key", "it is not clear which column is the key");
-    if (meaning != NAMES_KEY && s->with_status == 0 && any_column(c, holds_log_lines))
-        return ask_for(c, "key", "a column holds the lines of another log");
-    if (s->spans_hosts && meaning != NAMES_KEY)
-        return ask_for(c, "key",
-                       "several hosts have the same path, which may be one object or several");
-    if (meaning != NAMES_PATH || s->with_query != 0 || choice->has_request_lines)
-        return true;
     if (has_query_in_parts(c->rows))
         return ask_for(c, "key", "the query is in parts of its own");
     choice->key[1] = fullest_with(c, NAMES_QUERY);
@@ -322,6 +358,43 @@ static bool confirm_key(const chooser *c, column_choice *choice, const key_surve
     choice->key_parts += choice->joins_query;
     return choice->joins_query || !any_column(c, may_hold_query) ||
            ask_for(c, "key", "another column may hold the query");
+}
+
+/* Spells out both choices with the log's own names. Returns false. */
+static bool ask_about_hosts(const chooser *c, const column_choice *choice)
+{
+    const log_column *const columns = c->rows->columns;
+    label key;
+    char advice[3 * sizeof key];
+    (void)snprintf(
+        key.text, sizeof key, "%.128s%s%.128s",
+        printable(span_of(columns[choice->key[0]].name)).text, choice->joins_query ? "+" : "",
+        choice->joins_query ? printable(span_of(columns[choice->key[1]].name)).text : "");
+    (void)snprintf(
+        advice, sizeof advice,
+        "Give --key %.128s+%s to keep the hosts apart, or --key %s if they serve the same objects",
+        printable(span_of(columns[choice->host].name)).text, key.text, key.text);
+    return advise(c, "several hosts have the same path, which may be one object or several",
+                  advice);
+}
+
+/* Checks a key that was guessed against the sample. */
+static bool confirm_key(const chooser *c, column_choice *choice, const key_survey *s)
+{
+    const name_meaning meaning = c->meanings[choice->key[0]];
+    const bool is_vague = meaning >= NAMES_OBJECT && !choice->has_request_lines;
+    if (is_vague && meaning != NAMES_OBJECT && c->rows->odd_member.text[0] != '\0')
+        return ask_which_key(c);
+    if (c->rows->format->has_members && is_vague && last_left(c->rows, NO_COLUMN) == NO_COLUMN &&
+        (choice->status != NO_COLUMN || choice->method != NO_COLUMN ||
+         (s->rows >= TELLING_ROWS && (s->distinct == 1 || s->distinct == s->rows))))
+        return ask_which_key(c);
+    if (meaning != NAMES_KEY && s->with_status == 0 && any_column(c, holds_log_lines))
+        return ask_for(c, "key", "a column holds the lines of another log");
+    if (meaning == NAMES_PATH && s->with_query == 0 && !choice->has_request_lines &&
+        !add_query(c, choice))
+        return false;
+    return !s->spans_hosts || meaning == NAMES_KEY || ask_about_hosts(c, choice);
 }
 
 static bool choose_key(const chooser *c, column_choice *choice)
@@ -334,12 +407,11 @@ static bool choose_key(const chooser *c, column_choice *choice)
     if (wishes->key && !take_wished_key(c, choice))
         return false;
     if (!wishes->key) {
-        choice->key[0] =
-            guess_key(c, wishes->size ? find_wished(rows, span_of(wishes->size)) : NO_COLUMN);
+        choice->key[0] = guess_key(c, choice->size);
         choice->host = rows->format->is_from_server ? fullest_with(c, NAMES_HOST) : NO_COLUMN;
     }
     if (choice->key[0] == NO_COLUMN)
-        return ask_for(c, "key", "it is not clear which column is the key");
+        return ask_which_key(c);
     choice->has_request_lines = choice->key_parts == 1 && holds_request_lines(c, choice->key[0]);
     const key_survey s = survey_key(c, choice);
     choice->needs_status =
@@ -376,10 +448,8 @@ static bool has_only_dashes(const chooser *c, size_t column)
 static bool choose_size(const chooser *c, column_choice *choice)
 {
     const row_reader *const rows = c->rows;
-    if (rows->wishes.size) {
-        choice->size = find_wished(rows, span_of(rows->wishes.size));
-        return choice->size != NO_COLUMN || ask_again_for(c, "size", span_of(rows->wishes.size));
-    }
+    if (rows->wishes.size)
+        return true;
     choice->size = rows->doubts_size ? NO_COLUMN : guess_size(c, choice->key[0]);
     return (choice->size != NO_COLUMN && !has_only_dashes(c, choice->size)) ||
            ask_for(c, "size", "it is not clear which column is the size");
@@ -393,10 +463,20 @@ choice_result choose_columns(row_reader *rows, column_choice *choice, const char
                               .key_parts = 1,
                               .size = NO_COLUMN,
                               .host = NO_COLUMN,
+                              .path = NO_COLUMN,
                               .status = NO_COLUMN,
                               .method = NO_COLUMN};
     if (!count_cells(&c))
         return COLUMNS_UNREAD;
+    if (rows->has_long_records) {
+        (void)advise(&c, "each record seems to span several lines",
+                     "Keep only the lines that hold the key, as grep does, and give --key with its "
+                     "column. If each line is one key, give --key line");
+        return COLUMNS_IN_DOUBT;
+    }
+    if (rows->wishes.size &&
+        (choice->size = find_wished(&c, "size", span_of(rows->wishes.size))) == NO_COLUMN)
+        return COLUMNS_IN_DOUBT;
     choice->status = fullest_with(&c, NAMES_STATUS);
     choice->method = fullest_with(&c, NAMES_METHOD);
     return choose_key(&c, choice) && (!rows->wishes.by_bytes || choose_size(&c, choice))

@@ -14,6 +14,7 @@ typedef struct {
     bool has_request_lines; /* the key's cell is the whole of one, so any other is no request */
     size_t size;
     size_t host; /* unless the user has chosen the key */
+    size_t path; /* a part of the key without which a row is no request */
     size_t status;
     size_t method;
     bool needs_status; /* or a method: a row that has neither is no request */
@@ -28,8 +29,5 @@ typedef enum {
 /* If it is in doubt, it shows what it sees and names the option. */
 choice_result choose_columns(row_reader *rows, column_choice *choice, const char *path,
                              FILE *messages);
-
-/* Such as: column 2 (url) */
-label column_title(const row_reader *rows, size_t column);
 
 #endif

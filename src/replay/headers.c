@@ -65,6 +65,7 @@ survey take_survey(row_reader *rows)
         s.widest = width > s.widest ? width : s.widest;
         s.timed += width > 1 && is_time(rows->cells[0]);
         s.logged += is_log_entry(rows);
+        s.numbered += count_numbers(rows) != 0;
         s.numerous += count_numbers(rows) >= 2;
         s.paired += width == 2 && is_number(rows->cells[1]);
         s.numeric += is_number(rows->line);
@@ -105,7 +106,8 @@ static bool name_recurs(row_reader *rows, size_t column)
     for (row_result result; next_sample(rows, &result); seen++)
         count += result == ROW_READ && !is_header_again(rows) &&
                  is_same(cell_at(rows, column), span_of(rows->columns[column].name));
-    return count != 0 && (rows->column_count == 1 || count * 10 >= seen);
+    return count != 0 &&
+           (rows->column_count == 1 || count * 10 >= seen || (rows->delimiter == ' ' && count > 1));
 }
 
 /* A title may have such a name too, so of two in a row the later wins. */
@@ -153,8 +155,12 @@ void find_other_header(row_reader *rows, size_t width)
         rewind_sample(rows);
         for (bool has_more = true; has_more && rows->lines.number < header;)
             has_more = next_sample(rows, &result);
-        if (header != 0)
-            take_header(rows);
+        if (header == 0)
+            return;
+        take_header(rows);
+        rows->column_count = rows->cell_count;
+        if (name_recurs(rows, 0))
+            forget_header(rows);
         return;
     }
 }

@@ -15,6 +15,7 @@ typedef struct {
     size_t widest;
     size_t timed;    /* rows that start with a date or a Unix time */
     size_t logged;   /* rows that have, among other cells, a time of day or a method and its path */
+    size_t numbered; /* rows with a number */
     size_t numerous; /* rows with two numbers or more */
     size_t paired;   /* rows of a cell and then a number */
     size_t numeric;  /* lines that are one number */

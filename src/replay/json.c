@@ -1,5 +1,5 @@
 /* JSON lines. Each string or number is a column, and a nested one has a name like request.uri. */
-#include "rows.h"
+#include "names.h"
 
 #ifdef HAVE_JANSSON
 #include <jansson.h>
@@ -56,6 +56,18 @@ static size_t mend_number(span s, char **out)
     return length;
 }
 
+/* Python writes NaN and Infinity, which JSON lacks. They become null. Returns how much it has read,
+ * which is 0 if `s` starts with neither. */
+static size_t mend_non_finite(span s, char **out)
+{
+    span rest = s;
+    (void)take_prefix(&rest, "-");
+    if (!take_prefix(&rest, "NaN") && !take_prefix(&rest, "Infinity"))
+        return 0;
+    *out += snprintf(*out, sizeof "null", "null");
+    return s.len - rest.len;
+}
+
 /* Servers fill in a template, and so write much that is nearly JSON. */
 static json_t *load_mended(span line, json_error_t *error)
 {
@@ -64,13 +76,15 @@ static json_t *load_mended(span line, json_error_t *error)
     if (!mended)
         return NULL;
     for (bool is_in_string = false; line.len != 0;) {
-        size_t length = 1;
-        if (is_in_string && *line.at != '"')
-            length = mend_character(line, &out);
-        else if (!is_in_string && (is_digit(*line.at) || *line.at == '-'))
+        size_t length = !is_in_string     ? mend_non_finite(line, &out)
+                        : *line.at != '"' ? mend_character(line, &out)
+                                          : 0;
+        if (length == 0 && (is_digit(*line.at) || *line.at == '-')) {
             length = mend_number(line, &out);
-        else
+        } else if (length == 0) {
             is_in_string = is_in_string != ((*out++ = *line.at) == '"');
+            length = 1;
+        }
         line = span_from(line, length);
     }
     json_t *const root = json_loadb(mended, (size_t)(out - mended), JSON_ALLOW_NUL, error);
@@ -78,12 +92,34 @@ static json_t *load_mended(span line, json_error_t *error)
     return root;
 }
 
-/* Copies it to the scratch space, and returns how much of that it took. */
+/* Only strings and numbers make columns. A message must still be able to say what another member
+ * holds, if the user has asked for it, or if it is an array that may list the keys. */
+static void note_odd_member(row_reader *rows, span name, const json_t *value)
+{
+    const bool is_list = json_array_size(value) != 0;
+    const size_t column = is_list ? find_column(rows, name) : NO_COLUMN;
+    if (column != NO_COLUMN)
+        rows->cells[column] = span_of(ARRAY_CELL);
+    if (!rows->lines.is_sampling || (rows->odd_member.text[0] != '\0' && !is_list))
+        return;
+    if (is_wished_name(&rows->wishes, name) || is_wished_name(&rows->wishes, last_part(name)) ||
+        (is_list && !rows->wishes.key && !is_header_name(name)))
+        (void)snprintf(rows->odd_member.text, sizeof(label),
+                       "'%.200s' is %s, not a string or a number", printable(name).text,
+                       json_is_array(value)    ? "an array"
+                       : json_is_object(value) ? "an object"
+                       : json_is_null(value)   ? "null"
+                                               : "true or false");
+}
+
+/* Copies the value to `out`, in the scratch space, and returns the number of bytes. */
 static size_t keep_value(row_reader *rows, const char *name, const json_t *value, char *out)
 {
-    const size_t column = json_is_string(value) || json_is_number(value)
-                              ? column_named(rows, span_of(name))
-                              : NO_COLUMN;
+    if (!json_is_string(value) && !json_is_number(value)) {
+        note_odd_member(rows, span_of(name), value);
+        return 0;
+    }
+    const size_t column = column_named(rows, span_of(name));
     if (column == NO_COLUMN || rows->cells[column].len != 0)
         return 0;
     size_t length = json_string_length(value);

@@ -2,6 +2,7 @@
 
 #include "formats.h"
 #include "http.h"
+#include "preview.h"
 
 #include <inttypes.h>
 #include <stdlib.h>
@@ -82,6 +83,8 @@ static bool is_request(const access_log *log, span key)
 {
     const row_reader *const rows = &log->rows;
     const column_choice *const columns = &log->columns;
+    if (columns->path != NO_COLUMN && value_at(rows, columns->path).len == 0)
+        return false;
     if (columns->has_request_lines && key.len == cell_at(rows, columns->key[0]).len)
         return false;
     return !columns->needs_status ||
@@ -115,6 +118,13 @@ static row_result read_size(access_log *log, log_request *request)
 static row_result read_request(access_log *log, log_request *request)
 {
     row_reader *const rows = &log->rows;
+    for (size_t i = 0; rows->format->has_members && i < log->columns.key_parts; i++) {
+        if (cell_at(rows, log->columns.key[i]).at == ARRAY_CELL)
+            return refuse_row(rows,
+                              "the key, in %.200s, is an array; give each key a line, or choose "
+                              "another with --key",
+                              column_title(rows, log->columns.key[i]).text);
+    }
     *request = (log_request){join_key(log), 1, true};
     if (request->key.len == 0 && !rows->format->is_from_server && rows->wishes.delimiter != ' ')
         return refuse_row(rows, "there is no key in %.200s",

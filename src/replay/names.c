@@ -17,7 +17,8 @@ static const char *const NAMES[NAMES_NOTHING] = {
     [NAMES_VAGUE_SIZE] = "length len weight",
     [NAMES_QUERY] = ("query args querystring uriquery urlquery csuriquery rawquery qs requestquery "
                      "clientrequestquery queryparams"),
-    [NAMES_HOST] = "host vhost httphost requesthost clientrequesthost authority cshost xhostheader",
+    [NAMES_HOST] =
+        "host vhost httphost requesthost clientrequesthost authority cshost xhostheader domain",
     [NAMES_STATUS] = ("status statuscode scstatus responsecode responsestatus httpstatus "
                       "edgeresponsestatus downstreamstatus"),
     [NAMES_METHOD] = "method requestmethod httpmethod csmethod clientrequestmethod verb"};
@@ -65,11 +66,19 @@ name_meaning meaning_of_member(span name)
         const bool fits_request =
             !is_size || is_named_in(last, "responsesize responsebytes bodybytessent bytessent");
         if (!is_named_in(parent, ENVELOPE_NAMES) &&
+            !(meaning == NAMES_HOST && is_named_in(parent, "headers")) &&
             !(fits_request && is_named_in(parent, REQUEST_NAMES)) &&
             !((is_size || meaning == NAMES_STATUS) && is_named_in(parent, RESPONSE_NAMES)))
             return NAMES_NOTHING;
     }
     return meaning;
+}
+
+bool is_operation_name(span word)
+{
+    return word.len != 0 && is_letter(*word.at) &&
+           is_named_in(word, "r w l s i m d rd wr ld st read write load store get gets set put add "
+                             "del delete insert update lookup hit miss");
 }
 
 bool is_header_name(span name)

@@ -33,6 +33,9 @@ span last_part(span name);
 /* Whether the name is a usual one for a key. */
 bool is_key_name(span name);
 
+/* Whether the word is one that traces use for a read, a write or the like. */
+bool is_operation_name(span word);
+
 /* Whether it speaks of a header or a cookie. */
 bool is_header_name(span name);
 

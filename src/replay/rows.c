@@ -5,6 +5,8 @@
 #include <stdarg.h>
 #include <stdlib.h>
 
+const char ARRAY_CELL[] = "[...]";
+
 bool rows_open(row_reader *rows, FILE *file, column_wishes wishes)
 {
     rows->wishes = wishes;
@@ -30,7 +32,7 @@ void try_format(row_reader *rows, const log_format *format)
     rows->format = format;
     rows->delimiter = '\0';
     rows->header_line = rows->column_count = rows->field_count = 0;
-    rows->doubts_size = rows->needs_status = rows->hides_numbers = false;
+    rows->doubts_size = rows->needs_status = rows->hides_numbers = rows->has_long_records = false;
     rows->wrapper = NULL;
 }
 
@@ -53,12 +55,20 @@ void name_column(row_reader *rows, size_t column, span name)
     kept[length] = '\0';
 }
 
-size_t column_named(row_reader *rows, span name)
+size_t find_column(const row_reader *rows, span name)
 {
     for (size_t i = 0; i < rows->column_count; i++) {
         if (is_same(span_of(rows->columns[i].name), name))
             return i;
     }
+    return NO_COLUMN;
+}
+
+size_t column_named(row_reader *rows, span name)
+{
+    const size_t known = find_column(rows, name);
+    if (known != NO_COLUMN)
+        return known;
     if (!rows->lines.is_sampling || rows->column_count == MOST_COLUMNS ||
         name.len >= sizeof rows->columns->name)
         return NO_COLUMN;

@@ -49,11 +49,12 @@ struct row_reader {
     column_wishes wishes;
     const log_format *format;
     char delimiter;
-    uint64_t header_line; /* rows start after it; 0 if there is no header */
-    bool may_have_sizes;  /* each line is the key, and ends in a number */
-    bool doubts_size;     /* the column that is named as the size may be something else */
-    bool needs_status;    /* a line that has none is no request */
-    bool hides_numbers;   /* of its columns, which mean those of a table to --key */
+    uint64_t header_line;  /* rows start after it; 0 if there is no header */
+    bool may_have_sizes;   /* each line is the key, and ends in a number */
+    bool doubts_size;      /* the column that is named as the size may be something else */
+    bool needs_status;     /* a line that has none is no request */
+    bool hides_numbers;    /* of its columns, which mean those of a table to --key */
+    bool has_long_records; /* a request takes several lines, so the log cannot be read */
     size_t column_count;
     size_t field_count; /* for a format whose lines may change their order of columns */
     uint16_t column_of_field[MOST_COLUMNS];
@@ -61,7 +62,9 @@ struct row_reader {
     uint64_t empty_lines;
     uint64_t header_lines; /* and those above the header, and comments */
     const char *wrapper;   /* the kind of log that this one was first seen inside; or NULL */
-    label problem;         /* with the row that failed, or was cut */
+    label
+        odd_member; /* says what a member that may be the key holds in place of a value; or empty */
+    label problem;  /* with the row that failed, or was cut */
 
     uint64_t row_number; /* of the row's first line */
     uint64_t repeats;    /* the requests that the row stands for */
@@ -73,6 +76,9 @@ struct row_reader {
     char *unwrapped; /* room for the longest line */
     char *scratch; /* twice that and SCRATCH_MARGIN, for cells that are not as the line has them */
 };
+
+/* The cell of a JSON member that holds an array in this row, and a value in others. */
+extern const char ARRAY_CELL[];
 
 enum { SCRATCH_MARGIN = 32 * MOST_COLUMNS };
 
@@ -100,7 +106,10 @@ bool is_header_again(const row_reader *rows);
 /* A name that is too long to keep is cut. */
 void name_column(row_reader *rows, size_t column, span name);
 
-/* The sample adds columns as it meets them. Returns NO_COLUMN for any other. */
+/* The column with exactly this name, or NO_COLUMN. */
+size_t find_column(const row_reader *rows, span name);
+
+/* The same, but while the sample is being read, a new name gets a new column. */
 size_t column_named(row_reader *rows, span name);
 
 /* Makes every column's cell empty. */

@@ -1,6 +1,6 @@
 /* Tables, with quotes as RFC 4180 has them. A quoted cell may run over several lines. */
-#include "headers.h"
 #include "keys.h"
+#include "lists.h"
 #include "names.h"
 
 typedef struct {
@@ -79,6 +79,8 @@ static row_result keep_cell(row_cursor *c)
 
 static row_result read_cells(row_reader *rows, span line)
 {
+    if (rows->delimiter == ' ' && starts_with(line, "# "))
+        return ROW_COMMENT;
     row_cursor c = {rows, line, 0};
     rows->cell_count = 0; /* up to the last that is not empty */
     size_t column = 0;
@@ -162,36 +164,53 @@ static bool asks_for_columns(const column_wishes *wishes)
 static bool looks_like_table(const row_reader *rows, const survey *s)
 {
     const bool is_asked = asks_for_columns(&rows->wishes);
-    if (rows->delimiter != ' ') /* but 1,234 is one number */
-        return s->width > 1 && is_most(s->regular, s->rows) &&
-               (s->numeric < s->rows || rows->wishes.by_bytes || is_asked);
-    /* Keys have blanks far more often than they have the other delimiters. */
-    return is_most(s->timed, s->rows) || is_most(s->logged, s->rows) ||
-           (is_asked && s->width > 1) ||
-           (rows->wishes.by_bytes && s->width > 2 && is_most(s->numerous, s->rows));
+    if (rows->delimiter == '|' && !is_asked) /* keys often have bars of their own */
+        return is_most(s->timed, s->rows);
+    return s->width > 1 && is_most(s->regular, s->rows) &&
+           (s->numeric < s->rows || rows->wishes.by_bytes || is_asked); /* 1,234 is one number */
+}
+
+/* Keys contain blanks far more often than other delimiters, so this takes more evidence. */
+static bool recognise_blank_table(row_reader *rows)
+{
+    try_format(rows, &KEY_LIST);
+    const bool may_guess = !wishes_whole_line(&rows->wishes);
+    const bool has_records = may_guess && has_long_records(rows);
+    read_as_table(rows, ' ');
+    const survey s = take_survey(rows);
+    const bool is_table = is_most(s.timed, s.rows) || is_most(s.logged, s.rows) ||
+                          (rows->wishes.by_bytes && s.width > 2 && is_most(s.numerous, s.rows)) ||
+                          (may_guess && has_fields(rows, &s));
+    if (!is_table && !has_records && !(asks_for_columns(&rows->wishes) && s.width > 1))
+        return false;
+    if (is_table && s.regular == s.rows && s.numbered + 1 == s.rows)
+        find_other_header(rows, s.width);
+    rows->column_count = s.widest;
+    rows->has_long_records = has_records && !is_table;
+    return true;
 }
 
 static bool recognise_other_table(row_reader *rows)
 {
-    const bool is_asked = asks_for_columns(&rows->wishes);
-    for (const char *delimiter = is_asked ? "\t;,| " : "\t;, "; *delimiter; delimiter++) {
+    for (const char *delimiter = "\t;,|"; *delimiter; delimiter++) {
         read_as_table(rows, *delimiter);
         const survey s = take_survey(rows);
         if (!looks_like_table(rows, &s))
             continue;
-        if (*delimiter != ' ')
-            find_other_header(rows, s.width);
+        find_other_header(rows, s.width);
         const bool may_be_pairs = rows->header_line == 0 && !is_most(s.timed, s.rows) &&
-                                  !is_asked && s.width == 2 && is_most(s.paired, s.rows);
+                                  !asks_for_columns(&rows->wishes) && s.width == 2 &&
+                                  is_most(s.paired, s.rows) && !has_fields(rows, &s);
+        /* If only some rows are pairs, a key may contain this delimiter, or its size may follow
+         * another. The reader of key lists handles both. */
         if (may_be_pairs && s.paired != s.rows)
-            continue; /* a key may have a delimiter of its own, and sizes may follow different ones
-                       */
+            continue;
         rows->column_count = s.widest;
         if (may_be_pairs)
             read_as_pairs(rows);
         return true;
     }
-    return false;
+    return recognise_blank_table(rows);
 }
 
 const log_format FORCED_TABLE = {.recognise = recognise_forced_table};

@@ -52,7 +52,7 @@ for table in titled-unknown.csv unknown.csv headless.csv two-keys.csv; do
 done
 prints 'lru,1730,8,5' run --csv --key WHAT --size 'How Much' unknown.csv 1730
 refuses --size run --key 2 --bytes headless.csv
-refuses "no one column is '5'" run --key 5 table.csv
+refuses "'5' is not one of its columns" run --key 5 table.csv
 printf 'key,ttl\na,60\n' >no-size.csv
 refuses --size run --bytes no-size.csv
 

@@ -71,7 +71,7 @@ cat vhost >>hosts
 refuses 'host+path' run hosts
 prints 'lru,10,24,16' run --csv --key host+path hosts 10
 prints 'lru,10,24,20' run --csv --key path hosts 10
-refuses "no one column is 'host'" run --key host+path plain
+refuses "'host' has no values" run --key host+path plain
 
 # A log inside another, among the server's other output.
 error='2026/01/01 10:00:00 [error] 7#7: *1 open() failed, client: 192.0.2.1, request: "GET /z HTTP/1.1", host: "a"'
@@ -113,7 +113,7 @@ printf 'where\twhat\n' >tabbed
 write tabbed '@p@t@q'
 counts --delimiter tab --key WHERE+what tabbed
 refuses 'bad delimiter' run --delimiter ab colons
-refuses "no one column is '9'" run --delimiter : --key 2+9 colons
+refuses "'9' is not one of its columns" run --delimiter : --key 2+9 colons
 
 case $FEATURES in
 *HAVE_ZLIB*)
@@ -150,3 +150,42 @@ write unnamed '{"path":"@p","p":"@q"}'
 write shipped '{"path":"/var/log/access.log","message":"- - [@n] \"GET @u HTTP/1.1\" 200 @s"}'
 for log in parts cookies secret numbered source unnamed shipped; do refuses --key run $log; done
 counts --key path+query.x parts
+
+# A name that fits several members goes to the request's own, and what is suggested is right.
+# two_hosts FORMAT: the workload for each of two hosts, which the format has as @h.
+two_hosts() {
+    echo '{"msg":"starting","host":"web1","path":"/etc/server.conf"}' >hosts
+    for host in shop blog; do write hosts "$(echo "$1" | sed "s/@h/$host.example/")"; done
+    refuses 'several hosts' run hosts
+    if grep -q starting log; then fail "the banner is shown: $(cat log)"; fi
+    apart=$(sed -n 's/^Give --key \([^ ]*\) .*/\1/p' log)
+    together=$(sed -n 's/.* or --key \([^ ]*\) .*/\1/p' log)
+    prints 'lru,10,24,16' run --csv --key "$apart" hosts 10
+    prints 'lru,10,24,20' run --csv --key "$together" hosts 10
+}
+for format in '{"RequestHost":"@h","RequestPath":"@u","ServiceURL":{"Host":"10.0.0.@n","Path":""}}' \
+    '{"host":"web1","request":{"host":"@h","uri":"@u"},"upstream":{"path":"/@n"}}' \
+    '{"req":{"url":"@u","headers":{"host":"@h"}}}' '{"url":{"domain":"@h","path":"@u"}}'; do
+    two_hosts "$format"
+    prints 'lru,10,24,16' run --csv --key host+path hosts 10
+done
+two_hosts '{"vhost":"@h","uri":"@p","args":"@q","status":200}'
+write twins '{"old":{"name":"@p"},"new":{"name":"@u"},"spare":{"name":"","path":""}}'
+refuses "'name' fits several columns" run --key name twins
+refuses "'path' has no values" run --key old.name+path twins
+write one-filled '{"old":{"name":""},"new":{"name":"@u"}}'
+counts --key name one-filled
+
+# A member that is no string or number is named as the cause.
+write odd '{"time":@n,"blocks":[1,@n],"user":{"ok":true}}'
+refuses "'blocks' is an array" run odd
+refuses "'blocks' is an array" run --key blocks odd
+refuses "'user' is an object" run --key user odd
+refuses "'user.ok' is true or false" run --key time --size ok odd
+write some-arrays '{"key":"@u"}'
+echo '{"key":["/b","/c"]}' >>some-arrays
+refuses 'line 13: the key, in column 1 (key), is an array' run some-arrays
+
+write python '{"key": "NaN@u", "size": @s, "ratio": NaN, "range": [-Infinity, Infinity]}'
+reads python
+grep -qF 'first key: NaN/a' log || fail "a string was changed: $(cat log)"

@@ -18,12 +18,13 @@ tail -n +2 "$logs/expected.tsv" | while IFS=$(printf '\t') read -r file options 
     grep -q "^lru,[0-9]*,$requests,$hits.\\?$" log || fail "$file $options: $(cat log)"
 done
 
-[ -f "$logs/wild/expected.tsv" ] || exit 0
-tail -n +2 "$logs/wild/expected.tsv" | while IFS=$(printf '\t') read -r file options requests hits may_stop; do
+for directory in "$logs/wild" "$logs/more"; do
+    [ ! -f "$directory/expected.tsv" ] || sed "1d; s|^|$directory/|" "$directory/expected.tsv"
+done | while IFS=$(printf '\t') read -r file options requests hits may_stop; do
     [ "$options" != - ] || options=
-    case $file:$FEATURES in *.json:*HAVE_JANSSON* | *.gz:*HAVE_ZLIB*) ;; *.json:* | *.gz:*) continue ;; esac
+    case $file:$FEATURES in *.json*:*HAVE_JANSSON* | *.gz:*HAVE_ZLIB*) ;; *.json*:* | *.gz:*) continue ;; esac
     # shellcheck disable=SC2086
-    if run --csv $options "$logs/wild/$file" 1000 </dev/null >log 2>&1; then
+    if run --csv $options "$file" 1000 </dev/null >log 2>&1; then
         grep -q "^lru,1000,$requests,$hits.\\?$" log || fail "$file $options: $(cat log)"
     elif [ "$may_stop" != yes ] || ! grep -qE -- '--(key|size)' log; then
         fail "$file $options: $(cat log)"
