@@ -15,7 +15,7 @@
 #include <string.h>
 #include <uv.h>
 
-enum { LONGEST_LINE = 4096, PURGED_AT_ONCE = 100 };
+enum { LONGEST_LINE = 4096, PURGED_AT_ONCE = 100, ACCEPT_AGAIN_MS = 50 };
 
 /* To a client, or to the back end. */
 typedef struct connection {
@@ -32,6 +32,8 @@ typedef struct connection {
 
 static telru_cache *cache;
 static struct sockaddr_in back_end;
+static uv_tcp_t listener;
+static uv_timer_t accept_timer;
 static uv_timer_t purge_timer;
 
 static void hang_up(connection *c, int error);
@@ -191,12 +193,25 @@ static void start_fetch(telru_load *load)
         hang_up(fetch, error);
 }
 
-static void accept_client(uv_stream_t *listener, int error)
+/* libuv reports no more connections until the waiting one has been accepted. So if there is no
+ * memory for it, a timer tries again. */
+static void accept_client(uv_timer_t *timer)
 {
-    connection *const client = error == 0 ? new_connection(serve) : NULL;
-    if (client && (uv_accept(listener, (uv_stream_t *)client) != 0 ||
-                   uv_read_start((uv_stream_t *)client, offer_room, on_read) != 0))
+    connection *const client = new_connection(serve);
+    if (!client) {
+        if (uv_timer_start(timer, accept_client, ACCEPT_AGAIN_MS, 0) != 0)
+            puts("the timer has been closed");
+    } else if (uv_accept((uv_stream_t *)&listener, (uv_stream_t *)client) != 0 ||
+               uv_read_start((uv_stream_t *)client, offer_room, on_read) != 0) {
         hang_up(client, 0);
+    }
+}
+
+static void on_connection(uv_stream_t *server, int error)
+{
+    (void)server;
+    if (error == 0)
+        accept_client(&accept_timer);
 }
 
 static void close_handle(uv_handle_t *handle, void *arg)
@@ -217,12 +232,12 @@ static void shut_down(uv_signal_t *signal, int number)
 /* Returns libuv's code. */
 static int start_listening(uv_loop_t *loop, int back_end_port)
 {
-    static uv_tcp_t listener;
     static uv_signal_t signals[2];
     struct sockaddr_in address;
     int size = sizeof address;
     int error = uv_ip4_addr("127.0.0.1", back_end_port, &back_end);
     error = error ? error : uv_ip4_addr("127.0.0.1", 0, &address);
+    error = error ? error : uv_timer_init(loop, &accept_timer);
     error = error ? error : uv_timer_init(loop, &purge_timer);
     for (int i = 0; i < 2; i++) {
         error = error ? error : uv_signal_init(loop, &signals[i]);
@@ -230,7 +245,7 @@ static int start_listening(uv_loop_t *loop, int back_end_port)
     }
     error = error ? error : uv_tcp_init(loop, &listener);
     error = error ? error : uv_tcp_bind(&listener, (struct sockaddr *)&address, 0);
-    error = error ? error : uv_listen((uv_stream_t *)&listener, SOMAXCONN, accept_client);
+    error = error ? error : uv_listen((uv_stream_t *)&listener, SOMAXCONN, on_connection);
     error = error ? error : uv_tcp_getsockname(&listener, (struct sockaddr *)&address, &size);
     if (error == 0)
         printf("%d\n", ntohs(address.sin_port));

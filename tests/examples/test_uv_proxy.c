@@ -13,7 +13,8 @@ enum { PATIENCE_MS = 30000 }; /* only so that a failure does not hang */
 
 #define LONG "600000"
 
-static const char *program;
+static const char *plain_program;
+static const char *starved_program; /* built with failing_calloc.c */
 static pid_t proxy;
 static int proxy_output;
 static struct sockaddr_in proxy_address;
@@ -43,7 +44,8 @@ static void expect_line(int descriptor, const char *expected)
     assert_string_equal(line.text, expected);
 }
 
-static void start_proxy(const char *lifetime, const char *refresh_ahead, const char *retry)
+static void start_program(const char *program, const char *lifetime, const char *refresh_ahead,
+                          const char *retry)
 {
     struct sockaddr_in address = {.sin_family = AF_INET, .sin_addr = {htonl(INADDR_LOOPBACK)}};
     socklen_t size = sizeof address;
@@ -68,6 +70,11 @@ static void start_proxy(const char *lifetime, const char *refresh_ahead, const c
     const transcript announced = read_line(proxy_output);
     proxy_address = address;
     proxy_address.sin_port = htons((uint16_t)strtol(announced.text, NULL, 10));
+}
+
+static void start_proxy(const char *lifetime, const char *refresh_ahead, const char *retry)
+{
+    start_program(plain_program, lifetime, refresh_ahead, retry);
 }
 
 /* Its status tells of a handle that libuv has left open, and under a sanitizer of any leak. */
@@ -206,10 +213,34 @@ TEST(shutting_down_with_loads_open_leaks_nothing)
         close(sockets[i]);
 }
 
+static void start_starved_proxy(const char *failing_calls)
+{
+    assert_int_equal(setenv("FAILING_CALLS", failing_calls, 1), 0);
+    start_program(starved_program, LONG, "0", "0");
+}
+
+TEST(a_client_that_finds_no_memory_is_served_once_there_is_some)
+{
+    start_starved_proxy("xxx..x");
+    fill("key", "value");
+    expect_answer(ask("key"), "value");
+    fill("other", "1");
+    stop_proxy();
+}
+
+TEST(a_fetch_that_finds_no_memory_fails_and_the_next_one_works)
+{
+    start_starved_proxy(".x");
+    expect_answer(ask("key"), "not enough memory");
+    fill("key", "value");
+    stop_proxy();
+}
+
 int main(int argc, char **argv)
 {
-    assert_int_equal(argc, 2);
-    program = argv[1];
+    assert_int_equal(argc, 3);
+    plain_program = argv[1];
+    starved_program = argv[2];
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(a_hundred_requests_for_one_key_cause_one_fetch),
         cmocka_unit_test(a_hit_that_is_due_is_answered_at_once_and_refreshed_behind_it),
@@ -217,6 +248,8 @@ int main(int argc, char **argv)
         cmocka_unit_test(a_client_that_hangs_up_stops_waiting_and_the_load_goes_on),
         cmocka_unit_test(the_timer_purges_each_entry_when_it_expires),
         cmocka_unit_test(shutting_down_with_loads_open_leaks_nothing),
+        cmocka_unit_test(a_client_that_finds_no_memory_is_served_once_there_is_some),
+        cmocka_unit_test(a_fetch_that_finds_no_memory_fails_and_the_next_one_works),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }
