@@ -4,11 +4,26 @@
 
 #include <algorithm>
 #include <atomic>
+#include <cstdio>
+#include <cstdlib>
 #include <new>
 #include <stdexcept>
 
 namespace
 {
+
+// LevelDB's interface cannot return an error, and LevelDB itself is built without exceptions.
+[[noreturn]] void Fail(telru_status status)
+{
+#if defined(__cpp_exceptions) || defined(_CPPUNWIND)
+    if (status == TELRU_NO_MEMORY)
+        throw std::bad_alloc();
+    throw std::invalid_argument(telru_strerror(status));
+#else
+    (void)std::fprintf(stderr, "telru block cache: %s\n", telru_strerror(status));
+    std::abort();
+#endif
+}
 
 struct Block {
     void *value;
@@ -31,10 +46,8 @@ class TelruCache final : public leveldb::Cache
         options.allow_zero_capacity = true; // since a max_weight of 0 would be no limit
         const telru_status status =
             telru_create(&cache_, capacity != 0 ? TELRU_UNLIMITED : 0, &options);
-        if (status == TELRU_NO_MEMORY)
-            throw std::bad_alloc();
         if (status != TELRU_OK)
-            throw std::invalid_argument(telru_strerror(status));
+            Fail(status);
     }
 
     ~TelruCache() override { telru_destroy(cache_); }
@@ -54,7 +67,7 @@ class TelruCache final : public leveldb::Cache
             block.excess = 0;
             if (telru_put_acquire(cache_, key.data(), key.size(), &block, &how, &handle) !=
                 TELRU_OK)
-                throw std::bad_alloc();
+                Fail(TELRU_NO_MEMORY);
         }
         if (block.excess != 0)
             excess_ += block.excess;

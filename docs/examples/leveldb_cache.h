@@ -7,7 +7,10 @@
 #include <leveldb/cache.h>
 
 // As leveldb::NewLRUCache(): the caller deletes it, and a capacity of 0 caches nothing. Without
-// memory, this and Insert() throw std::bad_alloc.
+// memory, this and Insert() throw std::bad_alloc, or abort if built with -fno-exceptions.
+//
+// If your LevelDB was built with -fno-rtti, as it is by default, build leveldb_cache.cc with that
+// flag too, or it will not link.
 leveldb::Cache *NewTelruCache(size_t capacity, telru_policy policy);
 
 #endif

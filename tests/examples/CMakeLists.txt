@@ -53,6 +53,20 @@ else()
     telru_skip(leveldb_cache "it needs LevelDB and a C++ compiler")
 endif()
 
+# The same tests, with the flags that LevelDB itself is built with.
+if(TARGET leveldb_cache AND NOT MSVC)
+    add_executable(test_leveldb_flags test_leveldb_cache.cc ../../docs/examples/leveldb_cache.cc)
+    target_compile_options(test_leveldb_flags PRIVATE -fno-exceptions -fno-rtti)
+    target_include_directories(test_leveldb_flags PRIVATE ../../docs/examples)
+    target_include_directories(test_leveldb_flags SYSTEM PRIVATE "${TELRU_LEVELDB_INCLUDE_DIR}")
+    target_link_libraries(test_leveldb_flags PRIVATE telru_test_support lru::lru "${TELRU_LEVELDB_LIBRARY}")
+    telru_register(leveldb_flags examples test_leveldb_flags)
+    set_tests_properties(leveldb_flags PROPERTIES
+                         ENVIRONMENT "TSAN_OPTIONS=suppressions=${CMAKE_CURRENT_SOURCE_DIR}/leveldb.tsan")
+else()
+    telru_skip(leveldb_flags "it needs LevelDB, and g++ or clang++")
+endif()
+
 # Each block of C, C++ or Python in the documents is a whole program. The block of text after it is its output.
 find_program(TELRU_PYTHON python3)
 if(TELRU_PYTHON AND TARGET lru::shared AND CMAKE_SYSTEM_NAME STREQUAL Linux AND
