@@ -26,7 +26,7 @@ static const char USAGE[] =
     "  --plot FILE.svg  draw hit ratio against capacity\n"
     "  --help, --version\n";
 
-/* 0 if it is no unit. */
+/* Returns what the suffix multiplies by, or 0 if it is not a unit. */
 static uint64_t unit_of(span suffix, bool by_bytes)
 {
     static const char prefixes[] = "KMGT";
@@ -116,7 +116,7 @@ static arguments_result read_operands(arguments *a, char **operands, size_t coun
     return ARGUMENTS_READ;
 }
 
-/* 0 if it cannot separate cells. */
+/* Returns the delimiter that the text names, or 0 if it cannot be one. */
 static char delimiter_of(const char *text)
 {
     if (strcmp(text, "space") == 0)
@@ -165,7 +165,7 @@ static arguments_result read_option(arguments *a, const char *option, char ***ne
 
 arguments_result read_arguments(arguments *a, int argc, char **argv)
 {
-    size_t operands = 0; /* they move to the front of argv */
+    size_t operands = 0; /* operands are moved to the front of argv */
     bool has_options = true;
     *a = (arguments){0};
     for (char **next = argv + (argc != 0); *next;) {
@@ -189,7 +189,8 @@ arguments_result read_arguments(arguments *a, int argc, char **argv)
     const char *const column = a->wishes.key ? a->wishes.key : a->wishes.size;
     if (column && operands == 0)
         return refuse("column", column, "there is no FILE; give - for standard input");
-    /* Or a slip such as `--plot access.log` would overwrite the log. */
+    /* The extension is required, so that a slip such as `--plot access.log` cannot overwrite the
+     * log. */
     const char *const extension = a->plot ? strrchr(a->plot, '.') : NULL;
     if (a->plot && !(extension && is_same_but_for_case(span_of(extension), span_of(".svg"))))
         return refuse("bad chart", a->plot, "its name must end in .svg");

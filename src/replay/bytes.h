@@ -18,7 +18,7 @@ typedef struct {
     const char *error; /* why reading stopped early, or NULL */
     uint64_t position; /* in the file */
     bool is_gzipped;
-    span unread; /* of `raw` */
+    span unread; /* the part of `raw` that is still to be used */
     char raw[CHUNK];
 #ifdef HAVE_ZLIB
     z_stream zip;

@@ -9,7 +9,7 @@ enum { TELLING_ROWS = 10 }; /* with fewer, the values say little about a column 
 
 /* How many of a column's values in the sample are of each kind. */
 typedef struct {
-    size_t dashes; /* or lone question marks, which stand for no value too */
+    size_t dashes; /* a lone dash or question mark, which means no value */
     size_t paths;
     size_t queries;
     size_t request_lines;
@@ -45,8 +45,8 @@ static bool is_usual(const chooser *c, size_t column, size_t count)
     return is_most(count, c->rows->columns[column].filled - c->values[column].dashes);
 }
 
-/* Returns whether any row could be read. A failure before the first matters more than the columns.
- */
+/* Counts the values of each column. Returns false if no row could be read, or one failed before any
+ * was read, since that failure is then the thing to report. */
 static bool count_cells(chooser *c)
 {
     row_reader *const rows = c->rows;
@@ -241,8 +241,9 @@ static bool holds_request_lines(const chooser *c, size_t column)
     return is_usual(c, column, c->values[column].request_lines);
 }
 
-/* Lower is better, and two of one score leave the choice to the user. In a table, a column that is
- * called the key is that. In JSON it may as well be a user's key, or a file may be the source's. */
+/* Rates a column as the key. Lower is better, and a tie leaves the choice to the user. In a table,
+ * a column called "key" is the key. In JSON it ranks lower, since it may be an API key, and so does
+ * "file", which may name the source file that logged the line. */
 static size_t key_score(const chooser *c, size_t column)
 {
     const name_meaning meaning = c->meanings[column];
@@ -284,8 +285,8 @@ typedef struct {
     size_t rows;
     size_t distinct;
     size_t with_query;
-    size_t with_status; /* or with a method */
-    bool spans_hosts;   /* one value comes with several */
+    size_t with_status; /* rows that have a status or a method */
+    bool spans_hosts;   /* some key appears with more than one host */
 } key_survey;
 
 static key_survey survey_key(const chooser *c, const column_choice *choice)
@@ -325,7 +326,7 @@ static bool has_query_in_parts(const row_reader *rows)
     return false;
 }
 
-/* Under a name that is not a usual one for it. */
+/* Whether the column's values look like queries, whatever its name. */
 static bool may_hold_query(const chooser *c, size_t column)
 {
     const span name = span_of(c->rows->columns[column].name);
@@ -333,7 +334,8 @@ static bool may_hold_query(const chooser *c, size_t column)
            is_usual(c, column, c->values[column].queries);
 }
 
-/* As when a shipper wraps each line in a record, and adds the path of the file that it read. */
+/* Whether the column holds the lines of another log. A log shipper wraps each line so, and the path
+ * that it adds is that of the log file, not of a request. */
 static bool holds_log_lines(const chooser *c, size_t column)
 {
     return is_usual(c, column, c->values[column].log_lines);
@@ -419,7 +421,8 @@ static bool choose_key(const chooser *c, column_choice *choice)
     return wishes->key || confirm_key(c, choice, &s);
 }
 
-/* A named column may well be a lifetime, so it is never the size just for being the last left. */
+/* If no name suggests a size, the only other column is taken, but not if it has a name: it may well
+ * be a lifetime. */
 static size_t guess_size(const chooser *c, size_t key)
 {
     const row_reader *const rows = c->rows;

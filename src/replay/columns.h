@@ -10,14 +10,14 @@ enum { MOST_KEY_PARTS = 8 };
 typedef struct {
     size_t key[MOST_KEY_PARTS];
     size_t key_parts;
-    bool joins_query;       /* the key is a path and its query, and the user has not chosen it */
-    bool has_request_lines; /* the key's cell is the whole of one, so any other is no request */
+    bool joins_query;       /* the key was guessed, and is a path and its query */
+    bool has_request_lines; /* the key's column holds request lines; other rows are skipped */
     size_t size;
-    size_t host; /* unless the user has chosen the key */
+    size_t host; /* NO_COLUMN if the user has chosen the key */
     size_t path; /* a part of the key without which a row is no request */
     size_t status;
     size_t method;
-    bool needs_status; /* or a method: a row that has neither is no request */
+    bool needs_status; /* a row with neither a status nor a method is no request */
 } column_choice;
 
 typedef enum {
@@ -26,7 +26,7 @@ typedef enum {
     COLUMNS_IN_DOUBT
 } choice_result;
 
-/* If it is in doubt, it shows what it sees and names the option. */
+/* When in doubt, it prints the columns and names the option that would settle it. */
 choice_result choose_columns(row_reader *rows, column_choice *choice, const char *path,
                              FILE *messages);
 

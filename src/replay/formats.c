@@ -2,7 +2,7 @@
 
 #include "names.h"
 
-/* The first that recognises the sample is taken, and the last recognises any. */
+/* The first format that recognises the sample is taken. The last one accepts any sample. */
 #define EACH_FORMAT(FORMAT)                                                                        \
     FORMAT(FORCED_TABLE) /* table.c */                                                             \
     FORMAT(JSON_LINES)   /* json.c */                                                              \

@@ -33,7 +33,7 @@ static bool has_time_of_day(span cell)
         if (starts_like(span_from(cell, at), "99:99:99") &&
             !starts_like(span_from(cell, at), "99:99:99:"))
             return at < 3 || cell.at[at - 1] != ':' ||
-                   is_digit(cell.at[at - 3]); /* as no MAC address has */
+                   is_digit(cell.at[at - 3]); /* this rules out a MAC address */
     }
     return false;
 }
@@ -110,7 +110,8 @@ static bool name_recurs(row_reader *rows, size_t column)
            (rows->column_count == 1 || count * 10 >= seen || (rows->delimiter == ' ' && count > 1));
 }
 
-/* A title may have such a name too, so of two in a row the later wins. */
+/* A title may contain a key's name too, so if two rows in succession do, the later is the
+ * header. */
 bool find_named_header(row_reader *rows, size_t least_width, size_t most_rows)
 {
     size_t column = NO_COLUMN;

@@ -11,7 +11,7 @@ typedef struct {
     size_t rows;
     size_t readable;
     size_t width;   /* the commonest number of cells */
-    size_t regular; /* the rows that have it */
+    size_t regular; /* the rows that have that many cells */
     size_t widest;
     size_t timed;    /* rows that start with a date or a Unix time */
     size_t logged;   /* rows that have, among other cells, a time of day or a method and its path */
@@ -26,7 +26,8 @@ survey take_survey(row_reader *rows);
 /* Takes a header that has a name which is known, if there is one among the first rows. */
 bool find_named_header(row_reader *rows, size_t least_width, size_t most_rows);
 
-/* Any other header is the last full row without numbers, above rows that have them. */
+/* Takes a header whose names are all unknown: a full row without numbers, above a row that has
+ * some. */
 void find_other_header(row_reader *rows, size_t width);
 
 #endif

@@ -37,7 +37,7 @@ bool quotes_request(span text)
     return target_of(quoted).len != quoted.len;
 }
 
-/* Base64 ends in an equals sign, and has none before. */
+/* Looks for name=value. Base64 does not match, since its equals signs all come at the end. */
 bool looks_like_query(span text)
 {
     const size_t sign = position_of(text, '=');

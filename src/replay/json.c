@@ -68,7 +68,7 @@ static size_t mend_non_finite(span s, char **out)
     return s.len - rest.len;
 }
 
-/* Servers fill in a template, and so write much that is nearly JSON. */
+/* Parses a line that is nearly JSON. Servers write such lines because they fill in a template. */
 static json_t *load_mended(span line, json_error_t *error)
 {
     char *const mended = malloc(GROWTH * line.len + 1);
@@ -211,7 +211,7 @@ static bool starts_document(const row_reader *rows)
            (rest.len == 0 || starts_with(rest, "{\""));
 }
 
-/* Other lines are what a server prints as it starts or fails. */
+/* A line that is not an object is skipped: servers print plain text as they start or fail. */
 static row_result read_json_line(row_reader *rows, span line)
 {
     if (starts_document(rows))
@@ -227,7 +227,8 @@ static row_result skim_line(row_reader *rows, span line)
     return take_prefix(&line, "{") && starts_with(trim(line), "\"") ? ROW_READ : ROW_STRAY;
 }
 
-/* One document is taken for JSON too, so that it is refused with the reason. */
+/* A file that is one JSON document is recognised too, so that the error can say what is wrong with
+ * it. */
 static bool recognise_json(row_reader *rows)
 {
     static const log_format skimmed = {.read_row = skim_line, .is_from_server = true};

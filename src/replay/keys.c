@@ -52,7 +52,7 @@ void read_as_pairs(row_reader *rows)
     rows->column_count = rows->may_have_sizes ? 1 : 2;
 }
 
-/* One column with a name above it, perhaps under a title and an empty line. */
+/* Looks for a header that names a single column, perhaps below a title and an empty line. */
 static bool find_list_header(row_reader *rows)
 {
     size_t most = 1;

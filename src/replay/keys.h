@@ -6,8 +6,9 @@
 
 extern const log_format KEY_LIST;
 
-/* For rows of a cell and then a number. Unless sizes are asked for, the number may be part of the
- * key, as in "user 7". If it is a size it goes with its key, and the whole line serves as well. */
+/* Sets up rows that are a cell and then a number. Unless sizes are asked for, the whole line is the
+ * key: the number may be part of it, as in "user 7", and if it is a size, it is the same each time
+ * that the key comes. */
 void read_as_pairs(row_reader *rows);
 
 #endif

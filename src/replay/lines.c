@@ -7,7 +7,8 @@ static void append_character(line_reader *in, uint32_t code)
     in->end += write_utf8(in->text + in->end, code);
 }
 
-/* Half a pair is kept as a character of its own, so that different keys stay different. */
+/* An unpaired surrogate is kept as a character of its own, so that different keys stay
+ * different. */
 static void append_unit(line_reader *in, uint32_t code)
 {
     const uint32_t first = in->surrogate;
@@ -45,7 +46,8 @@ static void append_chunk(line_reader *in, size_t size)
     in->text[in->end] = '\0';
 }
 
-/* Without a mark, UTF-16 shows by its zero bytes, which are nearly all on one side. */
+/* Without a byte-order mark, UTF-16 is recognised by its zero bytes, which are nearly all at even
+ * offsets or nearly all at odd ones. */
 static void detect_encoding(line_reader *in, span start)
 {
     size_t zeros[2] = {0, 0};

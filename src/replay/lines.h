@@ -14,13 +14,13 @@ enum { LONGEST_LINE = 4 << 20, SAMPLE_LINES = 1000, SAMPLE_BYTES = 1 << 20 };
 typedef struct {
     byte_reader bytes;
     const char *error; /* why reading stopped early, or NULL */
-    uint64_t number;   /* of the line last read, or of the one that could not be */
+    uint64_t number;   /* of the line last read, or of the one that failed */
     bool has_zero;     /* that line has a zero byte */
     bool is_sampling;
     bool is_whole; /* all of the file is in `text` */
     size_t unit;   /* bytes in one code unit */
     bool is_big_endian;
-    uint32_t surrogate; /* the first of a pair, or 0 */
+    uint32_t surrogate; /* a high surrogate that awaits its partner, or 0 */
     bool is_after_return;
     size_t next;
     size_t end;
@@ -34,7 +34,8 @@ typedef struct {
 bool lines_open(line_reader *in, FILE *file);
 void lines_close(line_reader *in);
 
-/* Goes back to the first line: of the sample, or for the last time of the whole file. */
+/* Goes back to the first line. With `is_sampling` false, the whole file is then read, and it cannot
+ * be rewound again. */
 void lines_rewind(line_reader *in, bool is_sampling);
 
 /* The line lasts until the next call. Returns false at the end, or on an error. */

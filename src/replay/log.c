@@ -58,7 +58,8 @@ static span key_part(const access_log *log, size_t part)
     return column == WHOLE_LINE ? log->rows.line : target_of(value_at(&log->rows, column));
 }
 
-/* Empty if every part is. A query alone is no key. */
+/* Joins the parts of the key. The result is empty if every part is, or if there is a query but no
+ * path. */
 static span join_key(const access_log *log)
 {
     const column_choice *const columns = &log->columns;
@@ -113,8 +114,8 @@ static row_result read_size(access_log *log, log_request *request)
     return ROW_READ;
 }
 
-/* A log that the user has split at spaces may be ragged, so a short row is no fault there either.
- */
+/* A row without a key is an error in a table. It is only skipped in a server's log, and in a log
+ * that the user has split at spaces, whose rows may differ in length. */
 static row_result read_request(access_log *log, log_request *request)
 {
     row_reader *const rows = &log->rows;
@@ -152,7 +153,8 @@ static void note_request(access_log *log)
     log->repeats_left = log->rows.repeats;
 }
 
-/* A row that was cut is a fault only once another follows it. */
+/* Reads on to the next request. A row that is cut short is an error unless it is the file's
+ * last. */
 static void find_request(access_log *log)
 {
     row_reader *const rows = &log->rows;

@@ -23,10 +23,10 @@ typedef struct {
     uint64_t first_host; /* its hash, or 0 */
     bool has_other_hosts;
     label first_key;
-    label marked_size; /* the first that was more than digits, and how it was read; or empty */
+    label marked_size; /* the first size that was not plain digits, and how it was read */
 
     log_request last;
-    uint64_t repeats_left; /* of that request */
+    uint64_t repeats_left; /* how many more times `last` is to be returned */
     char *joined;          /* room for a key of several parts */
     row_reader rows;
 } access_log;

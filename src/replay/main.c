@@ -48,7 +48,7 @@ static progress start_progress(FILE *file)
     return p;
 }
 
-/* The cursor goes back to the start, so a message would only overwrite it. */
+/* The cursor is left at the start of the line, so that any message overwrites the progress. */
 static void show_progress(progress *p, const access_log *log)
 {
     if (!p->is_wanted || log->requests % 4096 != 0 || time(NULL) == p->last)

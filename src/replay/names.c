@@ -2,7 +2,7 @@
 
 #include <ctype.h>
 
-/* Letters and digits only, in small letters. */
+/* Names are compared in lower case, with everything but letters and digits removed. */
 static const char *const NAMES[NAMES_NOTHING] = {
     [NAMES_KEY] = "key keys cachekey objectkey",
     [NAMES_WHOLE_TARGET] = "requesturl requesturi clientrequesturi originalurl csuri",
@@ -55,7 +55,8 @@ span last_part(span name)
     return name;
 }
 
-/* A request's own size is that of its body, unless the name says that it is the response's. */
+/* A size inside a request object is that of the request's body, so it counts only if its name says
+ * that it is the response's. */
 name_meaning meaning_of_member(span name)
 {
     const span last = last_part(name);

@@ -4,7 +4,7 @@
 
 #include "rows.h"
 
-/* Among those for a key, and among those for a size, an earlier one is the likelier. */
+/* Among the meanings for a key, and among those for a size, the likelier ones come first. */
 typedef enum {
     NAMES_KEY,
     NAMES_WHOLE_TARGET, /* a path that is sure to have its query */
@@ -23,8 +23,8 @@ typedef enum {
 
 name_meaning meaning_of(span name);
 
-/* A dotted name counts by its last part, and only inside what may be the request or its response.
- */
+/* The meaning of a dotted name is that of its last part, provided that the parts before it name the
+ * request, its response or an envelope around them. */
 name_meaning meaning_of_member(span name);
 
 /* The part after the last dot. */
@@ -36,7 +36,7 @@ bool is_key_name(span name);
 /* Whether the word is one that traces use for a read, a write or the like. */
 bool is_operation_name(span word);
 
-/* Whether it speaks of a header or a cookie. */
+/* Whether the name contains "header" or "cookie". */
 bool is_header_name(span name);
 
 /* Whether the user asked for a column by this name. */

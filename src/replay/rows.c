@@ -93,7 +93,7 @@ bool is_header_again(const row_reader *rows)
     return same;
 }
 
-/* Docker's own member is left alone for a user who asks for it by name. */
+/* With --key log the line stays wrapped, since the user is asking for Docker's own member. */
 static span take_off_wrappers(row_reader *rows, span line)
 {
     if (rows->wishes.key && is_same_but_for_case(span_of(rows->wishes.key), span_of("log")))

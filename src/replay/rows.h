@@ -23,7 +23,7 @@ typedef enum {
     ROW_EMPTY,
     ROW_COMMENT,
     ROW_STRAY, /* it is no request, and is counted and skipped */
-    ROW_CUT,   /* stray if it is the file's last, and else a failure */
+    ROW_CUT,   /* it ends early: skipped if it is the file's last, and else a failure */
     ROW_FAILED
 } row_result;
 
@@ -53,18 +53,18 @@ struct row_reader {
     bool may_have_sizes;   /* each line is the key, and ends in a number */
     bool doubts_size;      /* the column that is named as the size may be something else */
     bool needs_status;     /* a line that has none is no request */
-    bool hides_numbers;    /* of its columns, which mean those of a table to --key */
+    bool hides_numbers;    /* show no column numbers, since --key N would read the log as a table */
     bool has_long_records; /* a request takes several lines, so the log cannot be read */
     size_t column_count;
     size_t field_count; /* for a format whose lines may change their order of columns */
     uint16_t column_of_field[MOST_COLUMNS];
 
     uint64_t empty_lines;
-    uint64_t header_lines; /* and those above the header, and comments */
+    uint64_t header_lines; /* also counts titles and comments */
     const char *wrapper;   /* the kind of log that this one was first seen inside; or NULL */
     label
         odd_member; /* says what a member that may be the key holds in place of a value; or empty */
-    label problem;  /* with the row that failed, or was cut */
+    label problem;  /* what is wrong with the row that failed or was cut */
 
     uint64_t row_number; /* of the row's first line */
     uint64_t repeats;    /* the requests that the row stands for */
@@ -74,7 +74,8 @@ struct row_reader {
     log_column columns[MOST_COLUMNS];
     line_reader lines;
     char *unwrapped; /* room for the longest line */
-    char *scratch; /* twice that and SCRATCH_MARGIN, for cells that are not as the line has them */
+    char *scratch; /* for cells that had to be rewritten; twice the longest line plus SCRATCH_MARGIN
+                    */
 };
 
 /* The cell of a JSON member that holds an array in this row, and a value in others. */
@@ -92,8 +93,8 @@ void try_format(row_reader *rows, const log_format *format);
 /* Reads the next row that is not empty or a comment. ROW_EMPTY is the end. */
 row_result next_row(row_reader *rows);
 
-/* These two go through the sample. The second gives `result` too, unless that is NULL, and then
- * gives only the rows that could be read. */
+/* These two go through the sample. If `result` is NULL, next_sample() skips the rows that cannot be
+ * read. Otherwise it stops at every row, and reports how reading it went. */
 void rewind_sample(row_reader *rows);
 bool next_sample(row_reader *rows, row_result *result);
 

@@ -53,7 +53,8 @@ static bool is_separator(char c)
     return is_blank(c) || c == '|' || c == ',' || c == ';';
 }
 
-/* A word, or what stands in quotes or brackets. An address in brackets goes on to its port. */
+/* Takes a word, or what stands in quotes or brackets. An IPv6 address in brackets keeps its
+ * port. */
 static span take_field(span *rest)
 {
     while (rest->len != 0 && is_separator(*rest->at))
@@ -111,7 +112,7 @@ static bool is_time(span field)
     return starts_like(field, "9999-99-99") || (starts_like(field, "99/") && contains(field, ':'));
 }
 
-/* As opposed to the bare address of a proxy. */
+/* Whether the field is a virtual host's name, and not the bare address of a proxy. */
 static bool is_host_name(span field)
 {
     const size_t colon = position_of(field, ':');
@@ -193,11 +194,11 @@ typedef struct {
     size_t with_status;
     size_t common;    /* with a time in brackets, a status and a size */
     size_t uncertain; /* with a status and then something that may not be the size */
-    size_t
-        usual[2]; /* with a usual status in the first field after the request, or in the second */
+    size_t usual[2];  /* a usual status is the first, or the second, field after the request */
 } request_survey;
 
-/* Sets the columns up, as well. */
+/* Surveys the sample, and also names the columns and notes how far to trust the status and the
+ * size. */
 static request_survey survey_requests(row_reader *rows)
 {
     request_survey s = {0};
@@ -228,7 +229,8 @@ static bool recognise_common_log(row_reader *rows)
     return s.common != 0 && s.common * 4 >= s.lines;
 }
 
-/* To --key, a number means a column of such a log when it is read as a table. */
+/* If --key is a number, the log is left to be read as a table, whose columns the user has
+ * counted. */
 static bool recognise_request_log(row_reader *rows)
 {
     if (rows->wishes.key && is_digit(*rows->wishes.key))

@@ -54,8 +54,8 @@ double distinct_keys(const simulation *s)
     return estimate < 2.5 * count && empty > 0 ? count * log(count / empty) : estimate;
 }
 
-/* An object that was empty is not the one that a later request with a size wants. Such an entry is
- * marked by a value. One larger than the whole cache stays a miss. */
+/* Runs one request. An empty object is stored with a non-null value as a mark, since a later
+ * request that has a size must miss it. An object larger than the whole cache is never stored. */
 static telru_status request(candidate *c, size_t policy, const queued_request *r)
 {
     telru_cache *const cache = c->caches[policy];

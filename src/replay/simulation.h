@@ -25,7 +25,7 @@ typedef struct {
     candidate *candidates;
     size_t count;
     uint64_t requests;
-    queued_request *queue; /* each cache takes many in a row, while its memory is at hand */
+    queued_request *queue; /* requests are batched, so that each cache stays in the CPU's cache */
     size_t queued;
     uint8_t registers[1U << REGISTER_BITS]; /* for an estimate of the distinct keys */
 } simulation;

@@ -36,7 +36,7 @@ static bool keep_quoted(row_cursor *c)
         } else if (c->used < c->rows->lines.longest && next_line(&c->rows->lines, &c->rest)) {
             keep(c, span_of("\n"));
             c->rows->line =
-                (span){c->rows->scratch, c->used}; /* the first line's text may be gone */
+                (span){c->rows->scratch, c->used}; /* reading on may overwrite the first line */
         } else {
             return false;
         }
@@ -82,7 +82,7 @@ static row_result read_cells(row_reader *rows, span line)
     if (rows->delimiter == ' ' && starts_with(line, "# "))
         return ROW_COMMENT;
     row_cursor c = {rows, line, 0};
-    rows->cell_count = 0; /* up to the last that is not empty */
+    rows->cell_count = 0; /* trailing empty cells are not counted */
     size_t column = 0;
     for (;; column++) {
         const size_t start = c.used;

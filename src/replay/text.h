@@ -86,7 +86,7 @@ static inline bool contains(span s, char c)
 /* Passes over the prefix, if `s` starts with it. */
 bool take_prefix(span *s, const char *prefix);
 
-/* Passes over any blanks, and then returns what comes before the next. */
+/* Skips any blanks, and takes the word after them. */
 span take_word(span *s);
 
 /* Whether `s` starts with the pattern, in which 9 stands for any digit. */
@@ -115,7 +115,8 @@ bool read_number(span s, bool points_mark_thousands, uint64_t *number);
 
 label with_commas(uint64_t number);
 
-/* As UTF-8 with no control character: other bytes become \xNN. Long text is cut short. */
+/* Makes text safe to print: control characters and invalid UTF-8 become \xNN, and long text is cut
+ * short. */
 label printable(span s);
 
 #endif

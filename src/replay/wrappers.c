@@ -151,8 +151,8 @@ static bool take_syslog_prefix(span *line)
     return is_syslog;
 }
 
-/* docker logs --timestamps. Before a server's own line the time does no harm, and may be its own.
- */
+/* Removes the prefix that `docker logs --timestamps` adds to JSON or a comment. On any other line a
+ * time does no harm, and may be the server's own. */
 static bool take_timestamp(span *line)
 {
     span rest = *line;
