@@ -29,14 +29,15 @@ static size_t run_seeds(runner run, uint64_t count, const size_t *capacity)
 }
 
 /* Returns the number of trials in which an allocation failed. */
-static size_t sweep(runner run, uint64_t count)
+static size_t sweep(runner run, uint64_t count, size_t steps)
 {
     size_t trials = 0;
     for (uint64_t seed = first_seed(); count != 0; seed++, count--) {
         for (int for_good = 0; for_good < 2; for_good++) {
             size_t fail_at = 0;
             do {
-                run_seed(run, seed, 40, (ledger){.fail_at = ++fail_at, .for_good = for_good}, NULL);
+                run_seed(run, seed, steps, (ledger){.fail_at = ++fail_at, .for_good = for_good},
+                         NULL);
             } while (outcome.accounts.failures != 0);
             trials += fail_at - 1;
         }
@@ -62,12 +63,19 @@ TEST(the_collection_agrees_with_the_reference)
 
 TEST(a_cache_survives_the_failure_of_each_allocation_in_turn)
 {
-    assert_true(sweep(run_trial, 60) > 2000);
+    assert_true(sweep(run_trial, 60, 40) > 2000);
+}
+
+/* A cache takes more steps to fill, to grow its tables and to evict from several shards. */
+TEST(a_cache_survives_the_failure_of_each_allocation_of_a_long_trial)
+{
+    assert_true(sweep(run_trial, 12, 250) > 1000);
 }
 
 TEST(a_collection_survives_the_failure_of_each_allocation_in_turn)
 {
-    assert_true(sweep(run_collection_trial, 30) > 1000);
+    assert_true(sweep(run_collection_trial, 30, 40) > 1000);
+    assert_true(sweep(run_collection_trial, 4, 250) > 200);
 }
 
 /* Found by the fuzzer: a trial that had used all its values read no more input, and never ended. */
@@ -86,6 +94,7 @@ int main(void)
         cmocka_unit_test(capacities_zero_and_one_agree_with_the_reference),
         cmocka_unit_test(the_collection_agrees_with_the_reference),
         cmocka_unit_test(a_cache_survives_the_failure_of_each_allocation_in_turn),
+        cmocka_unit_test(a_cache_survives_the_failure_of_each_allocation_of_a_long_trial),
         cmocka_unit_test(a_collection_survives_the_failure_of_each_allocation_in_turn),
         cmocka_unit_test(a_trial_that_runs_out_of_values_ends),
     };

@@ -19,6 +19,7 @@ typedef struct {
     _Atomic uint64_t now;
     _Atomic(void *) passed[4]; /* from one thread to another */
     atomic_size_t in_equal;
+    atomic_size_t moves; /* of entries, that a thread has noticed */
     uint64_t seed;
 } track;
 
@@ -287,6 +288,79 @@ TEST(threads_that_end_each_others_loads_tell_each_waiter_once_and_leak_nothing)
     }
 }
 
+enum { LONGEST_COPY = 4000 };
+
+/* The set-up of the recipes that cache bytes. It has no callback and no allocator. */
+static telru_cache *make_compact(int layout)
+{
+    telru_options options = in_layout(DEFAULTS, layout);
+    options.thread_safe = options.copy_values = options.count_bytes = options.compact = true;
+    options.max_weight = 4 << 20;
+    return make_cache(TELRU_UNLIMITED, &options);
+}
+
+/* Every byte of a copy is its key's lowest. */
+static telru_status put_filled(telru_cache *cache, uint64_t key, size_t size)
+{
+    unsigned char bytes[LONGEST_COPY];
+    return telru_put_copy(cache, &key, sizeof key, memset(bytes, (unsigned char)key, size), size,
+                          NULL);
+}
+
+static bool is_filled(const unsigned char *bytes, size_t size, uint64_t key)
+{
+    return size != 0 && bytes[0] == (unsigned char)key && memcmp(bytes, bytes + 1, size - 1) == 0;
+}
+
+/* The sizes change from phase to phase, which leaves gaps that the new copies do not fill. */
+static void put_and_read_mixed_sizes(track *t, dice *d, size_t step)
+{
+    unsigned char bytes[LONGEST_COPY];
+    size_t size = 1 + roll(d, 250) * (step / 2000 % 2 ? 1 : LONGEST_COPY / 250);
+    uint64_t key = roll(d, 256) + UINT64_C(256) * roll(d, 16);
+    t->faults += put_filled(t->cache, key, size) != TELRU_OK;
+    key = roll(d, 256) + UINT64_C(256) * roll(d, 16);
+    if (telru_get_copy(t->cache, &key, sizeof key, bytes, sizeof bytes, &size) == TELRU_OK)
+        t->faults += !is_filled(bytes, size, key);
+}
+
+/* Each thread also keeps a key of its own in use, and counts the times that its copy has moved. */
+static void *churn_and_watch(void *arg)
+{
+    track *const t = arg;
+    const uint64_t own = 10000 + t->next_thread++;
+    dice d = {.state = t->seed * MOST_THREADS + own};
+    uintptr_t last_place = 0;
+    for (size_t step = 0; step < 12000; step += 100) {
+        telru_handle *handle = NULL;
+        if (telru_acquire(t->cache, &own, sizeof own, &handle) != TELRU_OK)
+            t->faults += put_filled(t->cache, own, 100) != TELRU_OK;
+        const unsigned char *const held = telru_handle_value(handle);
+        t->moves += held && last_place != 0 && number_of(held) != last_place;
+        last_place = number_of(held);
+        for (size_t i = 0; i < 100; i++) {
+            put_and_read_mixed_sizes(t, &d, step);
+            if (i != 10 || !held)
+                continue;
+            t->faults += telru_value_size(held) != 100 || !is_filled(held, 100, own);
+            telru_release(t->cache, handle);
+        }
+    }
+    return NULL;
+}
+
+TEST(copies_stay_whole_while_threads_compact_a_cache_that_has_no_deleter)
+{
+    size_t moves = 0;
+    for (int layout = 0; layout < LAYOUTS; layout++) {
+        track t = {.cache = make_compact(layout), .seed = first_seed()};
+        run_threads(&t, 4, churn_and_watch);
+        moves += t.moves;
+        telru_destroy(t.cache);
+    }
+    assert_true(moves != 0);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -295,6 +369,7 @@ int main(void)
             the_last_two_handles_may_go_at_once_from_a_thread_and_from_a_callback_in_another_shard),
         cmocka_unit_test(hits_that_restart_an_idle_time_run_in_parallel_and_look_only_once),
         cmocka_unit_test(threads_that_end_each_others_loads_tell_each_waiter_once_and_leak_nothing),
+        cmocka_unit_test(copies_stay_whole_while_threads_compact_a_cache_that_has_no_deleter),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

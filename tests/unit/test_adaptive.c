@@ -135,6 +135,37 @@ TEST(keys_that_are_written_once_and_read_later_are_found_without_being_put_again
     }
 }
 
+/* A bit for each of 64 keys that outlasts some evictions, after the even ones have been used. */
+static uint64_t survivors(int layout, bool replaces)
+{
+    telru_options options = in_layout(DEFAULTS, layout);
+    options.hash_seed = 1;
+    telru_cache *const cache = make_cache(64, &options);
+    put_numbers(cache, 0, 64);
+    telru_put_options how = PLAIN;
+    how.keep_order = true; /* so that the put is not a use itself */
+    for (uint64_t key = 0; key < 64; key += 2) {
+        /* The hold makes the put need a new entry, since the old value must stay readable. */
+        telru_handle *const handle = hold_key(cache, &key, sizeof key);
+        if (replaces)
+            assert_ok(telru_put_with(cache, &key, sizeof key, fresh_value(), &how));
+        telru_release(cache, handle);
+    }
+    for (int i = 0; i < 24; i++)
+        assert_ok(telru_evict(cache));
+    uint64_t found = 0;
+    for (uint64_t key = 0; key < 64; key++)
+        found |= (uint64_t)telru_contains(cache, &key, sizeof key) << key;
+    telru_destroy(cache);
+    return found;
+}
+
+TEST(a_key_keeps_its_uses_when_its_value_is_replaced)
+{
+    for (int layout = 1; layout < LAYOUTS; layout += 2)
+        assert_int_equal(survivors(layout, true), survivors(layout, false));
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -147,6 +178,7 @@ int main(void)
         cmocka_unit_test(an_unknown_policy_is_invalid),
         cmocka_unit_test(
             keys_that_are_written_once_and_read_later_are_found_without_being_put_again),
+        cmocka_unit_test(a_key_keeps_its_uses_when_its_value_is_replaced),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

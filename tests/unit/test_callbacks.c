@@ -135,6 +135,32 @@ TEST(a_callback_may_change_another_cache)
     telru_destroy(copy);
 }
 
+static int note_totals(const telru_item *item, telru_reason reason, void *context)
+{
+    caller *const c = context;
+    (void)item, (void)reason;
+    note(&c->log, "%d:%d", (int)telru_size(c->cache), (int)telru_weight(c->cache));
+    return 0;
+}
+
+TEST(a_callback_reads_totals_without_the_entries_that_its_call_has_removed)
+{
+    for (int layout = 0; layout < LAYOUTS; layout++) {
+        caller c = {0};
+        telru_options options = in_layout(DEFAULTS, layout);
+        options.before_remove = note_totals;
+        options.context = &c;
+        options.max_weight = options.max_entry_weight = 300;
+        c.cache = make_cache(1000, &options);
+        assert_ok(put_on_terms(c.cache, "a", 100, 0));
+        assert_ok(put_on_terms(c.cache, "b", 100, 0));
+        assert_ok(put_on_terms(c.cache, "c", 100, 0));
+        assert_ok(put_on_terms(c.cache, "d", 300, 0));
+        assert_log(&c.log, "3:300 2:200 1:100");
+        telru_destroy(c.cache);
+    }
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -142,6 +168,7 @@ int main(void)
         cmocka_unit_test(a_flush_leaves_what_the_deleter_puts_and_a_destroy_takes_no_more),
         cmocka_unit_test(walk_and_before_remove_may_read_without_promoting_and_may_not_change),
         cmocka_unit_test(a_callback_may_change_another_cache),
+        cmocka_unit_test(a_callback_reads_totals_without_the_entries_that_its_call_has_removed),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

@@ -263,6 +263,26 @@ TEST(many_open_loads_survive_a_merge_of_their_shards)
     telru_destroy(cache);
 }
 
+TEST(a_removal_through_an_iterator_wins_over_a_refresh)
+{
+    for (int layout = 0; layout < LAYOUTS; layout++) {
+        probe p;
+        telru_options options = in_layout(probe_options(&p), layout);
+        options.default_ttl_ms = options.refresh_ahead_ms = 100;
+        telru_cache *const cache = open_probe(&p, 1000, &options);
+        assert_ok(telru_put_str(cache, "a", value_of(1)));
+        telru_load *const refresh = hit(cache, "a", 1);
+        telru_iter iter;
+        telru_iter_init(&iter, cache, TELRU_MRU_FIRST);
+        assert_true(telru_iter_next(&iter, NULL));
+        assert_ok(telru_iter_remove(&iter));
+        assert_ok(telru_load_finish(cache, refresh, value_of(2), NULL));
+        assert_keys(cache, "");
+        assert_log(&p.released, "a:removed a:removed");
+        telru_destroy(cache);
+    }
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -276,6 +296,7 @@ int main(void)
         cmocka_unit_test(a_wrong_argument_is_invalid_and_leaves_the_load_open),
         cmocka_unit_test(without_memory_for_the_copy_every_waiter_is_told_so),
         cmocka_unit_test(many_open_loads_survive_a_merge_of_their_shards),
+        cmocka_unit_test(a_removal_through_an_iterator_wins_over_a_refresh),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }
