@@ -24,6 +24,21 @@ requires() {
     done
 }
 
+# from_history COMMIT DIRECTORY [PATH...]: unpacks those paths as they were in that commit. A source
+# tarball has no history, so the test is skipped there. CI must have it, so there the test fails.
+from_history() {
+    commit=$1
+    directory=$2
+    shift 2
+    if ! git -C "$source_dir" archive -o "$scratch/history.tar" "$commit" "$@" 2>"$scratch/log"; then
+        reason="commit $commit cannot be read from the git history: $(cat "$scratch/log")"
+        [ -z "${CI-}" ] || fail "$reason"
+        skip "$reason"
+    fi
+    mkdir -p "$directory"
+    tar -xf "$scratch/history.tar" -C "$directory"
+}
+
 # Runs a command, and shows its output only if it fails.
 quietly() {
     "$@" >"$scratch/log" 2>&1 || fail "$* $(echo && cat "$scratch/log")"
