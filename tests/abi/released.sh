@@ -22,7 +22,7 @@ work() {
     for source in "$old"/tests/threads/test_*.c "$old"/tests/unit/test_*.c; do
         scratch=${source%.c}
         mkdir "$scratch" 2>/dev/null || continue
-        cd "$scratch"
+        cd "$scratch" || exit
         compile "$source" "$old/helpers.a" "$library" -Wl,-rpath,"$(dirname "$library")" -lcmocka \
             -o test
         passes_or_skips "${source#"$old/"}" ./test

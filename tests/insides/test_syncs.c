@@ -80,6 +80,16 @@ TEST(a_failed_sync_of_the_directory_is_reported_though_the_file_was_replaced)
     check_save(TELRU_IO_ERROR, EIO, "new");
 }
 
+TEST(a_directory_that_the_system_cannot_sync_is_passed_over)
+{
+    static const int errors[] = {EINVAL, EBADF};
+    for (size_t i = 0; i < COUNT_OF(errors); i++) {
+        directory_error = errors[i];
+        check_save(TELRU_OK, 0, "new");
+        assert_log(&steps, "file:66 rename directory");
+    }
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -87,6 +97,7 @@ int main(void)
         cmocka_unit_test(a_sync_that_is_interrupted_is_tried_again),
         cmocka_unit_test(a_file_that_cannot_be_synced_does_not_replace_the_old_one),
         cmocka_unit_test(a_failed_sync_of_the_directory_is_reported_though_the_file_was_replaced),
+        cmocka_unit_test(a_directory_that_the_system_cannot_sync_is_passed_over),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

@@ -39,7 +39,8 @@ echo '#include "../a copy/typed.h"' >telru/typed.h
 echo '#include "../a copy/telru.h"' | tee telru/telru.h >telru/collection.h
 refuses 'left alone' "$source_dir/dev" single-file telru
 export TELRU_SAMPLES="$source_dir/tests/samples"
-quietly cc -I. -c "$source_dir"/tests/support/*.c
+quietly cc -I. -I"$source_dir/tests/support" -c "$source_dir"/tests/support/*.c \
+    "$source_dir"/tests/threads/stress/*.c
 for source in "$source_dir"/tests/unit/*.c "$source_dir"/tests/threads/*.c; do
     quietly cc -I. -I"$source_dir/tests/support" -pthread "$source" ./*.o -lcmocka -o test
     passes_or_skips "${source##*/}" ./test

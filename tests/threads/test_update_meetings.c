@@ -58,15 +58,27 @@ TEST(an_update_whose_shard_is_all_held_evicts_from_another_while_an_iterator_sta
     for (uint64_t seed = 1; seed <= 6; seed++) { /* the seed picks the keys' shards */
         telru_cache *const cache = make_keeping(seed, false);
         telru_handle *handles[CAPACITY - 1];
-        for (uint64_t key = 0; key < COUNT_OF(handles); key++)
+        for (uint64_t key = 0; key < CAPACITY - 1; key++)
             assert_ok(telru_put_acquire(cache, &key, sizeof key, NULL, NULL, &handles[key]));
         put_letters(cache, "a");
         assert_update_stores_beside_rival(cache);
         assert_false(telru_contains(cache, KEY("a")));
-        for (size_t i = 0; i < COUNT_OF(handles); i++)
+        for (size_t i = 0; i < CAPACITY - 1; i++)
             telru_release(cache, handles[i]);
         telru_destroy(cache);
     }
+}
+
+TEST(an_update_goes_over_a_soft_limit_after_a_merge_while_an_iterator_starts)
+{
+    telru_cache *const cache = make_keeping(1, true);
+    assert_ok(telru_resize(cache, 1));
+    put_letters(cache, "a");
+    telru_handle *const handle = hold_key(cache, KEY("a"));
+    assert_update_stores_beside_rival(cache);
+    assert_int_equal(telru_size(cache), 2);
+    telru_release(cache, handle);
+    telru_destroy(cache);
 }
 
 int main(void)
@@ -74,6 +86,7 @@ int main(void)
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(
             an_update_whose_shard_is_all_held_evicts_from_another_while_an_iterator_starts),
+        cmocka_unit_test(an_update_goes_over_a_soft_limit_after_a_merge_while_an_iterator_starts),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

@@ -166,6 +166,32 @@ TEST(a_key_keeps_its_uses_when_its_value_is_replaced)
         assert_int_equal(survivors(layout, true), survivors(layout, false));
 }
 
+static void assert_hot_key_stays(uint64_t seed)
+{
+    telru_options options = in_layout(DEFAULTS, LAYOUTS - 1);
+    options.shards = 16;
+    options.hash_seed = seed;
+    telru_cache *const cache = make_cache(1000, &options);
+    put_numbers(cache, 0, 1);
+    for (uint64_t key = 1; key <= 1100; key++) {
+        put_numbers(cache, key, key + 1);
+        (void)request(cache, key);
+        if (!request(cache, 0))
+            fail_msg("the hot key was evicted under hash_seed %lu", (unsigned long)seed);
+    }
+    telru_destroy(cache);
+}
+
+TEST(a_hot_key_stays_while_every_other_key_is_read_once)
+{
+    /* Under these seeds its shard has to choose a victim when every entry there has been used. */
+    static const uint64_t hard_seeds[] = {332, 827, 1739, 1980};
+    for (size_t i = 0; i < COUNT_OF(hard_seeds); i++)
+        assert_hot_key_stays(hard_seeds[i]);
+    for (uint64_t seed = first_seed(), left = 1000; left != 0; seed++, left--)
+        assert_hot_key_stays(seed);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -179,6 +205,7 @@ int main(void)
         cmocka_unit_test(
             keys_that_are_written_once_and_read_later_are_found_without_being_put_again),
         cmocka_unit_test(a_key_keeps_its_uses_when_its_value_is_replaced),
+        cmocka_unit_test(a_hot_key_stays_while_every_other_key_is_read_once),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

@@ -240,6 +240,44 @@ TEST(a_large_record_that_will_not_be_added_needs_no_memory)
     telru_destroy(cache);
 }
 
+static uint64_t hash_eight_bytes(const void *key, size_t key_len, void *other_keys)
+{
+    uint64_t number = 0;
+    if (key_len == sizeof number)
+        memcpy(&number, key, sizeof number);
+    else
+        ++*(size_t *)other_keys;
+    return number;
+}
+
+static bool equal_eight_bytes(const void *a, size_t a_len, const void *b, size_t b_len,
+                              void *other_keys)
+{
+    return hash_eight_bytes(a, a_len, other_keys) == hash_eight_bytes(b, b_len, other_keys);
+}
+
+TEST(a_restore_gives_a_custom_hash_only_the_keys_in_the_file)
+{
+    static const char large[140000];
+    image file = image_begin(0, 2);
+    image_add(&file, (image_record){KEY("a large!"), large, sizeof large, 1, TELRU_FOREVER});
+    image_add(&file, (image_record){KEY("a small!"), large, 1, 1, TELRU_FOREVER});
+    image_finish(&file, scratch_path());
+    for (int layout = 0; layout < LAYOUTS; layout++) {
+        size_t other_keys = 0;
+        telru_options options = in_layout(DEFAULTS, layout);
+        options.copy_values = true;
+        options.hash = hash_eight_bytes;
+        options.equal = equal_eight_bytes;
+        options.context = &other_keys;
+        telru_cache *const cache = make_cache(1000, &options);
+        assert_ok(telru_restore(cache, scratch_path()));
+        assert_int_equal(telru_value_size(telru_get_str(cache, "a large!")), sizeof large);
+        assert_int_equal(other_keys, 0);
+        telru_destroy(cache);
+    }
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -252,6 +290,7 @@ int main(void)
         cmocka_unit_test(a_path_that_cannot_be_used_says_why),
         cmocka_unit_test(a_smaller_adaptive_cache_restores_the_entries_that_were_used_most),
         cmocka_unit_test(a_large_record_that_will_not_be_added_needs_no_memory),
+        cmocka_unit_test(a_restore_gives_a_custom_hash_only_the_keys_in_the_file),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

@@ -112,6 +112,90 @@ TEST(a_table_that_cannot_grow_loses_nothing)
     telru_destroy(cache);
 }
 
+enum { LIGHT = 1000, HEAVY = 200000 };
+static const char zeros[HEAVY];
+
+/* A full budget of light copies in 16 shards, so that one shard has too little for a heavy one. */
+static telru_cache *make_full(ledger *accounts, telru_options options)
+{
+    options.thread_safe = options.copy_values = options.count_bytes = true;
+    options.shards = 16;
+    options.max_weight = 1 << 20;
+    options.max_entry_weight = 256 << 10;
+    options.hash_seed = 1;
+    options.allocator = ledger_allocator(accounts);
+    telru_cache *const cache = make_cache(TELRU_UNLIMITED, &options);
+    for (uint64_t key = 0; key < 1100; key++)
+        assert_int_equal(telru_put_copy(cache, &key, sizeof key, zeros, LIGHT, NULL), TELRU_OK);
+    assert_ok(telru_put_copy(cache, KEY("present"), zeros, LIGHT, NULL));
+    return cache;
+}
+
+static telru_action store_heavy(const telru_item *present, void **value, telru_put_options *how,
+                                void *terms)
+{
+    (void)present;
+    *value = (void *)zeros;
+    *how = *(const telru_put_options *)terms;
+    return TELRU_STORE;
+}
+
+typedef enum { BY_PUT, BY_PUT_ACQUIRE, BY_UPDATE, WAYS } way_to_store;
+
+static telru_status put_heavy(telru_cache *cache, const char *key, way_to_store way,
+                              uint64_t ttl_ms)
+{
+    telru_put_options how = PLAIN;
+    how.value_size = HEAVY;
+    how.ttl_ms = ttl_ms;
+    if (way == BY_PUT)
+        return telru_put_copy(cache, key, strlen(key), zeros, HEAVY, &how);
+    if (way == BY_UPDATE)
+        return telru_update(cache, key, strlen(key), store_heavy, &how);
+    telru_handle *handle = NULL;
+    const telru_status status = telru_put_acquire(cache, key, strlen(key), zeros, &how, &handle);
+    telru_release(cache, handle);
+    return status;
+}
+
+/* Fails the put's first allocation, then its second, and so on until it makes no more. */
+static void sweep_heavy_put(telru_options options, const char *key, way_to_store way,
+                            uint64_t ttl_ms)
+{
+    for (size_t nth = 1, failures = 1; failures != 0; nth++) {
+        ledger accounts = {0};
+        telru_cache *const cache = make_full(&accounts, options);
+        const size_t size = telru_size(cache);
+        const uint64_t weight = telru_weight(cache);
+        accounts.fail_at = accounts.requests + nth;
+        const telru_status status = put_heavy(cache, key, way, ttl_ms);
+        failures = accounts.failures;
+        if (status == TELRU_OK) {
+            assert_int_not_equal(nth, 1);
+            assert_int_equal(telru_value_size(telru_get_str(cache, key)), HEAVY);
+        } else {
+            assert_status(status, failures != 0 ? TELRU_NO_MEMORY : TELRU_OK);
+            assert_int_equal(telru_size(cache), size);
+            assert_int_equal(telru_weight(cache), weight);
+            assert_int_equal(telru_value_size(telru_get_str(cache, "present")), LIGHT);
+        }
+        telru_destroy(cache);
+        assert_int_equal(accounts.bytes, 0);
+    }
+}
+
+TEST(a_heavy_put_into_full_shards_that_runs_out_of_memory_evicts_nothing)
+{
+    for (unsigned variant = 0; variant < 16; variant++) {
+        telru_options options = DEFAULTS;
+        options.policy = variant & 1U ? TELRU_POLICY_ADAPTIVE : TELRU_POLICY_LRU;
+        options.keep_held = (variant & 2U) != 0;
+        for (int way = 0; way < WAYS; way++)
+            sweep_heavy_put(options, variant & 4U ? "present" : "new", (way_to_store)way,
+                            variant & 8U ? 3600000 : 0);
+    }
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -122,6 +206,7 @@ int main(void)
         cmocka_unit_test(a_huge_key_does_not_keep_its_memory_once_it_has_left),
         cmocka_unit_test(a_put_that_runs_out_of_memory_evicts_nothing),
         cmocka_unit_test(a_table_that_cannot_grow_loses_nothing),
+        cmocka_unit_test(a_heavy_put_into_full_shards_that_runs_out_of_memory_evicts_nothing),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

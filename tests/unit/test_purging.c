@@ -109,6 +109,29 @@ TEST(a_long_purge_unlocks_as_it_goes)
     telru_destroy(w.cache);
 }
 
+TEST(evict_finds_the_one_expired_entry_behind_many_that_were_read_in_time)
+{
+    enum { COUNT = 100000 };
+    for (int layout = 0; layout < LAYOUTS; layout++) {
+        probe p;
+        telru_options options = in_layout(probe_options(&p), layout);
+        options.thread_safe = true;
+        options.idle_ms = 10000;
+        telru_cache *const cache = open_probe(&p, TELRU_UNLIMITED, &options);
+        put_numbers(cache, 0, COUNT);
+        p.now++;
+        put_letters(cache, "a");
+        p.now += 4000;
+        for (uint64_t key = 0; key < COUNT; key++)
+            assert_true(request(cache, key));
+        p.now += 6000;
+        assert_ok(telru_evict(cache));
+        assert_int_equal(stats_of(cache).evictions, 0);
+        assert_log(&p.released, "a:expired");
+        telru_destroy(cache);
+    }
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -117,6 +140,7 @@ int main(void)
         cmocka_unit_test(a_timer_does_not_wake_for_deadlines_that_parallel_hits_have_put_off),
         cmocka_unit_test(the_default_clock_tells_a_timer_the_time_too),
         cmocka_unit_test(a_long_purge_unlocks_as_it_goes),
+        cmocka_unit_test(evict_finds_the_one_expired_entry_behind_many_that_were_read_in_time),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }
