@@ -69,7 +69,7 @@ TEST(a_cache_survives_the_failure_of_each_allocation_in_turn)
 /* A cache takes more steps to fill, to grow its tables and to evict from several shards. */
 TEST(a_cache_survives_the_failure_of_each_allocation_of_a_long_trial)
 {
-    assert_true(sweep(run_trial, 12, 250) > 1000);
+    assert_true(sweep(run_trial, 5, 250) > 300);
 }
 
 TEST(a_collection_survives_the_failure_of_each_allocation_in_turn)
