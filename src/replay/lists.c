@@ -106,7 +106,7 @@ bool has_fields(row_reader *rows, const survey *s)
         varying += varies[i];
     }
     /* Where one word alone varies, as in "user 7", the whole line gives the same counts as that. */
-    if (s->width < 2 || (varying < 2 && evidence < 3) ||
+    if (evidence == 0 || s->width < 2 || (varying < 2 && evidence < 3) ||
         (s->numeric == s->rows && !rows->wishes.by_bytes && evidence < 3))
         return false;
     if (s->width == 2 && is_most(s->paired, s->rows))

@@ -56,6 +56,10 @@ refuses "'5' is not one of its columns" run --key 5 table.csv
 printf 'key,ttl\na,60\n' >no-size.csv
 refuses --size run --bytes no-size.csv
 
+refuses --key run fields.trace
+prints 'lru,10,5,2' run --csv --key 2 fields.trace 10
+refuses 'span several lines' run records.txt
+
 breaks() { # SED_SCRIPT MESSAGE
     sed "$1" table.csv >broken.csv
     refuses "$2" run --bytes broken.csv
