@@ -117,7 +117,8 @@ typedef enum telru_status {
     TELRU_INVALID = 10,    /**< An argument is malformed. */
     TELRU_IO_ERROR = 11,   /**< A file could not be read or written; errno tells why. */
     TELRU_BAD_FILE = 12,   /**< The file is cut, damaged, or of a newer format. */
-    TELRU_PENDING = 13     /**< The value is being loaded: see telru_load_begin(). */
+    TELRU_PENDING = 13,    /**< The value is being loaded: see telru_load_begin(). */
+    TELRU_UNSUPPORTED = 14 /**< This build, platform or kind of cache lacks it. */
 } telru_status;
 
 /** Why an entry leaves. */
@@ -245,8 +246,19 @@ typedef struct telru_options {
     bool compact;
     /** Goes over the limits where held entries would make a call fail. Needs keep_held. */
     bool soft_limits;
+    /** Where max_weight is the limit that binds, evicts heavy entries sooner than light ones that
+     * are used as often. Fewer requests miss, and more bytes may. Needs TELRU_POLICY_ADAPTIVE. */
+    bool prefer_small;
+    /** Zeroes keys and copied values, after any deleter and before the call that lets go of them or
+     * moves them returns. That includes a load's key, and what a save or a restore buffers. It does
+     * not cover hashes, lengths, values that are pointed to, registers and their spills, saved
+     * files or swap. */
+    bool wipe;
+    /** An entry is not due for a refresh until this part of its lifetime has passed: see
+     * telru_get_or_load_err(). Under 100. Needs refresh_ahead_ms. */
+    uint8_t refresh_after_percent;
     /** Must be zero. */
-    uint8_t reserved_too[6];
+    uint8_t reserved_too[3];
 } telru_options;
 
 /** Settings for one put. Start from TELRU_PUT_OPTIONS_INIT. */
@@ -276,7 +288,8 @@ typedef struct telru_put_options {
     uint8_t reserved[12 - TELRU_SIZE_OF_SIZE_T];
 } telru_put_options;
 
-/** Counts since the cache was created. Start from TELRU_STATS_INIT. */
+/** Counts since the cache was created, and two figures of its present state. Start from
+ * TELRU_STATS_INIT. */
 typedef struct telru_stats {
     size_t struct_size;     /**< Set by TELRU_STATS_INIT, so that the struct can grow. */
     uint64_t hits;          /**< Lookups that found their key; peek and contains do not count. */
@@ -285,20 +298,33 @@ typedef struct telru_stats {
     uint64_t expirations;   /**< Entries that left as TELRU_EXPIRED. */
     uint64_t loads;         /**< Loaders that have returned, failed ones included. */
     uint64_t load_failures; /**< Those that returned nonzero. */
+    /** Puts and loaded values that were not stored because of TELRU_TOO_LARGE, TELRU_NO_MEMORY, or
+     * TELRU_BUSY for held entries. A key that is too long does not count. */
+    uint64_t rejections;
+    /** The weight of the entries that left as TELRU_EVICTED. It stops at UINT64_MAX. */
+    uint64_t evicted_weight;
+    /** The loads that are open now, overruled ones included. */
+    uint64_t open_loads;
+    /** The bytes that the cache occupies now, with entries that have left but are held. With an
+     * allocator it is exactly what that has handed out; otherwise it estimates what is resident. */
+    uint64_t memory;
+    /** The shards of a telru_shm that were emptied because a process died; otherwise 0. */
+    uint64_t resets;
 } telru_stats;
 
 /* clang-format off */
 /** The default options. */
 #define TELRU_OPTIONS_INIT                                                                         \
     {sizeof(telru_options), NULL, NULL, NULL, NULL, NULL, {NULL, NULL, NULL}, false, false,        \
-     0, 0, NULL, 0, 0, 0, 0, 0, TELRU_POLICY_LRU, false, false, false, {0}, 0, false, false, {0}}
+     0, 0, NULL, 0, 0, 0, 0, 0, TELRU_POLICY_LRU, false, false, false, {0}, 0, false, false,        \
+     false, false, 0, {0}}
 
 /** The settings of a plain put. */
 #define TELRU_PUT_OPTIONS_INIT                                                                     \
     {sizeof(telru_put_options), false, false, 1, 0, 0, false, false, false, false, {0}}
 
 /** Statistics that are ready to be filled. */
-#define TELRU_STATS_INIT {sizeof(telru_stats), 0, 0, 0, 0, 0, 0}
+#define TELRU_STATS_INIT {sizeof(telru_stats), 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0}
 /* clang-format on */
 
 /** An iterator. It lives on the caller's stack and needs no clean-up. */
@@ -732,6 +758,26 @@ TELRU_API telru_status telru_put_acquire(telru_cache *cache, const void *key, si
 TELRU_API void *telru_handle_value(const telru_handle *handle);
 
 /**
+ * @brief Reads a held entry's key. It takes no lock.
+ * @param handle The handle, or NULL.
+ * @param key_len Receives the key's length; may be NULL.
+ * @return The stored key, which lives until the handle is released; NULL for a NULL handle.
+ */
+TELRU_API const void *telru_handle_key(const telru_handle *handle, size_t *key_len);
+
+/**
+ * @brief Adds one more hold to a handle, for one more telru_release().
+ *
+ * It works after the entry has left too, and from any callback that may call the cache. It takes no
+ * lock, and does not count as a use.
+ *
+ * @param cache The cache that the handle came from.
+ * @param handle A handle that has not been released.
+ * @return TELRU_OK, TELRU_INVALID, or TELRU_BUSY if the entry is held as often as it can be.
+ */
+TELRU_API telru_status telru_retain(telru_cache *cache, telru_handle *handle);
+
+/**
  * @brief Lets go of a handle.
  *
  * If the entry has left and this was its last holder, the deleter runs now. From a callback that
@@ -758,6 +804,9 @@ TELRU_API void telru_release(telru_cache *cache, telru_handle *handle);
  * In a copying cache the loader sets value_size in how, and points value at bytes that stay its
  * own. They must live until this call returns: in arg, say, never in the loader's locals.
  *
+ * Never end a load with a pointer that the cache already owns. That is as unsafe as putting it
+ * again: if its entry has left meanwhile, the value is released twice. See telru_load_renew().
+ *
  * @param cache The cache.
  * @param key The key.
  * @param key_len Its length in bytes.
@@ -783,8 +832,13 @@ TELRU_API telru_status telru_get_or_load(telru_cache *cache, const void *key, si
  * entry that has at most that long to its deadline, unless the key is loading. Other callers get
  * the present value at once meanwhile. This one gets the new value, which replaces the old unless
  * it is no_store or overruled. If the loader fails it gets the present value, with TELRU_OK and the
- * error, or TELRU_LOAD_FAILED if there is none any more. Beware: an entry whose whole lifetime is
- * within refresh_ahead_ms reloads on every hit.
+ * error, or TELRU_LOAD_FAILED if there is none any more.
+ *
+ * An entry whose whole lifetime is within refresh_ahead_ms reloads on every hit, unless
+ * refresh_after_percent is set. That part of the lifetime must then have passed too, counted from
+ * the put, touch or renewal that set the deadline, or from a restore. keep_deadline keeps the
+ * moment at which the entry falls due. With refresh_ahead_ms at TELRU_FOREVER the percentage alone
+ * decides, which suits entries that each bring their own lifetime.
  *
  * A refresh that stores nothing leaves the old value, and the next hit tries again unless
  * refresh_retry_ms is set. If a no_store result makes the old value wrong, the loader must also
@@ -839,7 +893,8 @@ telru_get_or_load_inline(telru_cache *cache, const void *key, size_t key_len,
  * @param waiter Waits for the load if the result is TELRU_PENDING; or NULL. It must not be waiting.
  * @param out Receives the handle with TELRU_OK, and otherwise NULL. Required.
  * @param load Receives a load or NULL. A load must be ended once, before telru_destroy(), by
- * telru_load_finish() or telru_load_fail(); in a thread-safe cache by any thread. Required.
+ * telru_load_finish(), telru_load_renew() or telru_load_fail(). In a thread-safe cache any thread
+ * may end it. Required.
  * @return TELRU_OK, TELRU_PENDING, TELRU_TOO_LARGE, TELRU_NO_MEMORY, TELRU_BUSY or TELRU_INVALID.
  */
 TELRU_API telru_status telru_load_begin(telru_cache *cache, const void *key, size_t key_len,
@@ -848,6 +903,10 @@ TELRU_API telru_status telru_load_begin(telru_cache *cache, const void *key, siz
 
 /**
  * @brief Ends a load with its value, as a loader would, and tells the waiters.
+ *
+ * Never give a pointer that the cache already owns. If its entry has left meanwhile, the value is
+ * released twice. To keep the value that you hold, use telru_load_renew().
+ *
  * @param cache The cache.
  * @param load The load.
  * @param value Any pointer. In a copying cache it points to the value_size bytes that how gives,
@@ -859,6 +918,25 @@ TELRU_API telru_status telru_load_begin(telru_cache *cache, const void *key, siz
  */
 TELRU_API telru_status telru_load_finish(telru_cache *cache, telru_load *load, const void *value,
                                          const telru_put_options *how);
+
+/**
+ * @brief Ends a load by saying that a held value is still right, as after HTTP's 304.
+ *
+ * If the handle's entry is still in the cache, expired or not, and the load was not overruled, the
+ * entry is promoted and its lifetime restarts as by telru_touch(). Otherwise nothing is stored.
+ * Either way the waiters get handles to that value, the load counts as a success, and the value is
+ * released once. An entry that had no lifetime stays as it is if there is no memory to give it one,
+ * which counts as a rejection.
+ *
+ * @param cache The cache.
+ * @param load The load.
+ * @param handle A handle to the load's key. It stays the caller's, though a waiter may release it.
+ * @param ttl_ms The lifetime in milliseconds; 0 for the cache's default, or TELRU_FOREVER.
+ * @return TELRU_OK. TELRU_BUSY, or TELRU_INVALID, which includes a NULL handle or another key's,
+ * leaves the load open.
+ */
+TELRU_API telru_status telru_load_renew(telru_cache *cache, telru_load *load, telru_handle *handle,
+                                        uint64_t ttl_ms);
 
 /**
  * @brief Ends a load without a value. The waiters get TELRU_LOAD_FAILED.
@@ -934,6 +1012,13 @@ TELRU_API size_t telru_capacity(const telru_cache *cache);
  * where shards had to merge, or TELRU_BUSY, which includes held entries that would not fit.
  */
 TELRU_API telru_status telru_resize(telru_cache *cache, size_t capacity);
+
+/**
+ * @brief Reads the weight limit.
+ * @param cache The cache.
+ * @return The limit given to telru_create() or telru_set_max_weight(); 0 for none.
+ */
+TELRU_API uint64_t telru_max_weight(const telru_cache *cache);
 
 /**
  * @brief Changes the weight limit, evicting what no longer fits.

@@ -39,6 +39,8 @@ const char *telru_strerror(telru_status status)
         return "the file is cut, damaged or too new";
     case TELRU_PENDING:
         return "the value is being loaded";
+    case TELRU_UNSUPPORTED:
+        return "this build, platform or kind of cache does not support that";
     }
     return "unknown status";
 }

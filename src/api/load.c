@@ -27,11 +27,11 @@ static bool is_due_for_refresh(cache_call *call, const entry *e)
     const expiry_set *const expiry = &call->shard->expiry;
     if (window == 0 || call->outer)
         return false;
-    const uint64_t limit = expiry_of(expiry, e).limit;
-    if (limit == TELRU_FOREVER || telru_time_until(call, limit) > window)
+    const expiry_times times = expiry_of(expiry, e);
+    const uint64_t left = telru_time_until(call, times.limit);
+    if (times.limit == TELRU_FOREVER || left > window || left > times.refresh_window)
         return false;
-    const uint64_t retry =
-        expiry->details > TIMER_RETRY ? *timer_detail_at(expiry, entry_timer(e), TIMER_RETRY) : 0;
+    const uint64_t retry = timer_detail_or(expiry, entry_timer(e), TIMER_RETRY, 0);
     return retry == 0 || retry <= telru_call_now(call, TIME_PRECISE);
 }
 
@@ -104,6 +104,7 @@ static bool open_load(cache_call *call, telru_load *load, const first_look *look
     list_init(&load->waiters);
     overrule_load(call, call->shard, find_load(call, call->shard, &look->key), TELRU_REPLACED);
     telru_list_load(call->cache, call->shard, load);
+    call->shard->open_loads++;
     return true;
 }
 
@@ -144,23 +145,31 @@ static load_result hold_loaded(cache_call *call, telru_load *load, const put_req
     return result;
 }
 
+/* Counts a load that has ended, and takes it off the shard's table if it is still there. */
+static void unlist_ended_load(cache_call *call, telru_load *load, bool has_failed)
+{
+    cache_shard *const shard = call->shard;
+    shard->loads++;
+    shard->load_failures += has_failed;
+    shard->open_loads--;
+    if (!load->is_listed)
+        return;
+    const hashed_key key = entry_key(load->e);
+    if (load->is_refresh) /* it has stored nothing, or its put would have unlisted it */
+        pause_refreshes(call, &key);
+    telru_unlist_load(call->cache, shard, load, load->reason);
+}
+
 /* Ends a load with a value, or with NULL and an error. The call must be in its shard, and stays
  * there. The result is held once. */
 static load_result close_load(cache_call *call, telru_load *load, const put_request *put,
                               bool is_wanted, int error)
 {
-    call->shard->loads++;
-    call->shard->load_failures += !put;
     const load_result result = put ? hold_loaded(call, load, put, is_wanted)
                                    : (load_result){TELRU_LOAD_FAILED, error, NULL};
-    entry *const own = load->e;
-    const hashed_key key = entry_key(own);
-    if (load->is_listed && load->is_refresh)
-        pause_refreshes(call, &key);
-    if (load->is_listed)
-        telru_unlist_load(call->cache, call->shard, load, load->reason);
-    if (put && result.held == own)
-        own->node.value = unconst(put->value);
+    unlist_ended_load(call, load, !put);
+    if (put && result.held == load->e)
+        load->e->node.value = unconst(put->value);
     return result;
 }
 
@@ -302,6 +311,36 @@ telru_status telru_load_finish(telru_cache *cache, telru_load *load, const void 
     return end_begun_load(cache, load, &(put_request){value, chosen.value_size, &chosen}, 0);
 }
 
+static void renew_entry(cache_call *call, telru_load *load, entry *e, uint64_t ttl_ms)
+{
+    if (telru_touch_entry(call, e, ttl_ms) == TELRU_OK)
+        overrule_load(call, call->shard, load, TELRU_REPLACED); /* as its own put would */
+    else
+        call->shard->rejections++;
+}
+
+telru_status telru_load_renew(telru_cache *cache, telru_load *load, telru_handle *handle,
+                              uint64_t ttl_ms)
+{
+    cache_call call;
+    const telru_status status = handle ? enter_for_load(&call, cache, load) : TELRU_INVALID;
+    if (status != TELRU_OK)
+        return status;
+    const hashed_key key = entry_key(load->e);
+    if (node_hash(&handle->node) != key.hash ||
+        !key_matches(&key, handle->key, node_key_len(&handle->node), custom_equality(&call))) {
+        telru_call_unlock(&call);
+        return TELRU_INVALID;
+    }
+    if (load->is_listed && !entry_has_left(handle))
+        renew_entry(&call, load, handle, ttl_ms);
+    unlist_ended_load(&call, load, false);
+    (void)entry_add_holders(handle, 1); /* since a waiter may release the caller's hold */
+    end_load(&call, load, (load_result){TELRU_OK, 0, handle}, true);
+    telru_deallocate_in_shard(cache, load, sizeof *load);
+    return TELRU_OK;
+}
+
 telru_status telru_load_fail(telru_cache *cache, telru_load *load, int error)
 {
     return error != 0 ? end_begun_load(cache, load, NULL, error) : TELRU_INVALID;
@@ -309,7 +348,5 @@ telru_status telru_load_fail(telru_cache *cache, telru_load *load, int error)
 
 const void *telru_load_key(const telru_load *load, size_t *key_len)
 {
-    if (key_len)
-        *key_len = load ? node_key_len(&load->e->node) : 0;
-    return load ? load->e->key : NULL;
+    return telru_handle_key(load ? load->e : NULL, key_len);
 }

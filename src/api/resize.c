@@ -9,7 +9,6 @@
 #include "core/compact.h"
 #include "core/evict.h"
 #include "core/flush.h"
-#include "core/lifetime.h"
 #include "core/limits.h"
 #include "core/load_table.h"
 #include "core/locking.h"
@@ -90,18 +89,27 @@ static void merge_queue(cache_call *call, cache_shard *from, cache_shard *into, 
     }
 }
 
+static void merge_stats(const cache_shard *from, cache_shard *into)
+{
+    telru_stats stats = TELRU_STATS_INIT;
+    telru_add_shard_stats(from, &stats);
+    into->hits += stats.hits;
+    into->misses += stats.misses;
+    into->evictions += stats.evictions;
+    into->evicted_weight = saturating_sum(into->evicted_weight, stats.evicted_weight);
+    into->expirations += stats.expirations;
+    into->rejections += stats.rejections;
+    into->loads += stats.loads;
+    into->load_failures += stats.load_failures;
+    into->open_loads += from->open_loads;
+}
+
 static void merge_shard(cache_call *call, cache_shard *from, cache_shard *into)
 {
     for (int queue = 0; queue < QUEUES; queue++)
         merge_queue(call, from, into, (queue_name)queue);
     telru_move_loads(call->cache, from, into);
-    const telru_stats stats = telru_shard_stats(from);
-    into->hits += stats.hits;
-    into->misses += stats.misses;
-    into->evictions += stats.evictions;
-    into->expirations += stats.expirations;
-    into->loads += stats.loads;
-    into->load_failures += stats.load_failures;
+    merge_stats(from, into);
     into->changes += from->changes + 1;
     into->reserved += from->reserved;
     if (into->last_short_deadline < from->last_short_deadline)

@@ -152,6 +152,16 @@ static bool is_wanted(restoration *r, const saved_record *record, const void *ke
     return wanted;
 }
 
+/* Keeps errno. */
+static void free_buffer(telru_cache *cache, unsigned char *bytes, size_t size)
+{
+    const int cause = errno;
+    if (bytes && cache->options.wipe)
+        wipe_bytes(bytes, size);
+    telru_deallocate_in_shard(cache, bytes, size);
+    errno = cause;
+}
+
 /* A record too large for a run gets memory of its own, part by part, for as long as it is wanted.
  */
 static telru_status add_large_record(restoration *r, snapshot_stream *in,
@@ -170,14 +180,12 @@ static telru_status add_large_record(restoration *r, snapshot_stream *in,
     if (status == TELRU_OK)
         status = telru_snapshot_read(in, run.bytes ? run.bytes + record->key_len : NULL,
                                      record->value_size);
-    const int cause = errno;
     if (status == TELRU_OK && run.bytes) {
         memcpy(run.bytes, key, record->key_len);
         status = pass_over(r, &run, ADD_ENTRIES);
     }
-    telru_deallocate_in_shard(r->cache, key, record->key_len + 1);
-    telru_deallocate_in_shard(r->cache, run.bytes, size);
-    errno = cause;
+    free_buffer(r->cache, key, record->key_len + 1);
+    free_buffer(r->cache, run.bytes, size);
     return status;
 }
 
@@ -206,24 +214,29 @@ static telru_status add_next_record(restoration *r, snapshot_stream *in, record_
     return telru_snapshot_read(in, run->bytes + run->used - size, size);
 }
 
+static telru_status add_records(telru_cache *cache, snapshot_stream *in,
+                                const snapshot_summary *summary)
+{
+    record_run run = {.bytes = telru_allocate_in_shard(cache, RUN_BYTES)};
+    telru_status status = run.bytes ? TELRU_OK : TELRU_NO_MEMORY;
+    restoration r = {.cache = cache, .saved_at = summary->saved_at};
+    for (uint64_t left = summary->count; left != 0 && status == TELRU_OK; left--)
+        status = add_next_record(&r, in, &run);
+    if (status == TELRU_OK)
+        status = add_run(&r, &run);
+    free_buffer(cache, run.bytes, RUN_BYTES);
+    return status;
+}
+
 static telru_status restore_file(telru_cache *cache, int descriptor, uint64_t size)
 {
     snapshot_stream in;
     snapshot_summary summary;
     telru_status status = telru_snapshot_open(&in, descriptor, size, &summary);
-    if (status != TELRU_OK)
-        return status;
-    record_run run = {.bytes = telru_allocate_in_shard(cache, RUN_BYTES)};
-    if (!run.bytes)
-        return TELRU_NO_MEMORY;
-    restoration r = {.cache = cache, .saved_at = summary.saved_at};
-    for (uint64_t left = summary.count; left != 0 && status == TELRU_OK; left--)
-        status = add_next_record(&r, &in, &run);
     if (status == TELRU_OK)
-        status = add_run(&r, &run);
-    const int cause = errno;
-    telru_deallocate_in_shard(cache, run.bytes, RUN_BYTES);
-    errno = cause;
+        status = add_records(cache, &in, &summary);
+    if (cache->options.wipe)
+        wipe_bytes(in.buffer, sizeof in.buffer);
     return status;
 }
 

@@ -103,7 +103,7 @@ static const listed_entry *next_entry(shard_listing *listing)
 }
 
 static bool write_listings(const char *path, shard_listing *listings, size_t shards,
-                           uint64_t saved_at)
+                           uint64_t saved_at, bool wipes)
 {
     replacement_file file;
     snapshot_stream out;
@@ -121,7 +121,10 @@ static bool write_listings(const char *path, shard_listing *listings, size_t sha
                                      listed->time_left};
         telru_snapshot_write(&out, &record, item.key, item.value);
     }
-    return telru_replacement_end(&file, path, telru_snapshot_end(&out) == TELRU_OK);
+    const bool is_whole = telru_snapshot_end(&out) == TELRU_OK;
+    if (wipes)
+        wipe_bytes(out.buffer, sizeof out.buffer);
+    return telru_replacement_end(&file, path, is_whole);
 }
 
 /* The allocator is used only inside a shard, and any shard will do. */
@@ -156,7 +159,8 @@ telru_status telru_save(const telru_cache *cache, const char *path)
     telru_end_sweep(&call);
 
     const int cancellation = telru_suspend_cancellation();
-    if (status == TELRU_OK && !write_listings(path, listings, shards, saved_at))
+    if (status == TELRU_OK &&
+        !write_listings(path, listings, shards, saved_at, cache->options.wipe))
         status = TELRU_IO_ERROR;
     const int cause = errno;
     telru_resume_cancellation(cancellation);

@@ -46,15 +46,15 @@ telru_status telru_get_stats(const telru_cache *cache, telru_stats *stats)
         telru_call_begin(&call, cache, CALL_READS, GENERAL_PATH) != TELRU_OK)
         return TELRU_INVALID;
     telru_stats sum = TELRU_STATS_INIT;
+    size_t untouched = 0;
     while (telru_next_shard(&call)) {
-        const telru_stats part = telru_shard_stats(call.shard);
-        sum.hits += part.hits;
-        sum.misses += part.misses;
-        sum.evictions += part.evictions;
-        sum.expirations += part.expirations;
-        sum.loads += part.loads;
-        sum.load_failures += part.load_failures;
+        telru_add_shard_stats(call.shard, &sum);
+        if (call.shard == cache->shards)
+            sum.memory = telru_memory_occupied(&call.cache->memory);
+        if (cache->memory.source.pages)
+            untouched += index_untouched_bytes(&call.shard->index);
     }
+    sum.memory -= untouched < sum.memory ? untouched : 0;
     if (call.busy)
         return TELRU_BUSY;
     growable_write(stats, &sum, sizeof sum);
@@ -64,6 +64,11 @@ telru_status telru_get_stats(const telru_cache *cache, telru_stats *stats)
 size_t telru_capacity(const telru_cache *cache)
 {
     return cache ? cache->capacity : 0;
+}
+
+uint64_t telru_max_weight(const telru_cache *cache)
+{
+    return cache ? cache->max_weight : 0;
 }
 
 size_t telru_shard_count(const telru_cache *cache)

@@ -1,7 +1,6 @@
 /* The calls that change a present entry in one step: update and touch. */
 #include "core/budget.h"
 #include "core/callback.h"
-#include "core/lifetime.h"
 #include "core/locking.h"
 #include "core/put.h"
 #include "core/release.h"
@@ -75,16 +74,7 @@ telru_status telru_touch(telru_cache *cache, const void *key, size_t key_len, ui
     if (status != TELRU_OK)
         return status;
     entry *const e = telru_shard_find_live(&call, &hashed);
-    const expiry_times times =
-        e ? telru_times_from_now(&call, telru_deadline_for_ttl(&call, ttl_ms)) : NEVER_EXPIRES;
-    if (!e) {
-        status = TELRU_MISSING;
-    } else if (!telru_reserve_timer(&call, e, times)) {
-        status = TELRU_NO_MEMORY;
-    } else {
-        telru_set_times(&call, call.shard, e, times);
-        telru_shard_promote(&call, e);
-    }
+    status = e ? telru_touch_entry(&call, e, ttl_ms) : TELRU_MISSING;
     telru_call_end(&call);
     return status;
 }

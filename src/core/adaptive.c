@@ -9,6 +9,9 @@
  * and the ghost tells which side evicted too soon, which moves the young entries' share.
  *
  * That share is of whatever the shard holds now, so limits, resizing and shards need no handling.
+ *
+ * With prefer_small a light entry may get a round without a hit, and a heavy key that comes back
+ * has to start again among the young.
  */
 #include "core/adaptive.h"
 
@@ -26,12 +29,18 @@ static size_t young_target(const cache_shard *shard)
     return (size_t)((uint64_t)shard->used.count * LOAD_RELAXED(&shard->young_share) / WHOLE_SHARE);
 }
 
-/* Whether the young are over their share, or would be once an entry has joined `destination`. */
-static bool young_are_over(const cache_shard *shard, queue_name destination, bool by_weight)
+/* It multiplies in two halves, so that no weight overflows. */
+static uint64_t young_part_of(const cache_shard *shard, uint64_t weight)
 {
-    if (by_weight && shard->used.weight != 0)
-        return (double)shard->young.weight * WHOLE_SHARE >
-               (double)shard->used.weight * LOAD_RELAXED(&shard->young_share);
+    const uint64_t share = LOAD_RELAXED(&shard->young_share);
+    return weight / WHOLE_SHARE * share + weight % WHOLE_SHARE * share / WHOLE_SHARE;
+}
+
+/* Whether the young are over their share, or would be once an entry has joined `destination`. */
+static bool young_are_over(const cache_shard *shard, queue_name destination, queue_measure measure)
+{
+    if (measure != BY_COUNT && shard->used.weight != 0)
+        return shard->young.weight > young_part_of(shard, shard->used.weight);
     return shard->young.count + (destination != QUEUE_MAIN) > young_target(shard);
 }
 
@@ -63,15 +72,36 @@ void telru_adaptive_use(entry *e, bool beside_readers)
  * young. */
 static void requeue(cache_shard *shard, entry *e)
 {
-    ASSERT(entry_hits(e) != 0);
     const queue_name from = entry_queue(e);
-    entry_add_to_state(e, 0U - (from == QUEUE_MAIN ? ONE_HIT : entry_hits(e)));
+    const uint32_t hits = entry_hits(e);
+    entry_add_to_state(e, 0U - (from == QUEUE_MAIN && hits != 0 ? ONE_HIT : hits));
     telru_adaptive_count(shard, e, false);
     list_remove(&e->node.link);
     list_insert(&shard->queues[QUEUE_MAIN], &e->node.link);
     entry_set_position(e, entry_timer(e), QUEUE_MAIN);
     prefetch_entry(entry_of_link(list_oldest(&shard->queues[from])->newer));
     shard->changes++;
+}
+
+static uint64_t mean_weight(const cache_shard *shard)
+{
+    return shard->used.count != 0 ? shard->used.weight / shard->used.count : UINT64_MAX;
+}
+
+/* An entry that weighs h times the mean gets a free round with a chance of 1 - h * h. The draw
+ * comes from its hash and the shard's count of changes, so it needs no state and repeats with the
+ * seed. */
+static NEVER_INLINE bool wins_free_round(const cache_shard *shard, const entry *e)
+{
+    enum { ONE = 1 << 16 };
+    const uint64_t mean = mean_weight(shard);
+    if (e->node.weight >= mean)
+        return false;
+    const uint64_t h =
+        mean < UINT64_MAX / ONE ? e->node.weight * ONE / mean : e->node.weight / (mean / ONE);
+    const uint64_t draw =
+        (node_hash(&e->node) ^ shard->changes) * UINT64_C(0x9e3779b97f4a7c15) >> 32U;
+    return draw >= h * h;
 }
 
 /* A key that has only just been evicted moves the target once, however often it is looked up before
@@ -96,15 +126,18 @@ void telru_adaptive_miss(cache_shard *shard, uint32_t hash)
 }
 
 /* Called for a key whose ghost was in that slot. Returns whether it goes to the main queue. */
-static NEVER_INLINE bool readmit(cache_shard *shard, uint32_t hash, unsigned slot, bool by_weight)
+static NEVER_INLINE bool readmit(cache_shard *shard, const entry *returning, unsigned slot,
+                                 queue_measure measure)
 {
+    const uint32_t hash = node_hash(&returning->node);
     if (slot == 0 || slot == MAIN_GHOST) {
         move_target(shard, hash, slot);
         STORE_RELAXED(&shard->last_ghost, ~hash);
     }
-    if (slot == MAIN_GHOST)
+    if (slot == MAIN_GHOST ||
+        (measure == BY_WEIGHT_PREFERRING_SMALL && returning->node.weight / 2 > mean_weight(shard)))
         return false;
-    if (young_are_over(shard, QUEUE_MAIN, by_weight))
+    if (young_are_over(shard, QUEUE_MAIN, measure))
         return true;
     /* The main queue is at its share. In a loop, keeping what it has beats replacing it. */
     for (int look = 0; look < ADMISSION_LOOKS; look++) {
@@ -116,12 +149,13 @@ static NEVER_INLINE bool readmit(cache_shard *shard, uint32_t hash, unsigned slo
     return false;
 }
 
-queue_name telru_adaptive_admit(cache_shard *shard, uint32_t hash, bool fits, bool by_weight)
+queue_name telru_adaptive_admit(cache_shard *shard, const entry *e, bool fits,
+                                queue_measure measure)
 {
-    const unsigned slot = ghosts_take(&shard->ghosts, hash);
-    if (slot != NO_GHOST && readmit(shard, hash, slot, by_weight))
+    const unsigned slot = ghosts_take(&shard->ghosts, node_hash(&e->node));
+    if (slot != NO_GHOST && readmit(shard, e, slot, measure))
         return QUEUE_MAIN;
-    return fits && young_are_over(shard, QUEUE_WINDOW, by_weight) ? QUEUE_MAIN : QUEUE_WINDOW;
+    return fits && young_are_over(shard, QUEUE_WINDOW, measure) ? QUEUE_MAIN : QUEUE_WINDOW;
 }
 
 /* Moving two at most is enough for the window to follow its target. */
@@ -146,7 +180,7 @@ static entry *less_used(entry *a, entry *b)
 }
 
 entry *telru_adaptive_victim(cache_shard *shard, const entry *spared, queue_name destination,
-                             bool by_weight)
+                             queue_measure measure)
 {
     entry *least_used = NULL; /* of those that were requeued from the main queue */
     for (int requeues = 0;; requeues++) {
@@ -155,8 +189,11 @@ entry *telru_adaptive_victim(cache_shard *shard, const entry *spared, queue_name
         entry *const old = queue_oldest(&shard->queues[QUEUE_MAIN], spared);
         entry *const young = small ? small : window;
         entry *const e =
-            !old || (young && young_are_over(shard, destination, by_weight)) ? young : old;
-        if (!e || e == window || entry_hits(e) == 0)
+            !old || (young && young_are_over(shard, destination, measure)) ? young : old;
+        if (!e || e == window)
+            return e;
+        if (entry_hits(e) == 0 && (measure != BY_WEIGHT_PREFERRING_SMALL ||
+                                   requeues == MOST_REQUEUES || !wins_free_round(shard, e)))
             return e;
         if (requeues ==
             MOST_REQUEUES) { /* all are in use, so an unproven entry goes if there is one */

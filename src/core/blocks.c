@@ -3,6 +3,18 @@
 #include "core/budget.h"
 #include "core/locking.h"
 
+void telru_wipe_entry(const cache_call *call, entry *e)
+{
+    if (uses(call, USES_WIPE))
+        wipe_bytes(e->key, telru_payload_of(call, e));
+}
+
+static void wipe_chain(const cache_call *call, entry *first)
+{
+    for (entry *e = first; uses(call, USES_WIPE) && e; e = entry_next(e))
+        telru_wipe_entry(call, e);
+}
+
 /* A shard keeps only the blocks of its own keys. */
 static NEVER_INLINE void give_blocks(telru_cache *cache, cache_shard *shard, entry *first)
 {
@@ -19,6 +31,7 @@ static NEVER_INLINE void give_blocks(telru_cache *cache, cache_shard *shard, ent
 void telru_call_discard_chain(const cache_call *call, entry *first)
 {
     ASSERT(!first || !uses(call, USES_LOCKS) || is_alone(call, call->shard));
+    wipe_chain(call, first);
     if (first)
         give_blocks(call->cache, uses(call, USES_SHARDS) ? call->shard : call->cache->shards,
                     first);
@@ -35,6 +48,7 @@ void telru_call_dispose(cache_call *call, entry *e)
     ASSERT(entry_has_left(e));
     if (!call->cache->options.deleter && !uses(call, USES_SHARDS | USES_GENERAL_PATH)) {
         ASSERT(is_alone(call, call->shard));
+        telru_wipe_entry(call, e);
         memory_give(&call->cache->memory, &call->shard->spares, e);
         return;
     }
@@ -59,22 +73,21 @@ static bool send_as_spares(cache_shard *shard, entry *first)
                                                    memory_order_release, memory_order_relaxed);
 }
 
-/* No lock may be held. */
 NEVER_INLINE void telru_free_unlocked(telru_cache *cache, entry *first)
 {
     enum { FREED_AT_ONCE = 256 }; /* so that a large flush does not hold up other threads again */
-    while (first) {
-        const uint32_t hash = node_hash(&first->node);
-        if (send_as_spares(&cache->shards[shard_for(cache, hash)], first))
-            return;
-        cache_call call = call_on(cache, CALL_READS, GENERAL_PATH);
-        (void)telru_call_enter_for(&call, hash);
-        for (size_t i = 0; first && i < FREED_AT_ONCE; i++) {
-            entry *const e = first;
-            first = entry_next(e);
-            telru_call_discard(&call, e);
-        }
+    cache_call call = call_on(cache, CALL_READS, GENERAL_PATH);
+    wipe_chain(&call, first);
+    while (first && !send_as_spares(shard_of(cache, first), first)) {
+        entry *last = first;
+        for (size_t count = 1; count < FREED_AT_ONCE && entry_next(last); count++)
+            last = entry_next(last);
+        entry *const rest = entry_next(last);
+        entry_set_next(last, NULL);
+        (void)telru_call_enter_for(&call, node_hash(&first->node));
+        give_blocks(cache, call.shard, first);
         telru_call_unlock(&call);
+        first = rest;
     }
 }
 

@@ -15,6 +15,10 @@ entry *telru_new_entry(const cache_call *call, const hashed_key *key, const void
  */
 void telru_call_dispose(cache_call *call, entry *e);
 
+/* With `wipe`, zeroes the key and the copy of an entry whose block is about to be given up. The
+ * functions below do that themselves. */
+void telru_wipe_entry(const cache_call *call, entry *e);
+
 /* These free one entry, or a chain of them, without releasing the values. The call must be alone in
  * a shard. */
 void telru_call_discard(const cache_call *call, entry *e);

@@ -24,9 +24,10 @@ uint64_t telru_bytes_charged(const cache_call *call, size_t key_len, size_t valu
            ENTRY_OVERHEAD + (is_timed ? sizeof(expiry_timer) : 0);
 }
 
+/* It does not follow the entry's value, which for a load's key is the load. */
 size_t telru_value_size_of(const cache_call *call, const entry *e)
 {
-    return uses(call, USES_COPIES) ? copy_size(e->node.value) : 0;
+    return uses(call, USES_COPIES) ? copy_size(e->key + copy_offset(node_key_len(&e->node))) : 0;
 }
 
 size_t telru_payload_of(const cache_call *call, const entry *e)

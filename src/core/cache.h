@@ -18,22 +18,25 @@
 
 /* What a cache uses, which picks the copy of the hot calls that serves it: see api/hot.c. */
 enum {
-    USES_DEADLINES = 0x1,
-    USES_PENDING = 0x2, /* set while the index resizes, a load is open or puts are refused */
-    USES_ADAPTIVE = 0x4,
-    USES_COPIES = 0x8,
-    USES_BYTE_COUNTS = 0x10,
-    USES_IDLE = 0x20,
-    USES_COMPACT = 0x40,
-    USES_LOCKS = 0x80,
-    USES_SHARDS = 0x100,  /* it stays set after they have merged into one */
-    USES_READERS = 0x200, /* lookups that run in parallel */
-    USES_CUSTOM_KEYS = 0x400,
-    USES_BEFORE_REMOVE = 0x800,
-    USES_KEEP_HELD = 0x1000,
-    USES_SOFT_LIMITS = 0x2000,
-    USES_GENERAL_PATH = 0x4000, /* of a call that is not in one of the lean copies */
-    ONE_CALLBACK = 0x8000       /* for each shard that has a callback_thread */
+    USES_DEADLINES = 1 << 0,
+    USES_PENDING = 1 << 1, /* set while the index resizes, a load is open or puts are refused */
+    USES_ADAPTIVE = 1 << 2,
+    USES_COPIES = 1 << 3,
+    USES_BYTE_COUNTS = 1 << 4,
+    USES_IDLE = 1 << 5,
+    USES_COMPACT = 1 << 6,
+    USES_LOCKS = 1 << 7,
+    USES_SHARDS = 1 << 8,  /* it stays set after they have merged into one */
+    USES_READERS = 1 << 9, /* lookups that run in parallel */
+    USES_CUSTOM_KEYS = 1 << 10,
+    USES_BEFORE_REMOVE = 1 << 11,
+    USES_KEEP_HELD = 1 << 12,
+    USES_SOFT_LIMITS = 1 << 13,
+    USES_WIPE = 1 << 14,
+    USES_PREFER_SMALL = 1 << 15,
+    USES_REFRESH_PERCENT = 1 << 16,
+    USES_GENERAL_PATH = 1 << 22, /* of a call that is not in one of the lean copies */
+    ONE_CALLBACK = 1 << 23       /* for each shard that has a callback_thread */
 };
 
 typedef unsigned feature_set;
@@ -80,13 +83,16 @@ typedef struct {
     size_t fitting_range;
     bool timers_are_shrinking;
     ghost_table ghosts;
-    size_t reserved; /* the tables do not shrink below what this many entries need */
 
     /* Written by some kinds of call. */
     _Alignas(CACHE_LINE) uint64_t expirations;
+    uint64_t evicted_weight;
+    uint64_t rejections;
     uint64_t loads;
     uint64_t load_failures;
-    load_table open_loads;
+    size_t open_loads; /* overruled ones too, which are no longer listed */
+    size_t reserved;   /* the tables do not shrink below what this many entries need */
+    load_table listed_loads;
     fast_lock repair_lock;  /* for a reader that repairs the timers' tree */
     amount held;            /* with keep_held, the entries that have a handle */
     entry *handles_to_drop; /* what the running callback has released: see callback.h */
@@ -107,23 +113,27 @@ struct telru_cache {
     amount limit;
     uint64_t heaviest; /* that one entry may be */
     _Atomic size_t capacity;
-    _Atomic size_t shard_count; /* in use; a power of two that only falls */
+    _Atomic uint64_t max_weight; /* a copy that may be read without a lock */
+    _Atomic size_t shard_count;  /* in use; a power of two that only falls */
 
     telru_options options;            /* `shards` is the length of the array below */
     _Atomic uint8_t *preferred_slots; /* the reader slot that each group of threads tries first */
     void *block;                      /* the allocation that this struct is aligned within */
 
+    /* It starts with flags that every put reads. They end this cache line, and its lock is on the
+     * next. */
+    entry_memory memory;
+
     /* With several shards, what their entries and the running calls have claimed: see budget.c. */
     _Alignas(CACHE_LINE) _Atomic size_t claimed_count;
     _Atomic uint64_t claimed_weight;
 
-    _Alignas(CACHE_LINE) fast_lock wide_lock;
+    fast_lock wide_lock;
     os_monitor lock_monitor;
     os_monitor monitor; /* guards the next three, and every telru_waiter that is waiting */
     struct blocked_caller *blocked; /* the threads that wait for a load */
     size_t sweeps;                  /* calls that are going from shard to shard */
     size_t mergers; /* calls that may merge shards, and so keep sweeps from starting */
-    entry_memory memory;
     cache_shard shards[];
 };
 
@@ -141,6 +151,11 @@ static inline size_t shard_for(const telru_cache *cache, uint32_t hash)
 static inline cache_shard *shard_of(telru_cache *cache, const entry *e)
 {
     return &cache->shards[shard_for(cache, node_hash(&e->node))];
+}
+
+static inline uint64_t saturating_sum(uint64_t a, uint64_t b)
+{
+    return a + b < a ? UINT64_MAX : a + b;
 }
 
 static inline bool is_within(amount part, amount whole)

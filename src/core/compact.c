@@ -30,6 +30,7 @@ static void move_entry(const cache_call *call, entry *e)
     if (entry_timer(e) != 0)
         timer_at(&shard->expiry, entry_timer(e))->owner = moved;
     shard->changes++; /* so that no iterator follows its pointer */
+    telru_wipe_entry(call, e);
     telru_memory_free(&call->cache->memory, e);
 }
 

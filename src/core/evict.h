@@ -2,6 +2,7 @@
 #ifndef TELRU_EVICT_H
 #define TELRU_EVICT_H
 
+#include "core/adaptive.h"
 #include "core/shard.h"
 
 enum { FITS_PROCESSOR_CACHE = 4096 }; /* a shard of fewer entries gains nothing by prefetching */
@@ -20,7 +21,7 @@ static inline telru_status room_status(room_result result)
 }
 
 /* Which of the two limits the adaptive policy is to share out. */
-bool telru_is_bound_by_weight(const cache_call *call);
+queue_measure telru_queue_measure(const cache_call *call);
 
 /* These three are a put's steps, in order. Each spares `old`, the entry being replaced, or NULL.
  *

@@ -38,8 +38,10 @@ telru_status telru_shard_empty(cache_call *call, cache_shard *shard, telru_reaso
     index_cursor cursor = {0, NULL};
     for (size_t count; shard->used.count != 0 &&
                        (count = telru_index_list(&shard->index, &cursor, entries)) != 0;) {
-        for (size_t i = 0; reason == TELRU_DESTROYED && i < count; i++)
+        for (size_t i = 0; reason == TELRU_DESTROYED && i < count; i++) {
+            telru_wipe_entry(call, entries[i]);
             telru_memory_free(&call->cache->memory, entries[i]);
+        }
         if (reason != TELRU_DESTROYED)
             drop_and_free(call, shard, entries, count, reason);
     }

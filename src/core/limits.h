@@ -57,7 +57,7 @@ static inline void apply_limits(telru_cache *cache, cache_limits limits)
     ASSERT(limits.shards != 0 && (limits.shards & (limits.shards - 1)) == 0);
     const uint64_t asked = cache->options.max_entry_weight;
     cache->capacity = limits.capacity;
-    cache->options.max_weight = limits.max_weight;
+    cache->max_weight = cache->options.max_weight = limits.max_weight;
     cache->shard_count = limits.shards;
     cache->limit = limit_amount(limits);
     cache->heaviest = asked == 0 ? cache->limit.weight >> lowest_bit(limits.shards) : asked;

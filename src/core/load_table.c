@@ -37,7 +37,7 @@ static void resize_load_table(load_table *loads, memory_source *source, unsigned
 
 void telru_list_load(telru_cache *cache, cache_shard *shard, telru_load *load)
 {
-    load_table *const loads = &shard->open_loads;
+    load_table *const loads = &shard->listed_loads;
     ASSERT(!load->is_listed && entry_load(load->e) == load);
     if (loads->count >= (size_t)loads->table.count + LOADS_OVER_BUCKETS &&
         loads->table.count < TELRU_MAX_ENTRIES)
@@ -51,7 +51,7 @@ void telru_list_load(telru_cache *cache, cache_shard *shard, telru_load *load)
 NEVER_INLINE void telru_unlist_load(telru_cache *cache, cache_shard *shard, telru_load *load,
                                     telru_reason reason)
 {
-    load_table *const loads = &shard->open_loads;
+    load_table *const loads = &shard->listed_loads;
     ASSERT(load->is_listed);
     table_remove(&loads->table, load->e);
     if (--loads->count == 0 && loads->table.count != 1)
@@ -64,21 +64,21 @@ NEVER_INLINE void telru_unlist_load(telru_cache *cache, cache_shard *shard, telr
 NEVER_INLINE telru_load *telru_look_up_load(const cache_shard *shard, hashed_key key,
                                             const telru_options *custom)
 {
-    const entry *const e = table_find(&shard->open_loads.table, &key, custom);
+    const entry *const e = table_find(&shard->listed_loads.table, &key, custom);
     return e ? entry_load(e) : NULL;
 }
 
 void telru_overrule_all_loads(telru_cache *cache, cache_shard *shard, telru_reason reason)
 {
-    for (unsigned position = 0; shard->open_loads.count != 0;)
+    for (unsigned position = 0; shard->listed_loads.count != 0;)
         telru_unlist_load(cache, shard,
-                          entry_load(next_listed(&shard->open_loads.table, &position)), reason);
+                          entry_load(next_listed(&shard->listed_loads.table, &position)), reason);
 }
 
 void telru_move_loads(telru_cache *cache, cache_shard *from, cache_shard *into)
 {
-    for (unsigned position = 0; from->open_loads.count != 0;) {
-        telru_load *const load = entry_load(next_listed(&from->open_loads.table, &position));
+    for (unsigned position = 0; from->listed_loads.count != 0;) {
+        telru_load *const load = entry_load(next_listed(&from->listed_loads.table, &position));
         telru_unlist_load(cache, from, load, load->reason);
         telru_list_load(cache, into, load);
     }

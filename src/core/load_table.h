@@ -33,7 +33,7 @@ void telru_move_loads(telru_cache *cache, cache_shard *from, cache_shard *into);
 static inline telru_load *find_load(const cache_call *call, const cache_shard *shard,
                                     const hashed_key *key)
 {
-    if (!uses(call, USES_PENDING) || LIKELY(shard->open_loads.count == 0))
+    if (!uses(call, USES_PENDING) || LIKELY(shard->listed_loads.count == 0))
         return NULL;
     return telru_look_up_load(shard, *key, custom_equality(call));
 }

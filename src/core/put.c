@@ -111,8 +111,8 @@ static put_result add_key(cache_call *call, const hashed_key *key, const put_req
         preallocate(call->cache, call->shard, e, times.deadline != TELRU_FOREVER);
     const queue_name queue =
         uses(call, USES_ADAPTIVE)
-            ? telru_adaptive_admit(call->shard, key->hash, telru_budget_fits(call, plan.need),
-                                   telru_is_bound_by_weight(call))
+            ? telru_adaptive_admit(call->shard, e, telru_budget_fits(call, plan.need),
+                                   telru_queue_measure(call))
             : QUEUE_MAIN;
     status = room_status(telru_make_room(call, plan.need, NULL, queue));
     if (UNLIKELY(status != TELRU_OK)) {
@@ -182,9 +182,10 @@ static put_result replace_value(cache_call *call, const hashed_key *key, entry *
     const bool is_live = !telru_is_expired(call, call->shard, old);
     if (is_live && how->if_absent)
         return (put_result){TELRU_EXISTS, NULL};
-    const expiry_times times = telru_times_from_now(
-        call, is_live && how->keep_deadline ? expiry_of(&call->shard->expiry, old).limit
-                                            : telru_deadline_for_ttl(call, how->ttl_ms));
+    const expiry_times times =
+        is_live && how->keep_deadline
+            ? telru_times_kept(call, old)
+            : telru_times_from_now(call, telru_deadline_for_ttl(call, how->ttl_ms));
     entry *e = NULL;
     status = get_ready(call, key, old, put, &plan, times, &e);
     if (UNLIKELY(status != TELRU_OK))
@@ -251,12 +252,21 @@ entry *telru_lock_for_put(cache_call *call, const hashed_key *key, const put_req
     return telru_shard_find(call, key);
 }
 
+/* During a destroy every put is TELRU_BUSY, and held entries are not the cause. */
+static bool is_rejection(const cache_call *call, telru_status status)
+{
+    return status == TELRU_TOO_LARGE || status == TELRU_NO_MEMORY ||
+           (status == TELRU_BUSY && call->cache->put_refusal != TELRU_BUSY);
+}
+
 put_result telru_store(cache_call *call, const hashed_key *key, entry *old, const put_request *put)
 {
     telru_load *const load = find_load(call, call->shard, key);
     const put_result result = old ? replace_value(call, key, old, put) : add_key(call, key, put);
-    if (result.stored)
+    if (LIKELY(result.stored))
         overrule_load(call, call->shard, load, TELRU_REPLACED);
+    else
+        call->shard->rejections += is_rejection(call, result.status);
     if (uses(call,
              USES_COMPACT)) /* in place of its victims' shares, which could add up to a pause */
         call->effort = result.stored && result.stored != old ? effort_for(result.stored) : 0;
@@ -299,4 +309,14 @@ telru_status telru_carry_value(const cache_call *call, const hashed_key *key,
         return status;
     *out = telru_new_entry(call, key, put->value, put->size);
     return *out ? TELRU_OK : TELRU_NO_MEMORY;
+}
+
+telru_status telru_touch_entry(cache_call *call, entry *e, uint64_t ttl_ms)
+{
+    const expiry_times times = telru_times_from_now(call, telru_deadline_for_ttl(call, ttl_ms));
+    if (!telru_reserve_timer(call, e, times))
+        return TELRU_NO_MEMORY;
+    telru_set_times(call, call->shard, e, times);
+    telru_shard_promote(call, e);
+    return TELRU_OK;
 }

@@ -82,4 +82,7 @@ telru_status telru_read_put_options(const telru_cache *cache, const void *value,
 telru_status telru_carry_value(const cache_call *call, const hashed_key *key,
                                const put_request *put, entry **out);
 
+/* Promotes an entry that is in the shard, and restarts its lifetime. */
+telru_status telru_touch_entry(cache_call *call, entry *e, uint64_t ttl_ms);
+
 #endif

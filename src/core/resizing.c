@@ -7,7 +7,7 @@ void telru_note_pending(telru_cache *cache)
     if (cache->options.thread_safe) /* then every call expects it */
         return;
     const cache_shard *const shard = cache->shards;
-    const bool is_pending = index_is_resizing(&shard->index) || shard->open_loads.count != 0 ||
+    const bool is_pending = index_is_resizing(&shard->index) || shard->listed_loads.count != 0 ||
                             cache->put_refusal != TELRU_OK;
     STORE_RELAXED(&cache->features, (features_of(cache) & ~(feature_set)USES_PENDING) |
                                         (is_pending ? USES_PENDING : 0U));

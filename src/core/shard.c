@@ -117,7 +117,10 @@ void telru_shard_unlink(cache_call *call, cache_shard *shard, entry *e)
 
 void telru_shard_retire(cache_call *call, cache_shard *shard, entry *e, telru_reason reason)
 {
-    shard->evictions += reason == TELRU_EVICTED;
+    if (reason == TELRU_EVICTED) {
+        shard->evictions++;
+        shard->evicted_weight = saturating_sum(shard->evicted_weight, e->node.weight);
+    }
     shard->expirations += reason == TELRU_EXPIRED;
     entry_mark_left(e, reason);
     if (LIKELY(entry_other_holders(e) == 0) || entry_drop_holder(e) == 0)
@@ -170,13 +173,19 @@ entry *telru_shard_step(cache_call *call, cache_shard *shard, const list_link *l
     return e;
 }
 
-telru_stats telru_shard_stats(const cache_shard *shard)
+void telru_add_shard_stats(const cache_shard *shard, telru_stats *sum)
 {
-    telru_stats stats = {sizeof stats,       shard->hits,  shard->misses,       shard->evictions,
-                         shard->expirations, shard->loads, shard->load_failures};
+    sum->hits += shard->hits;
+    sum->misses += shard->misses;
     for (size_t i = 0; shard->slots && i < READER_SLOTS; i++) {
-        stats.hits += shard->slots[i].hits;
-        stats.misses += shard->slots[i].misses;
+        sum->hits += shard->slots[i].hits;
+        sum->misses += shard->slots[i].misses;
     }
-    return stats;
+    sum->evictions += shard->evictions;
+    sum->evicted_weight = saturating_sum(sum->evicted_weight, shard->evicted_weight);
+    sum->expirations += shard->expirations;
+    sum->rejections += shard->rejections;
+    sum->loads += shard->loads;
+    sum->load_failures += shard->load_failures;
+    sum->open_loads += shard->open_loads;
 }

@@ -64,7 +64,7 @@ telru_status telru_shard_remove(cache_call *call, cache_shard *shard, entry *e,
 /* What telru_remove() does. The key may be borrowed from the entry. */
 telru_status telru_shard_remove_key(cache_call *call, const hashed_key *key);
 
-/* The shard must be locked. */
-telru_stats telru_shard_stats(const cache_shard *shard);
+/* Adds the shard's counts to a sum. The shard must be locked. */
+void telru_add_shard_stats(const cache_shard *shard, telru_stats *sum);
 
 #endif

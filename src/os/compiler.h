@@ -5,6 +5,7 @@
 #include <stdatomic.h>
 #include <stdbool.h>
 #include <stdint.h>
+#include <string.h>
 
 /* Only this project's test builds define TELRU_ASSERTIONS, so a user's build never aborts. */
 #ifdef TELRU_ASSERTIONS
@@ -105,6 +106,18 @@ static inline void *select_pointer(bool condition, void *a, void *b)
     const uintptr_t mask = 0U - (uintptr_t)condition;
     /* NOLINTNEXTLINE(performance-no-int-to-ptr) */
     return (void *)((uintptr_t)b ^ (((uintptr_t)a ^ (uintptr_t)b) & mask));
+}
+
+/* Zeroes memory that will not be read again, in a way that the compiler cannot leave out. */
+static inline void wipe_bytes(void *bytes, size_t size)
+{
+#if defined(__GNUC__) || defined(__clang__)
+    memset(bytes, 0, size);
+    __asm__ __volatile__("" : : "r"(bytes) : "memory");
+#else
+    for (volatile unsigned char *byte = bytes; size != 0; size--)
+        *byte++ = 0;
+#endif
 }
 
 /* A read takes locks and leaves marks, but changes nothing that a user can see. */

@@ -20,7 +20,7 @@ static uint64_t sooner(uint64_t a, uint64_t b)
 
 static size_t page_size(const expiry_set *set)
 {
-    return PAGE_TIMERS * (sizeof(expiry_timer) + (size_t)set->details * sizeof(uint64_t));
+    return PAGE_TIMERS * (sizeof(expiry_timer) + set->detail_count * sizeof(uint64_t));
 }
 
 /* Timer 0 is never used. */
@@ -58,12 +58,12 @@ static uint32_t first_page_due(const expiry_set *set, const tree_node *tree, siz
     return (uint32_t)node - set->width;
 }
 
-void telru_expiry_init(expiry_set *set, timer_detail details, bool tracks_held)
+void telru_expiry_init(expiry_set *set, const bool details[TIMER_DETAILS], bool tracks_held)
 {
-    *set = (expiry_set){.soonest = TELRU_FOREVER,
-                        .soonest_limit = TELRU_FOREVER,
-                        .details = details,
-                        .tracks_held = tracks_held};
+    *set = (expiry_set){
+        .soonest = TELRU_FOREVER, .soonest_limit = TELRU_FOREVER, .tracks_held = tracks_held};
+    for (size_t i = 0; i < TIMER_DETAILS; i++)
+        set->detail_arrays[i] = details[i] ? ++set->detail_count : 0;
 }
 
 NEVER_INLINE void telru_expiry_repair(expiry_set *set, uint32_t page)
@@ -149,24 +149,33 @@ static void unlist_timer(expiry_set *set, uint32_t number)
         timer_at(set, timer->next_free)->previous_free = timer->previous_free;
 }
 
-NEVER_INLINE void telru_expiry_add(expiry_set *set, entry *e, expiry_times times)
+static void set_details(expiry_set *set, uint32_t number, uint64_t limit, uint64_t refresh_window)
+{
+    if (has_detail(set, TIMER_LIMIT)) {
+        *timer_detail_at(set, number, TIMER_LIMIT) = limit;
+        if (limit < set->soonest_limit)
+            set->soonest_limit = limit;
+    }
+    if (has_detail(set, TIMER_RETRY))
+        *timer_detail_at(set, number, TIMER_RETRY) = 0;
+    if (has_detail(set, TIMER_REFRESH_WINDOW))
+        *timer_detail_at(set, number, TIMER_REFRESH_WINDOW) = refresh_window;
+}
+
+NEVER_INLINE void telru_expiry_add(expiry_set *set, entry *e, uint64_t deadline, uint64_t limit,
+                                   uint64_t refresh_window)
 {
     const uint32_t number = set->first_free;
     ASSERT(number != 0 && entry_timer(e) == 0);
     expiry_timer *const timer = timer_at(set, number);
     unlist_timer(set, number);
     set->count++;
-    STORE_RELAXED(&timer->deadline, times.deadline);
+    STORE_RELAXED(&timer->deadline, deadline);
     timer->owner = e;
-    if (set->details > TIMER_LIMIT) {
-        *timer_detail_at(set, number, TIMER_LIMIT) = times.limit;
-        if (times.limit < set->soonest_limit)
-            set->soonest_limit = times.limit;
-    }
-    if (set->details > TIMER_RETRY)
-        *timer_detail_at(set, number, TIMER_RETRY) = 0;
+    if (set->detail_count != 0)
+        set_details(set, number, limit, refresh_window);
     entry_set_position(e, number, entry_queue(e));
-    if (UNLIKELY(times.deadline < page_soonest(set, number / PAGE_TIMERS)))
+    if (UNLIKELY(deadline < page_soonest(set, number / PAGE_TIMERS)))
         telru_expiry_repair(set, number / PAGE_TIMERS);
     if (UNLIKELY(set->tracks_held) && entry_other_holders(e) != 0)
         telru_expiry_note_held(set, number);
@@ -255,12 +264,11 @@ void telru_expiry_move(expiry_set *from, expiry_set *into, entry *e)
 {
     const uint32_t number = entry_timer(e);
     const expiry_times times = expiry_of(from, e);
-    const uint64_t retry =
-        from->details > TIMER_RETRY ? *timer_detail_at(from, number, TIMER_RETRY) : 0;
+    const uint64_t retry = timer_detail_or(from, number, TIMER_RETRY, 0);
     telru_expiry_remove(from, e);
     if (from == into)
         unlist_timer(from, number);
-    telru_expiry_add(into, e, times);
+    telru_expiry_add(into, e, times.deadline, times.limit, times.refresh_window);
     if (retry != 0)
         *timer_detail_at(into, entry_timer(e), TIMER_RETRY) = retry;
 }

@@ -37,13 +37,21 @@ typedef struct {
 typedef struct {
     uint64_t deadline; /* when the entry expires, or TELRU_FOREVER */
     uint64_t limit;    /* the latest that uses can put that off to; they differ only with idle_ms */
+    uint64_t refresh_window; /* with refresh_after_percent, how long before `limit` it falls due */
 } expiry_times;
+
+#define NEVER_EXPIRES ((expiry_times){TELRU_FOREVER, TELRU_FOREVER, TELRU_FOREVER})
 
 /* The soonest deadline below a node. Readers look at it while one of them repairs it. */
 typedef _Atomic uint64_t tree_node;
 
-/* The words that each timer may have besides, in arrays that follow its page. */
-typedef enum { TIMER_LIMIT, TIMER_RETRY, TIMER_DETAILS } timer_detail;
+/* Further words that a set may keep for each timer, in arrays that follow the timer's page. */
+typedef enum {
+    TIMER_LIMIT,
+    TIMER_RETRY, /* no refresh is due before this time; or 0 */
+    TIMER_REFRESH_WINDOW,
+    TIMER_DETAILS
+} timer_detail;
 
 typedef struct {
     /* What a put writes. */
@@ -58,11 +66,12 @@ typedef struct {
     tree_node *held_tree; /* NULL unless the set tracks held entries and has a tree */
     uint32_t width;       /* a power of two, or 0 */
     uint32_t page_count;
-    timer_detail details; /* the timers have those before this one */
+    uint8_t detail_count;
+    uint8_t detail_arrays[TIMER_DETAILS]; /* which array has each, counting from 1; or 0 for none */
     bool tracks_held;
 } expiry_set;
 
-void telru_expiry_init(expiry_set *set, timer_detail details, bool tracks_held);
+void telru_expiry_init(expiry_set *set, const bool details[TIMER_DETAILS], bool tracks_held);
 void telru_expiry_destroy(expiry_set *set, memory_source *source);
 
 /* Grows the set to `count` timers. Without `with_pages` it grows only the tree. */
@@ -103,11 +112,16 @@ static inline expiry_timer *timer_at(const expiry_set *set, uint32_t number)
     return &set->pages[number / PAGE_TIMERS][number % PAGE_TIMERS];
 }
 
+static inline bool has_detail(const expiry_set *set, timer_detail detail)
+{
+    return set->detail_arrays[detail] != 0;
+}
+
 static inline uint64_t *timer_detail_at(const expiry_set *set, uint32_t number, timer_detail detail)
 {
-    ASSERT(detail < set->details);
+    ASSERT(has_detail(set, detail));
     return (uint64_t *)(void *)(set->pages[number / PAGE_TIMERS] + PAGE_TIMERS) +
-           (size_t)detail * PAGE_TIMERS + number % PAGE_TIMERS;
+           (size_t)(set->detail_arrays[detail] - 1) * PAGE_TIMERS + number % PAGE_TIMERS;
 }
 
 static inline uint64_t timer_deadline(const expiry_set *set, uint32_t number)
@@ -121,15 +135,20 @@ static inline uint64_t expiry_first_deadline(const expiry_set *set)
     return set->count != 0 ? LOAD_RELAXED(&set->tree[1]) : TELRU_FOREVER;
 }
 
+static inline uint64_t timer_detail_or(const expiry_set *set, uint32_t number, timer_detail detail,
+                                       uint64_t otherwise)
+{
+    return has_detail(set, detail) ? *timer_detail_at(set, number, detail) : otherwise;
+}
+
 static inline expiry_times expiry_of(const expiry_set *set, const entry *e)
 {
     const uint32_t number = entry_timer(e);
     if (number == 0)
-        return (expiry_times){TELRU_FOREVER, TELRU_FOREVER};
+        return NEVER_EXPIRES;
     const uint64_t deadline = timer_deadline(set, number);
-    return (expiry_times){deadline, set->details > TIMER_LIMIT
-                                        ? *timer_detail_at(set, number, TIMER_LIMIT)
-                                        : deadline};
+    return (expiry_times){deadline, timer_detail_or(set, number, TIMER_LIMIT, deadline),
+                          timer_detail_or(set, number, TIMER_REFRESH_WINDOW, TELRU_FOREVER)};
 }
 
 static inline void expiry_prefetch(const expiry_set *set, uint32_t number)
@@ -139,7 +158,8 @@ static inline void expiry_prefetch(const expiry_set *set, uint32_t number)
 }
 
 /* A timer must be free, and the entry must have none. */
-void telru_expiry_add(expiry_set *set, entry *e, expiry_times times);
+void telru_expiry_add(expiry_set *set, entry *e, uint64_t deadline, uint64_t limit,
+                      uint64_t refresh_window);
 
 /* The entry must have a timer that is not parked. */
 void telru_expiry_remove(expiry_set *set, entry *e);

@@ -12,19 +12,21 @@
 
 #include <string.h>
 
-/* From the last field of the first release on, each struct's fields must fill it exactly. */
+/* From the last field of the first release on, each struct's fields must fill it exactly. An enum
+ * counts as an int: where it is shorter, as with -fshort-enums, the difference is harmless padding.
+ */
 #define FIELD_SIZE(type, field) sizeof(((type *)0)->field)
 #define FILLS(type, first, size)                                                                   \
     (offsetof(type, first) + FIELD_SIZE(type, first) + (size) == sizeof(type))
 _Static_assert(FILLS(telru_options, shards,
-                     5 * sizeof(uint64_t) + sizeof(telru_policy) + 5 * sizeof(bool) +
+                     5 * sizeof(uint64_t) + sizeof(int) + 7 * sizeof(bool) + sizeof(uint8_t) +
                          FIELD_SIZE(telru_options, reserved) +
                          FIELD_SIZE(telru_options, reserved_too)),
                "telru_options has padding, or a field that is not counted here");
 _Static_assert(FILLS(telru_put_options, ttl_ms,
                      sizeof(size_t) + 4 * sizeof(bool) + FIELD_SIZE(telru_put_options, reserved)),
                "telru_put_options has padding, or a field that is not counted here");
-_Static_assert(FILLS(telru_stats, load_failures, 0),
+_Static_assert(FILLS(telru_stats, load_failures, 5 * sizeof(uint64_t)),
                "telru_stats has padding, or a field that is not counted here");
 _Static_assert(FILLS(telru_collection_options, allocator, 0),
                "telru_collection_options has padding, or a field that is not counted here");

@@ -225,12 +225,12 @@ TEST(no_struct_that_can_grow_ends_in_padding)
 {
     assert_true(ENDS_WITH(telru_options, reserved_too));
     assert_true(ENDS_WITH(telru_put_options, reserved));
-    assert_true(ENDS_WITH(telru_stats, load_failures));
+    assert_true(ENDS_WITH(telru_stats, resets));
 }
 
 TEST(each_status_has_its_own_message)
 {
-    for (int a = TELRU_OK; a <= TELRU_PENDING + 1; a++) {
+    for (int a = TELRU_OK; a <= TELRU_UNSUPPORTED + 1; a++) {
         for (int b = TELRU_OK; b < a; b++)
             assert_string_not_equal(telru_strerror((telru_status)a),
                                     telru_strerror((telru_status)b));

@@ -11,34 +11,50 @@ static FILE *open_in_trace_dir(const char *name, const char *extension)
     return file;
 }
 
-static uint64_t replay(const char *trace, bool by_weight, uint64_t limit, telru_policy policy,
-                       size_t shards)
+typedef struct {
+    uint64_t hits;
+    uint64_t misses;
+    uint64_t missed_bytes;
+} outcome;
+
+static outcome replay_with(const char *trace, size_t capacity, telru_options options)
 {
-    telru_options options = TELRU_OPTIONS_INIT;
-    options.policy = policy;
+    const bool by_weight = options.max_weight != 0;
     options.hash_seed = 1;
-    options.thread_safe = shards > 1;
-    options.shards = shards;
-    options.max_weight = by_weight ? limit : 0;
-    telru_cache *const cache = make_cache(by_weight ? TELRU_UNLIMITED : (size_t)limit, &options);
+    telru_cache *const cache = make_cache(capacity, &options);
     FILE *const file = open_in_trace_dir(trace, "txt");
-    uint64_t hits = 0;
+    outcome counts = {0, 0, 0};
     for (char line[128]; fgets(line, sizeof line, file);) {
         char *rest = NULL;
         const uint64_t key = strtoull(line, &rest, 10);
         telru_put_options how = TELRU_PUT_OPTIONS_INIT;
         how.weight = strtoull(rest, NULL, 10);
-        if (telru_ref(cache, &key, sizeof key, NULL) == TELRU_OK)
-            hits++;
-        else if (by_weight)
+        if (telru_ref(cache, &key, sizeof key, NULL) == TELRU_OK) {
+            counts.hits++;
+            continue;
+        }
+        counts.misses++;
+        counts.missed_bytes += how.weight;
+        if (by_weight)
             assert_int_equal(telru_put_with(cache, &key, sizeof key, NULL, &how), TELRU_OK);
         else
             assert_int_equal(telru_put(cache, &key, sizeof key, NULL), TELRU_OK);
     }
     (void)fclose(file);
-    assert_int_equal(stats_of(cache).hits, hits);
+    assert_int_equal(stats_of(cache).hits, counts.hits);
     telru_destroy(cache);
-    return hits;
+    return counts;
+}
+
+static uint64_t replay(const char *trace, bool by_weight, uint64_t limit, telru_policy policy,
+                       size_t shards)
+{
+    telru_options options = TELRU_OPTIONS_INIT;
+    options.policy = policy;
+    options.thread_safe = shards > 1;
+    options.shards = shards;
+    options.max_weight = by_weight ? limit : 0;
+    return replay_with(trace, by_weight ? TELRU_UNLIMITED : (size_t)limit, options).hits;
 }
 
 /* LRU must give each count, and the adaptive policy must beat it. */
@@ -100,6 +116,35 @@ TEST(the_adaptive_policy_cuts_misses_and_is_nowhere_far_below_lru)
     assert_true(rows > 0 && cuts / rows >= 0.084);
 }
 
+/* The mean cut in LRU's misses, at budgets of 1, 3, 10 and 30% of the trace's unique bytes. */
+static void check_cuts_with_prefer_small(const char *trace, double in_requests, double in_bytes)
+{
+    static const uint64_t percents[] = {1, 3, 10, 30};
+    telru_options options = TELRU_OPTIONS_INIT;
+    options.max_weight = UINT64_MAX;
+    const uint64_t unique_bytes = replay_with(trace, TELRU_UNLIMITED, options).missed_bytes;
+    double requests = 0;
+    double bytes = 0;
+    for (size_t i = 0; i < COUNT_OF(percents); i++) {
+        options.max_weight = unique_bytes * percents[i] / 100;
+        telru_options preferring = options;
+        preferring.policy = TELRU_POLICY_ADAPTIVE;
+        preferring.prefer_small = true;
+        const outcome lru = replay_with(trace, TELRU_UNLIMITED, options);
+        const outcome got = replay_with(trace, TELRU_UNLIMITED, preferring);
+        requests += 25 * (1 - (double)got.misses / (double)lru.misses);
+        bytes += 25 * (1 - (double)got.missed_bytes / (double)lru.missed_bytes);
+    }
+    print_message("%s: %.1f%% of requests and %.1f%% of bytes\n", trace, requests, bytes);
+    assert_true(requests >= in_requests && bytes >= in_bytes);
+}
+
+TEST(prefer_small_cuts_missed_requests_and_still_misses_fewer_bytes_than_lru)
+{
+    check_cuts_with_prefer_small("cloudphysics", 9.5, 4);
+    check_cuts_with_prefer_small("p3", 13.5, 1.5);
+}
+
 static double points_lost_to_shards(uint64_t capacity, telru_policy policy)
 {
     const double one = (double)replay("oltp", false, capacity, policy, 1);
@@ -127,6 +172,7 @@ int main(void)
         cmocka_unit_test(every_published_count_under_a_weight_limit_is_reproduced),
         cmocka_unit_test(the_adaptive_policy_beats_lru_under_every_weight_limit),
         cmocka_unit_test(the_adaptive_policy_cuts_misses_and_is_nowhere_far_below_lru),
+        cmocka_unit_test(prefer_small_cuts_missed_requests_and_still_misses_fewer_bytes_than_lru),
         cmocka_unit_test(sixteen_shards_cost_little_hit_ratio),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
