@@ -22,6 +22,7 @@ static const char USAGE[] =
     "  --key A+B        several columns together, as in host+path\n"
     "  --delimiter CHAR read a table with this separator, which may be `space` or `tab`\n"
     "  --size COLUMN    the size's column; implies --bytes\n"
+    "  --prefer-small   with --bytes, the adaptive policy evicts large objects sooner\n"
     "  --csv            print only policy,capacity,requests,hits\n"
     "  --plot FILE.svg  draw hit ratio against capacity\n"
     "  --help, --version\n";
@@ -156,6 +157,8 @@ static arguments_result read_option(arguments *a, const char *option, char ***ne
                                                                 : ARGUMENTS_BAD;
     if (strcmp(option, "--bytes") == 0)
         a->wishes.by_bytes = true;
+    else if (strcmp(option, "--prefer-small") == 0)
+        a->prefers_small = true;
     else if (strcmp(option, "--csv") == 0)
         a->as_csv = true;
     else
@@ -186,6 +189,9 @@ arguments_result read_arguments(arguments *a, int argc, char **argv)
     if (a->delimiter && operands == 0)
         return refuse("delimiter", a->delimiter, "there is no FILE; give - for standard input");
     a->wishes.by_bytes = a->wishes.by_bytes || a->wishes.size;
+    if (a->prefers_small && !a->wishes.by_bytes)
+        return refuse("option", "--prefer-small",
+                      "it needs --bytes, since it compares the sizes of objects");
     const char *const column = a->wishes.key ? a->wishes.key : a->wishes.size;
     if (column && operands == 0)
         return refuse("column", column, "there is no FILE; give - for standard input");

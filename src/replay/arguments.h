@@ -9,6 +9,7 @@ typedef struct {
     size_t path_count;
     const char *delimiter; /* as it was given, or NULL */
     column_wishes wishes;
+    bool prefers_small;
     bool as_csv;
     const char *plot; /* or NULL */
     uint64_t *capacities;

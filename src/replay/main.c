@@ -166,10 +166,10 @@ static void print_csv(const simulation *s)
 static bool run(const arguments *a)
 {
     simulation s;
-    bool ok =
-        succeeded(simulation_begin(&s, a->capacities, a->capacity_count, a->wishes.by_bytes)) &&
-        (a->path_count != 0 ? replay_files : replay_generated)(&s, a) &&
-        succeeded(simulation_catch_up(&s));
+    bool ok = succeeded(simulation_begin(&s, a->capacities, a->capacity_count, a->wishes.by_bytes,
+                                         a->prefers_small)) &&
+              (a->path_count != 0 ? replay_files : replay_generated)(&s, a) &&
+              succeeded(simulation_catch_up(&s));
     if (ok)
         (a->as_csv ? print_csv : print_table)(&s);
     label title = {"a generated workload"};

@@ -4,7 +4,7 @@
 #include <stdlib.h>
 
 telru_status simulation_begin(simulation *s, const uint64_t *capacities, size_t count,
-                              bool by_bytes)
+                              bool by_bytes, bool prefers_small)
 {
     *s = (simulation){.by_bytes = by_bytes, .candidates = calloc(count, sizeof(candidate))};
     s->queue = malloc(MOST_QUEUED * sizeof *s->queue);
@@ -19,6 +19,7 @@ telru_status simulation_begin(simulation *s, const uint64_t *capacities, size_t 
         const size_t entries = c->capacity < SIZE_MAX ? (size_t)c->capacity : SIZE_MAX;
         for (size_t policy = 0; status == TELRU_OK && policy < POLICIES; policy++) {
             options.policy = (telru_policy)policy;
+            options.prefer_small = prefers_small && options.policy == TELRU_POLICY_ADAPTIVE;
             status = telru_create(&c->caches[policy], entries, &options);
         }
     }

@@ -32,7 +32,7 @@ typedef struct {
 
 /* It must be ended even if it fails. */
 telru_status simulation_begin(simulation *s, const uint64_t *capacities, size_t count,
-                              bool by_bytes);
+                              bool by_bytes, bool prefers_small);
 void simulation_end(const simulation *s);
 
 /* Queues a request: each cache gets the key, and puts it on a miss if its size is known. */

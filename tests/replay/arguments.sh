@@ -27,6 +27,18 @@ refuses 'no FILE' run --key 2
 refuses 'must end in .svg' run --plot sized
 refuses 'cannot write absent/chart.svg' run --plot absent/chart.svg sized
 
+# Small and large objects are asked for equally often, and only the small ones could all fit.
+awk 'BEGIN { for (i = 0; i < 40000; i++) { state = (state * 75 + 74) % 65537; key = state % 1000
+                                           print "k" key, key % 2 ? 100 : 10000 } }' >mixed
+hits() { sed -n "s/^$1,.*,//p" "$2" | tr -d '\r'; }
+run --csv --bytes mixed 200K >usual 2>log
+run --csv --bytes --prefer-small mixed 200K >preferring 2>log
+prints --prefer-small run --help
+refuses 'needs --bytes' run --prefer-small mixed
+prints 'capacity (bytes)' run --prefer-small --size 2 sized 1K
+[ "$(hits lru preferring)" -eq "$(hits lru usual)" ] || fail "--prefer-small changed LRU's hits"
+[ "$(hits adaptive preferring)" -gt "$(hits adaptive usual)" ] || fail "--prefer-small gained no hits"
+
 printf 'a\033[2J\302\233\377\n' >'x&y'
 prints 'first key: a\x1b[2J\xc2\x9b\xff' run --plot chart.svg 'x&y' 100 10
 grep -qF 'Hit ratio: x&amp;y<' chart.svg || fail "the title is not escaped"
