@@ -54,7 +54,7 @@ foreach(dir LIBDIR INCLUDEDIR)
 endforeach()
 if(WIN32)
     set(telru_pc_private -ladvapi32)
-else()
+elseif(telru_uses_threads)
     string(STRIP "-pthread ${telru_atomic_library}" telru_pc_private)
 endif()
 if(NOT TELRU_BUILD_SHARED) # then every user links statically, with --static or without

@@ -57,7 +57,7 @@ done
         '#ifndef _FILE_OFFSET_BITS' '#define _FILE_OFFSET_BITS 64' '#endif' \
         '#ifndef _CRT_RAND_S' '#define _CRT_RAND_S' '#endif' '#include "telru.h"' \
         api/hot.c parts/*.c core/*.c api/*.c os/file.c os/lock.c \
-        '#ifdef _WIN32' os/*_windows.c '#else' os/*_posix.c '#endif' |
+        os/*_none.c os/*_posix.c os/*_windows.c |
         sed 's/^#include <uthash.h>/#include "uthash.h"/' | awk -f ../cmake/private-names.awk
 } >"$out/telru.c"
 echo "wrote telru.c, telru.h, typed.h and telru.hpp in $out; they need only uthash.h"

@@ -24,7 +24,13 @@ set(sources
     core/resizing.c
     core/waiters.c
     os/file.c
+    os/file_none.c
+    os/file_posix.c
+    os/file_windows.c
     os/lock.c
+    os/system_none.c
+    os/system_posix.c
+    os/system_windows.c
     parts/allocator.c
     parts/expiry.c
     parts/ghosts.c
@@ -33,11 +39,6 @@ set(sources
     parts/key.c
     parts/memory.c
     parts/snapshot.c)
-if(WIN32)
-    list(APPEND sources os/file_windows.c os/system_windows.c)
-else()
-    list(APPEND sources os/file_posix.c os/system_posix.c)
-endif()
 
 function(telru_add_library kind)
     string(TOUPPER ${kind} type)
@@ -49,24 +50,28 @@ function(telru_add_library kind)
         OUTPUT_NAME telru
         EXPORT_NAME ${kind}
         C_VISIBILITY_PRESET hidden
-        POSITION_INDEPENDENT_CODE ON)
+        POSITION_INDEPENDENT_CODE ${telru_has_shared_libraries})
     target_include_directories(${target} PUBLIC "$<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/include>")
     target_include_directories(${target} PRIVATE .)
     target_include_directories(${target} SYSTEM PRIVATE "${telru_uthash_dir}")
-    target_compile_definitions(${target} PRIVATE _DEFAULT_SOURCE _FILE_OFFSET_BITS=64)
+    target_compile_definitions(${target} PRIVATE _DEFAULT_SOURCE _FILE_OFFSET_BITS=64
+                               ${telru_omissions})
     if(TELRU_ASSERTIONS)
         target_compile_definitions(${target} PRIVATE TELRU_ASSERTIONS)
     endif()
     # -O3 makes this code a sixth larger and no quicker. Pairing two fields in a vector register
     # stalls the next read of them. Padding before jump targets takes 5 KB and gains nothing.
     target_compile_options(${target} PRIVATE
-        $<$<AND:$<CONFIG:Release>,$<C_COMPILER_ID:GNU,Clang,AppleClang>>:-O2>
+        $<$<AND:$<CONFIG:Release>,$<C_COMPILER_ID:GNU,Clang,AppleClang>>:${telru_optimisation}>
         "$<$<C_COMPILER_ID:GNU>:-fno-tree-slp-vectorize;-fno-align-jumps>")
     # So that a static program linked with --gc-sections takes only the calls that it makes.
-    target_compile_options(${target} PRIVATE $<$<C_COMPILER_ID:GNU,Clang>:-ffunction-sections>)
+    if(NOT MSVC) # clang-cl has this compiler ID too, but takes other flags
+        target_compile_options(${target} PRIVATE
+            "$<$<C_COMPILER_ID:GNU,Clang>:-ffunction-sections;-fdata-sections>")
+    endif()
     if(WIN32)
         target_link_libraries(${target} PRIVATE advapi32)
-    else()
+    elseif(telru_uses_threads)
         target_link_libraries(${target} PRIVATE Threads::Threads ${telru_atomic_library})
     endif()
     if(MSVC)

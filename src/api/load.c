@@ -25,7 +25,7 @@ static bool is_due_for_refresh(cache_call *call, const entry *e)
 {
     const uint64_t window = call->cache->options.refresh_ahead_ms;
     const expiry_set *const expiry = &call->shard->expiry;
-    if (window == 0 || call->outer)
+    if (!uses(call, USES_DEADLINES) || window == 0 || call->outer)
         return false;
     const expiry_times times = expiry_of(expiry, e);
     const uint64_t left = telru_time_until(call, times.limit);
@@ -38,7 +38,8 @@ static bool is_due_for_refresh(cache_call *call, const entry *e)
 static void pause_refreshes(cache_call *call, const hashed_key *key)
 {
     const uint64_t pause = call->cache->options.refresh_retry_ms;
-    const entry *const e = pause != 0 ? telru_shard_find(call, key) : NULL;
+    const entry *const e =
+        uses(call, USES_DEADLINES) && pause != 0 ? telru_shard_find(call, key) : NULL;
     if (!e || entry_timer(e) == 0)
         return;
     const uint64_t now = telru_call_now(call, TIME_PRECISE);
@@ -76,7 +77,7 @@ static first_look look_for(cache_call *call, const telru_cache *cache, const voi
         return (first_look){{status, 0, NULL}, false, hashed};
     entry *e = telru_shard_find_to_use(call, &hashed);
     bool refreshes = wants_refresh(call, e, &hashed);
-    if (call->slot && (!e || refreshes)) {
+    if (is_reader(call) && (!e || refreshes)) {
         telru_call_stop_sharing(call, hashed.hash);
         e = telru_shard_find_live(call, &hashed);
         refreshes = wants_refresh(call, e, &hashed);
@@ -123,6 +124,7 @@ static entry *store_loaded(cache_call *call, telru_load *load, const put_request
         !load->is_listed) /* it may have been overruled during the wait for the lock */
         return same;
     const put_result result = telru_store_or_remove(call, &key, old, put);
+    call->shard->rejections += result.status == TELRU_UNSUPPORTED;
     load->reason = TELRU_EVICTED; /* the load was not overruled, though its put unlisted it */
     return same ? same : telru_hold(call, result.stored);
 }
@@ -185,10 +187,15 @@ static void end_load(cache_call *call, telru_load *load, load_result result, boo
     telru_call_end(call);
 }
 
+static bool is_load_of(const telru_cache *cache, const telru_load *load)
+{
+    return load && load->cache == cache;
+}
+
 static telru_status enter_for_load(cache_call *call, const telru_cache *cache,
                                    const telru_load *load)
 {
-    if (!load || load->cache != cache)
+    if (!is_load_of(cache, load))
         return TELRU_INVALID;
     const telru_status status = telru_call_begin(call, cache, CALL_CHANGES, GENERAL_PATH);
     if (status == TELRU_OK)
@@ -306,8 +313,10 @@ telru_status telru_load_finish(telru_cache *cache, telru_load *load, const void 
                                const telru_put_options *how)
 {
     telru_put_options chosen;
-    if (!cache || telru_read_put_options(cache, value, how, &chosen) != TELRU_OK)
+    if (!is_load_of(cache, load) || telru_read_put_options(cache, value, how, &chosen) != TELRU_OK)
         return TELRU_INVALID;
+    if (!supports_lifetime(&cache->options, chosen.ttl_ms))
+        return TELRU_UNSUPPORTED;
     return end_begun_load(cache, load, &(put_request){value, chosen.value_size, &chosen}, 0);
 }
 
@@ -327,10 +336,12 @@ telru_status telru_load_renew(telru_cache *cache, telru_load *load, telru_handle
     if (status != TELRU_OK)
         return status;
     const hashed_key key = entry_key(load->e);
-    if (node_hash(&handle->node) != key.hash ||
-        !key_matches(&key, handle->key, node_key_len(&handle->node), custom_equality(&call))) {
+    const bool has_same_key =
+        node_hash(&handle->node) == key.hash &&
+        key_matches(&key, handle->key, node_key_len(&handle->node), custom_equality(&call));
+    if (!has_same_key || !supports_lifetime(&cache->options, ttl_ms)) {
         telru_call_unlock(&call);
-        return TELRU_INVALID;
+        return has_same_key ? TELRU_UNSUPPORTED : TELRU_INVALID;
     }
     if (load->is_listed && !entry_has_left(handle))
         renew_entry(&call, load, handle, ttl_ms);

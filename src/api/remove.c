@@ -97,9 +97,10 @@ static void free_leftovers(telru_cache *cache)
     cache_call call = call_on(cache, CALL_READS, GENERAL_PATH);
     while (telru_next_shard(&call)) {
         cache_shard *const shard = call.shard;
-        telru_ghosts_destroy(&shard->ghosts, source);
+        if (uses(&call, USES_ADAPTIVE))
+            telru_ghosts_destroy(&shard->ghosts, source);
         shard->young_share = FIRST_YOUNG_SHARE;
-        if (shard->reserved == 0)
+        if (uses(&call, USES_DEADLINES) && shard->reserved == 0)
             (void)telru_expiry_shrink(&shard->expiry, source, shard->expiry.count, SIZE_MAX);
     }
     telru_give_memory_back(cache, true);

@@ -227,8 +227,8 @@ static bool grow_tables(telru_cache *cache, cache_shard *shard, size_t count)
         telru_index_advance(&shard->index, &cache->memory.source);
     return (count <= shard->index.capacity ||
             telru_index_resize(&shard->index, &cache->memory.source, count)) &&
-           telru_expiry_reserve(&shard->expiry, &cache->memory.source, count + (count != 0),
-                                is_timed);
+           (!HAS_LIFETIMES || telru_expiry_reserve(&shard->expiry, &cache->memory.source,
+                                                   count + (count != 0), is_timed));
 }
 
 telru_status telru_reserve(telru_cache *cache, size_t count)

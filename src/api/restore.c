@@ -233,6 +233,8 @@ static telru_status restore_file(telru_cache *cache, int descriptor, uint64_t si
     snapshot_stream in;
     snapshot_summary summary;
     telru_status status = telru_snapshot_open(&in, descriptor, size, &summary);
+    if (status == TELRU_OK && summary.has_lifetimes && !HAS_LIFETIMES)
+        status = TELRU_UNSUPPORTED;
     if (status == TELRU_OK)
         status = add_records(cache, &in, &summary);
     if (cache->options.wipe)
@@ -245,6 +247,8 @@ telru_status telru_restore(telru_cache *cache, const char *path)
     cache_call call;
     if (!cache || !cache->options.copy_values || !path)
         return TELRU_INVALID;
+    if (!HAS_FILES)
+        return TELRU_UNSUPPORTED;
     if (telru_call_begin(&call, cache, CALL_CHANGES, GENERAL_PATH) != TELRU_OK)
         return TELRU_BUSY;
     const int cancellation = telru_suspend_cancellation();

@@ -74,7 +74,10 @@ telru_status telru_touch(telru_cache *cache, const void *key, size_t key_len, ui
     if (status != TELRU_OK)
         return status;
     entry *const e = telru_shard_find_live(&call, &hashed);
-    status = e ? telru_touch_entry(&call, e, ttl_ms) : TELRU_MISSING;
+    if (!supports_lifetime(&cache->options, ttl_ms))
+        status = TELRU_UNSUPPORTED;
+    else
+        status = e ? telru_touch_entry(&call, e, ttl_ms) : TELRU_MISSING;
     telru_call_end(&call);
     return status;
 }

@@ -64,8 +64,7 @@ void telru_adaptive_use(entry *e, bool beside_readers)
     if (!beside_readers)
         entry_add_to_state(e, can_rise * (uint32_t)ONE_HIT);
     else if (can_rise) /* it does no harm if another reader wins the race */
-        (void)atomic_compare_exchange_weak_explicit(&e->state, &state, state + ONE_HIT,
-                                                    memory_order_relaxed, memory_order_relaxed);
+        (void)COMPARE_AND_SWAP(&e->state, &state, state + ONE_HIT, relaxed);
 }
 
 /* Makes the entry the newest of the main queue. That costs it one hit, or all of them if it was

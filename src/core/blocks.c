@@ -69,8 +69,7 @@ static bool send_as_spares(cache_shard *shard, entry *first)
             return false;
     }
     entry *none = NULL;
-    return atomic_compare_exchange_strong_explicit(&shard->incoming_spares, &none, first,
-                                                   memory_order_release, memory_order_relaxed);
+    return COMPARE_AND_SWAP(&shard->incoming_spares, &none, first, release);
 }
 
 NEVER_INLINE void telru_free_unlocked(telru_cache *cache, entry *first)
@@ -94,7 +93,7 @@ NEVER_INLINE void telru_free_unlocked(telru_cache *cache, entry *first)
 static void collect_incoming_spares(telru_cache *cache, cache_shard *shard)
 {
     /* Other threads only ever change it from NULL. */
-    entry *const first = atomic_load_explicit(&shard->incoming_spares, memory_order_acquire);
+    entry *const first = LOAD_ACQUIRE(&shard->incoming_spares);
     if (first) {
         STORE_RELAXED(&shard->incoming_spares, NULL);
         give_blocks(cache, shard, first);
@@ -103,8 +102,10 @@ static void collect_incoming_spares(telru_cache *cache, cache_shard *shard)
 
 void telru_drop_spare_blocks(telru_cache *cache, cache_shard *shard)
 {
-    collect_incoming_spares(cache, shard);
-    telru_memory_drop_spares(&cache->memory, &shard->spares);
+    if (is_thread_safe(cache))
+        collect_incoming_spares(cache, shard);
+    if (!PREFERS_SIZE)
+        telru_memory_drop_spares(&cache->memory, &shard->spares);
 }
 
 entry *telru_new_entry(const cache_call *call, const hashed_key *key, const void *value,

@@ -82,14 +82,14 @@ bool telru_budget_reserve(cache_call *call, amount need, amount ceiling)
         uint64_t claimed = LOAD_RELAXED(&cache->claimed_weight);
         if (claimed > ceiling.weight || more > ceiling.weight - claimed)
             return false;
-        if (atomic_compare_exchange_weak(&cache->claimed_weight, &claimed, claimed + more))
+        if (COMPARE_AND_SWAP(&cache->claimed_weight, &claimed, claimed + more, seq_cst))
             call->reservation.weight = need.weight;
     }
     while (uses(call, USES_SHARDS) && call->reservation.count < need.count) {
         size_t claimed = LOAD_RELAXED(&cache->claimed_count);
         if (claimed >= ceiling.count)
             return false;
-        if (atomic_compare_exchange_weak(&cache->claimed_count, &claimed, claimed + 1))
+        if (COMPARE_AND_SWAP(&cache->claimed_count, &claimed, claimed + 1, seq_cst))
             call->reservation.count++;
     }
     return true;
@@ -111,11 +111,9 @@ amount telru_budget_excess(const cache_call *call)
 void telru_cancel_reservation(cache_call *call)
 {
     if (call->reservation.count != 0)
-        atomic_fetch_sub_explicit(&call->cache->claimed_count, call->reservation.count,
-                                  memory_order_relaxed);
+        (void)FETCH_SUB(&call->cache->claimed_count, call->reservation.count, relaxed);
     if (call->reservation.weight != 0)
-        atomic_fetch_sub_explicit(&call->cache->claimed_weight, call->reservation.weight,
-                                  memory_order_relaxed);
+        (void)FETCH_SUB(&call->cache->claimed_weight, call->reservation.weight, relaxed);
     call->reservation = (amount){0, 0};
 }
 

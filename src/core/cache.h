@@ -39,7 +39,16 @@ enum {
     ONE_CALLBACK = 1 << 23       /* for each shard that has a callback_thread */
 };
 
-typedef unsigned feature_set;
+typedef uint32_t feature_set;
+
+/* No cache of this build has these. uses() knows that, so the compiler drops their code. */
+enum {
+    OMITTED_FEATURES = (HAS_THREADS ? 0 : USES_LOCKS | USES_SHARDS | USES_READERS) |
+                       (HAS_LIFETIMES ? 0 : USES_DEADLINES | USES_IDLE | USES_REFRESH_PERCENT) |
+                       (HAS_ADAPTIVE ? 0 : USES_ADAPTIVE | USES_READERS | USES_PREFER_SMALL) |
+                       (HAS_PINNING ? 0 : USES_KEEP_HELD | USES_SOFT_LIMITS) |
+                       (HAS_PAGES ? 0 : USES_COMPACT)
+};
 
 typedef struct {
     size_t count;
@@ -56,7 +65,7 @@ typedef struct {
 /* In a thread-safe cache, `lock` guards every field that is not atomic. Each group is a cache line
  * or more, so that few of those pass between processors. */
 typedef struct {
-    _Alignas(CACHE_LINE) amount young; /* the entries in the window and the small queue */
+    _Alignas(FIELD_GROUP) amount young; /* the entries in the window and the small queue */
     list_link queues[QUEUES];
     /* A lookup writes only to the main queue and these fields, which share its cache line. */
     fast_lock lock;
@@ -68,9 +77,9 @@ typedef struct {
     /* What a put writes besides. */
     amount used;
     spare_blocks spares;
-    _Atomic(entry *) incoming_spares; /* a few blocks that were freed without the lock */
-    _Atomic uint32_t young_share;     /* the adaptive policy's target: see adaptive.c */
-    _Atomic uint32_t last_ghost;      /* the hash of the key that moved it last */
+    entry *ATOMIC incoming_spares; /* a few blocks that were freed without the lock */
+    ATOMIC uint32_t young_share;   /* the adaptive policy's target: see adaptive.c */
+    ATOMIC uint32_t last_ghost;    /* the hash of the key that moved it last */
     size_t window_count;
     /* Puts write only this struct's first fields, so it ends this cache line. */
     expiry_set expiry;
@@ -85,7 +94,7 @@ typedef struct {
     ghost_table ghosts;
 
     /* Written by some kinds of call. */
-    _Alignas(CACHE_LINE) uint64_t expirations;
+    _Alignas(FIELD_GROUP) uint64_t expirations;
     uint64_t evicted_weight;
     uint64_t rejections;
     uint64_t loads;
@@ -100,33 +109,33 @@ typedef struct {
     amount
         callers_reservation; /* of the call that runs it, which its reads of the totals leave out */
     /* The thread that is running a callback with the lock held, or 0. Any thread may read it. */
-    _Atomic uintptr_t callback_thread;
+    ATOMIC uintptr_t callback_thread;
 } cache_shard;
 
 enum { THREAD_GROUPS = 256 };
 
 struct telru_cache {
-    _Atomic feature_set features;
+    ATOMIC feature_set features;
     key_seed seed;
     /* These, and options.max_weight, are written with every shard's lock held. */
     telru_status put_refusal; /* what every put gets, unless it is TELRU_OK */
     amount limit;
     uint64_t heaviest; /* that one entry may be */
-    _Atomic size_t capacity;
-    _Atomic uint64_t max_weight; /* a copy that may be read without a lock */
-    _Atomic size_t shard_count;  /* in use; a power of two that only falls */
+    ATOMIC size_t capacity;
+    ATOMIC uint64_t max_weight; /* a copy that may be read without a lock */
+    ATOMIC size_t shard_count;  /* in use; a power of two that only falls */
 
-    telru_options options;            /* `shards` is the length of the array below */
-    _Atomic uint8_t *preferred_slots; /* the reader slot that each group of threads tries first */
-    void *block;                      /* the allocation that this struct is aligned within */
+    telru_options options;           /* `shards` is the length of the array below */
+    ATOMIC uint8_t *preferred_slots; /* the reader slot that each group of threads tries first */
+    void *block;                     /* the allocation that this struct is aligned within */
 
     /* It starts with flags that every put reads. They end this cache line, and its lock is on the
      * next. */
     entry_memory memory;
 
     /* With several shards, what their entries and the running calls have claimed: see budget.c. */
-    _Alignas(CACHE_LINE) _Atomic size_t claimed_count;
-    _Atomic uint64_t claimed_weight;
+    _Alignas(FIELD_GROUP) ATOMIC size_t claimed_count;
+    ATOMIC uint64_t claimed_weight;
 
     fast_lock wide_lock;
     os_monitor lock_monitor;
@@ -137,9 +146,20 @@ struct telru_cache {
     cache_shard shards[];
 };
 
+static inline bool is_thread_safe(const telru_cache *cache)
+{
+    return HAS_THREADS && cache->options.thread_safe;
+}
+
+/* Whether a cache with these options can give an entry such a lifetime. */
+static inline bool supports_lifetime(const telru_options *options, uint64_t ms)
+{
+    return HAS_CLOCK || (HAS_LIFETIMES && options->clock) || ms == 0 || ms == TELRU_FOREVER;
+}
+
 static inline size_t shard_count(const telru_cache *cache)
 {
-    return LOAD_RELAXED(&cache->shard_count);
+    return HAS_THREADS ? LOAD_RELAXED(&cache->shard_count) : 1;
 }
 
 /* The index uses the hash's low bits. Halving the count sends shard i to i % count. */

@@ -3,7 +3,7 @@
 static cache_shard *find_outer(telru_cache *cache)
 {
     const uintptr_t self = telru_thread_id();
-    for (size_t i = 0; i < cache->options.shards; i++) {
+    for (size_t i = 0; i < (HAS_THREADS ? cache->options.shards : 1); i++) {
         if (LOAD_RELAXED(&cache->shards[i].callback_thread) == self)
             return &cache->shards[i];
     }

@@ -28,7 +28,7 @@ void telru_leave_handle_to_drop(const cache_call *call, entry *e)
     uint32_t wanted;
     do {
         wanted = state & HAS_HANDLE_TO_DROP ? state - ONE_HOLDER : state | HAS_HANDLE_TO_DROP;
-    } while (!atomic_compare_exchange_weak(&e->state, &state, wanted));
+    } while (!COMPARE_AND_SWAP(&e->state, &state, wanted, seq_cst));
     if (!(state & HAS_HANDLE_TO_DROP))
         push_handle_to_drop(call, &call->outer->handles_to_drop, e);
 }
@@ -41,7 +41,7 @@ static void mark_callback(const cache_call *call, cache_shard *shard, bool runni
     ASSERT(is_alone(call, shard) && running == (LOAD_RELAXED(&shard->callback_thread) == 0));
     STORE_RELAXED(&shard->callback_thread, running ? telru_thread_id() : 0);
     if (uses(call, USES_SHARDS))
-        atomic_fetch_add_explicit(&cache->features, change, memory_order_relaxed);
+        (void)FETCH_ADD(&cache->features, change, relaxed);
     else
         STORE_RELAXED(&cache->features, features_of(cache) + change);
 }
@@ -50,7 +50,7 @@ void telru_callback_begin(cache_call *call, cache_shard *shard)
 {
     if (call->outer)
         return;
-    if (!call->is_putting) /* other threads can use the room meanwhile */
+    if (uses(call, USES_SHARDS) && !call->is_putting) /* other threads can use the room meanwhile */
         telru_cancel_reservation(call);
     shard->callers_reservation = call->reservation;
     mark_callback(call, shard, true);
@@ -61,7 +61,7 @@ void telru_callback_end(cache_call *call, cache_shard *shard)
     if (call->outer)
         return;
     mark_callback(call, shard, false);
-    while (shard->handles_to_drop)
+    while (uses(call, USES_KEEP_HELD) && shard->handles_to_drop)
         push_handle_to_drop(call, &call->handles_to_drop,
                             telru_pop_handle_to_drop(call, &shard->handles_to_drop));
     while (shard->released_in_callback) {

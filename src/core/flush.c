@@ -32,7 +32,7 @@ static void drop_and_free(cache_call *call, cache_shard *shard, entry *const *en
 telru_status telru_shard_empty(cache_call *call, cache_shard *shard, telru_reason reason)
 {
     const telru_options *const options = &call->cache->options;
-    if (options->deleter || (options->before_remove && reason != TELRU_DESTROYED))
+    if (PREFERS_SIZE || options->deleter || (options->before_remove && reason != TELRU_DESTROYED))
         return empty_in_order(call, shard, reason);
     entry *entries[LISTED_AT_ONCE];
     index_cursor cursor = {0, NULL};

@@ -17,7 +17,7 @@ static inline bool is_kept(const cache_call *call, const entry *e)
 /* With keep_held a handle changes the shard's totals, so a reader cannot take one. */
 static inline call_intent holding_intent(const telru_cache *cache, feature_set path)
 {
-    return features_of(cache) & path & USES_KEEP_HELD ? CALL_READS : CALL_LOOKS_UP;
+    return HAS_PINNING && (features_of(cache) & path & USES_KEEP_HELD) ? CALL_READS : CALL_LOOKS_UP;
 }
 
 /* Adds a handle to an entry that is in the shard, and returns it. NULL gives NULL. */

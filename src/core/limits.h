@@ -26,7 +26,7 @@ static inline bool is_too_thin(uint64_t limit, size_t shards)
 /* The same limits, on no more shards than suit them. */
 static inline cache_limits fit_shards(cache_limits limits)
 {
-    size_t shards = TELRU_MAX_SHARDS;
+    size_t shards = HAS_THREADS ? TELRU_MAX_SHARDS : 1;
     while (shards > 1 && (shards > limits.shards || is_too_thin(limits.capacity, shards) ||
                           is_too_thin(limits.max_weight, shards)))
         shards /= 2;
@@ -60,10 +60,12 @@ static inline void apply_limits(telru_cache *cache, cache_limits limits)
     cache->max_weight = cache->options.max_weight = limits.max_weight;
     cache->shard_count = limits.shards;
     cache->limit = limit_amount(limits);
-    cache->heaviest = asked == 0 ? cache->limit.weight >> lowest_bit(limits.shards) : asked;
+    cache->heaviest =
+        asked == 0 ? cache->limit.weight >> (HAS_THREADS ? lowest_bit(limits.shards) : 0) : asked;
     if (cache->heaviest > cache->limit.weight)
         cache->heaviest = cache->limit.weight;
-    telru_memory_use_huge_pages(&cache->memory, huge_pages_from(cache));
+    if (HAS_PAGES)
+        telru_memory_use_huge_pages(&cache->memory, huge_pages_from(cache));
     if (cache->put_refusal != TELRU_BUSY) /* as it is during a destroy */
         cache->put_refusal = limits.capacity == 0 ? TELRU_DISABLED : TELRU_OK;
 }

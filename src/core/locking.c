@@ -22,7 +22,7 @@ static bool lock_shard(cache_call *call, cache_shard *shard)
     return true;
 }
 
-static _Atomic uint8_t *preferred_slot(const telru_cache *cache)
+static ATOMIC uint8_t *preferred_slot(const telru_cache *cache)
 {
     const uint64_t mixed = (uint64_t)thread_hint() * UINT64_C(0x9e3779b97f4a7c15);
     return &cache->preferred_slots[(mixed >> 56U) % THREAD_GROUPS];
@@ -78,7 +78,7 @@ static NEVER_INLINE void unlock_group(telru_cache *cache, lock_set group, call_i
         cache_shard *const shard = &cache->shards[lowest_bit(shards)];
         if (intent == CALL_CHANGES && tables_need_resizing(shard))
             telru_resize_tables(cache, shard, false);
-        if (cache->options.thread_safe)
+        if (is_thread_safe(cache))
             lock_release(&shard->lock);
     }
     if (group & WIDE_LOCK)
@@ -88,7 +88,8 @@ static NEVER_INLINE void unlock_group(telru_cache *cache, lock_set group, call_i
 void telru_call_unlock(cache_call *call)
 {
     cache_shard *const shard = call->shard;
-    telru_cancel_reservation(call);
+    if (uses(call, USES_SHARDS))
+        telru_cancel_reservation(call);
     if (call->in_shard) {
         ASSERT(!shard->expiry.parked);
         if (call->intent == CALL_CHANGES && UNLIKELY(tables_need_resizing(shard)))
@@ -170,7 +171,7 @@ void telru_end_sweep(cache_call *call)
 {
     telru_cache *const cache = call->cache;
     telru_call_unlock(call);
-    if (!call->is_sweeping)
+    if (!uses(call, USES_SHARDS) || !call->is_sweeping)
         return;
     call->is_sweeping = false;
     telru_monitor_lock(&cache->monitor);

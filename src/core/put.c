@@ -28,6 +28,8 @@ telru_status telru_weigh_put(const cache_call *call, size_t key_len, const put_r
 {
     const telru_status status =
         uses(call, USES_COPIES) ? telru_check_copy(put->value, put->size) : TELRU_OK;
+    if (status != TELRU_INVALID && !supports_lifetime(&call->cache->options, put->how->ttl_ms))
+        return TELRU_UNSUPPORTED;
     if (status != TELRU_OK)
         return status;
     if (uses(call, USES_PENDING) && UNLIKELY(call->cache->put_refusal != TELRU_OK))
@@ -56,7 +58,7 @@ static NEVER_INLINE void preallocate(telru_cache *cache, cache_shard *shard, con
         entry_mark_left(spare, TELRU_EVICTED);
         memory_give(&cache->memory, &shard->spares, spare);
     }
-    if (with_timer)
+    if (HAS_LIFETIMES && with_timer)
         (void)telru_expiry_reserve(&shard->expiry, &cache->memory.source,
                                    (size_t)shard->expiry.count + 2, true);
 }
@@ -107,7 +109,7 @@ static put_result add_key(cache_call *call, const hashed_key *key, const put_req
     if (UNLIKELY(status != TELRU_OK))
         return (put_result){status, NULL};
     e->node.weight = plan.weight;
-    if (!uses(call, USES_SHARDS) && UNLIKELY(telru_free_count(call) == 1))
+    if (!PREFERS_SIZE && !uses(call, USES_SHARDS) && UNLIKELY(telru_free_count(call) == 1))
         preallocate(call->cache, call->shard, e, times.deadline != TELRU_FOREVER);
     const queue_name queue =
         uses(call, USES_ADAPTIVE)
@@ -129,18 +131,20 @@ static put_result add_key(cache_call *call, const hashed_key *key, const put_req
  * the index and the list, whose neighbouring entries are seldom in the processor's cache. */
 static bool can_reuse_entry(const cache_call *call, const entry *old, const entry *e)
 {
-    return !uses(call, USES_COPIES | USES_CUSTOM_KEYS | USES_KEEP_HELD) &&
+    return !PREFERS_SIZE && !uses(call, USES_COPIES | USES_CUSTOM_KEYS | USES_KEEP_HELD) &&
            entry_other_holders(old) == 0 && old->node.value != e->node.value;
 }
 
 /* Any extra room must have been reserved. */
 static void reweigh(cache_call *call, entry *e, uint64_t weight)
 {
-    telru_adaptive_count(call->shard, e, false);
+    if (uses(call, USES_ADAPTIVE))
+        telru_adaptive_count(call->shard, e, false);
     telru_budget_refund(call, call->shard, e);
     e->node.weight = weight;
     telru_budget_spend(call, call->shard, e);
-    telru_adaptive_count(call->shard, e, true);
+    if (uses(call, USES_ADAPTIVE))
+        telru_adaptive_count(call->shard, e, true);
 }
 
 /* Returns the entry that holds the value. A new one takes over the old one's place and its uses. */

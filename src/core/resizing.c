@@ -4,7 +4,7 @@ enum { REMOVALS_A_STEP = 8, PAGES_A_STEP = 4 };
 
 void telru_note_pending(telru_cache *cache)
 {
-    if (cache->options.thread_safe) /* then every call expects it */
+    if (is_thread_safe(cache)) /* then every call expects it */
         return;
     const cache_shard *const shard = cache->shards;
     const bool is_pending = index_is_resizing(&shard->index) || shard->listed_loads.count != 0 ||
@@ -26,12 +26,14 @@ static void start_resizing(telru_cache *cache, cache_shard *shard)
     const size_t wanted = capacity_wanted(shard);
     if (count > shard->index.capacity) {
         /* A small table is cheap, so it skips a size if the capacity calls for a larger one. */
-        const bool skips = shard->index.table.count * 4 < shard->index.density.sparse_below &&
+        const bool skips = !PREFERS_SIZE &&
+                           shard->index.table.count * 4 < shard->index.density.sparse_below &&
                            count * 2 <= cache->limit.count / shard_count(cache);
         (void)telru_index_resize(&shard->index, source, skips ? count * 2 : count);
     } else if (wanted < shard->index.half_capacity) {
-        shard->timers_are_shrinking |= telru_index_resize(&shard->index, source, wanted);
-        if (count < shard->ghosts.fewest)
+        shard->timers_are_shrinking |=
+            telru_index_resize(&shard->index, source, wanted) && HAS_LIFETIMES;
+        if (HAS_ADAPTIVE && count < shard->ghosts.fewest)
             telru_ghosts_destroy(&shard->ghosts, source);
     }
 }
@@ -47,7 +49,7 @@ static bool take_step(telru_cache *cache, cache_shard *shard)
     if (index_is_resizing(&shard->index))
         telru_index_advance(&shard->index, source);
     const size_t timers = capacity_wanted(shard) + (capacity_wanted(shard) != 0);
-    if (shard->timers_are_shrinking)
+    if (HAS_LIFETIMES && shard->timers_are_shrinking)
         shard->timers_are_shrinking =
             !telru_expiry_shrink(&shard->expiry, source, timers, PAGES_A_STEP);
     return true;

@@ -40,7 +40,7 @@ void telru_shard_promote(const cache_call *call, entry *e)
     cache_shard *const shard = call->shard;
     ASSERT(!call->outer && (is_alone(call, call->shard) || uses(call, USES_ADAPTIVE)));
     if (uses(call, USES_ADAPTIVE))
-        telru_adaptive_use(e, call->slot != NULL);
+        telru_adaptive_use(e, is_reader(call));
     else if (!(uses(call, USES_KEEP_HELD) && entry_queue(e) == QUEUE_HELD))
         shard->changes += list_promote(&shard->queues[QUEUE_MAIN], &e->node.link);
 }
@@ -48,10 +48,10 @@ void telru_shard_promote(const cache_call *call, entry *e)
 void telru_shard_use(cache_call *call, entry *e)
 {
     if (!e) {
-        ++*(call->slot ? &call->slot->misses : &call->shard->misses);
+        ++*(is_reader(call) ? &call->slot->misses : &call->shard->misses);
         return;
     }
-    ++*(call->slot ? &call->slot->hits : &call->shard->hits);
+    ++*(is_reader(call) ? &call->slot->hits : &call->shard->hits);
     if (call->outer)
         return;
     telru_shard_promote(call, e);

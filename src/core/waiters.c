@@ -27,13 +27,13 @@ static waiter_state *state_of(const telru_waiter *waiter)
 
 static void lock_waiters(telru_cache *cache)
 {
-    if (cache->options.thread_safe)
+    if (is_thread_safe(cache))
         telru_monitor_lock(&cache->monitor);
 }
 
 static void unlock_waiters(telru_cache *cache)
 {
-    if (cache->options.thread_safe)
+    if (is_thread_safe(cache))
         telru_monitor_unlock(&cache->monitor);
 }
 
@@ -58,7 +58,7 @@ load_result telru_block_on_load(cache_call *call, telru_load *load)
     ASSERT(load->is_listed && load->thread != 0);
     lock_waiters(cache);
     /* Without thread_safe, the load is this thread's own. */
-    const bool blocks = cache->options.thread_safe && !waits_for(cache, load, self.thread);
+    const bool blocks = is_thread_safe(cache) && !waits_for(cache, load, self.thread);
     if (blocks) {
         self.next = cache->blocked;
         cache->blocked = &self; /* the load's thread takes it off */

@@ -2,10 +2,14 @@
 #ifndef TELRU_COMPILER_H
 #define TELRU_COMPILER_H
 
-#include <stdatomic.h>
+#include "os/atomic.h"
+
 #include <stdbool.h>
 #include <stdint.h>
 #include <string.h>
+#ifdef _MSC_VER
+#include <intrin.h>
+#endif
 
 /* Only this project's test builds define TELRU_ASSERTIONS, so a user's build never aborts. */
 #ifdef TELRU_ASSERTIONS
@@ -21,6 +25,17 @@
 #define NEVER_INLINE __attribute__((noinline))
 #define LIKELY(condition) __builtin_expect(!!(condition), 1)
 #define UNLIKELY(condition) __builtin_expect(!!(condition), 0)
+#else
+#ifdef _MSC_VER
+#define NEVER_INLINE __declspec(noinline)
+#else
+#define NEVER_INLINE
+#endif
+#define LIKELY(condition) (condition)
+#define UNLIKELY(condition) (condition)
+#endif
+
+#if (defined(__GNUC__) || defined(__clang__)) && !PREFERS_SIZE && !defined(__wasm__)
 /* Without the empty statement, gcc would drop a call to a function that only prefetches. */
 #define PREFETCH(address)                                                                          \
     do {                                                                                           \
@@ -33,18 +48,12 @@
 #define PREFETCH_TO_WRITE(address) __builtin_prefetch(address, 1)
 #endif
 #else
-#ifdef _MSC_VER
-#define NEVER_INLINE __declspec(noinline)
-#else
-#define NEVER_INLINE
-#endif
-#define LIKELY(condition) (condition)
-#define UNLIKELY(condition) (condition)
 #define PREFETCH(address) ((void)(address))
 #define PREFETCH_TO_WRITE(address) ((void)(address))
 #endif
 
-enum { CACHE_LINE = 64 };
+/* A field that threads write is aligned to FIELD_GROUP, so that it starts a cache line. */
+enum { CACHE_LINE = 64, FIELD_GROUP = PREFERS_SIZE ? sizeof(uint64_t) : CACHE_LINE };
 
 /* The address need not be valid. */
 static inline void prefetch_two_lines(const void *address)
@@ -57,10 +66,14 @@ static inline void prefetch_two_lines(const void *address)
 /* Tells the processor that this thread is spinning. */
 static inline void spin_pause(void)
 {
-#if defined(__GNUC__) && (defined(__x86_64__) || defined(__i386__))
+#if (defined(__GNUC__) || defined(__clang__)) && (defined(__x86_64__) || defined(__i386__))
     __builtin_ia32_pause();
-#elif defined(__GNUC__) && defined(__aarch64__)
+#elif (defined(__GNUC__) || defined(__clang__)) && defined(__aarch64__)
     __asm__ __volatile__("isb");
+#elif defined(_MSC_VER) && (defined(_M_X64) || defined(_M_IX86))
+    _mm_pause();
+#elif defined(_MSC_VER) && defined(_M_ARM64)
+    __yield();
 #endif
 }
 
@@ -70,10 +83,6 @@ static inline uintptr_t thread_hint(void)
     const char local = 0;
     return (uintptr_t)&local >> 18U;
 }
-
-/* For an atomic that orders nothing else: a lock does that, or any value will do. */
-#define LOAD_RELAXED(object) atomic_load_explicit(object, memory_order_relaxed)
-#define STORE_RELAXED(object, value) atomic_store_explicit(object, value, memory_order_relaxed)
 
 /* The position of the lowest, or the highest, bit that is set. There must be one. */
 static inline unsigned lowest_bit(uint64_t word)

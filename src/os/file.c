@@ -2,6 +2,8 @@
 
 #include "os/system.h"
 
+#if HAS_FILES
+
 #include <errno.h>
 #include <string.h>
 
@@ -28,3 +30,5 @@ bool telru_name_replacement(replacement_file *file, const char *target, const ch
     *digit = '\0';
     return true;
 }
+
+#endif

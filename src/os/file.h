@@ -2,6 +2,8 @@
 #ifndef TELRU_FILE_H
 #define TELRU_FILE_H
 
+#include "os/config.h"
+
 #include <stdbool.h>
 #include <stddef.h>
 #include <stdint.h>

@@ -1,5 +1,7 @@
-/* Files on Linux, macOS and the BSDs. */
+/* Files on Linux, macOS, the BSDs and WebAssembly. */
 #include "os/file.h"
+
+#if HAS_FILES && IS_POSIX
 
 #include <errno.h>
 #include <fcntl.h>
@@ -108,3 +110,5 @@ void telru_file_close(int descriptor)
     (void)close(descriptor);
     errno = cause;
 }
+
+#endif

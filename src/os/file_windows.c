@@ -1,6 +1,8 @@
 /* Files on Windows. Paths are in the process's code page, as for fopen(). */
 #include "os/file.h"
 
+#if HAS_FILES && IS_WINDOWS
+
 #include <errno.h>
 #include <fcntl.h>
 #include <io.h>
@@ -141,3 +143,5 @@ void telru_file_close(int descriptor)
     (void)_close(descriptor);
     errno = cause;
 }
+
+#endif

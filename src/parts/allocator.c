@@ -34,14 +34,14 @@ memory_source telru_source_for(const telru_allocator *allocator)
     if (allocator->allocate)
         return (memory_source){.allocator = *allocator};
     return (memory_source){.allocator = {call_malloc, call_free, NULL},
-                           .pages = &pages,
+                           .pages = HAS_PAGES ? &pages : NULL,
                            .overhead = 2 * sizeof(size_t)};
 }
 
-static void count_bytes(memory_source *source, size_t change)
+static void count_taken(memory_source *source, size_t change)
 {
-    if (source->is_shared)
-        atomic_fetch_add_explicit(&source->taken, change, memory_order_relaxed);
+    if (HAS_THREADS && source->is_shared)
+        (void)FETCH_ADD(&source->taken, change, relaxed);
     else
         STORE_RELAXED(&source->taken, LOAD_RELAXED(&source->taken) + change);
 }
@@ -50,7 +50,7 @@ static void *allocate_from(memory_source *source, const telru_allocator *allocat
 {
     void *const block = allocator->allocate(size, allocator->context);
     if (block)
-        count_bytes(source, size + source->overhead);
+        count_taken(source, size + source->overhead);
     return block;
 }
 
@@ -60,13 +60,14 @@ static void deallocate_to(memory_source *source, const telru_allocator *allocato
 {
     if (!block)
         return;
-    count_bytes(source, 0U - (size + source->overhead));
+    count_taken(source, 0U - (size + source->overhead));
     allocator->deallocate(block, size, allocator->context);
 }
 
 static const telru_allocator *allocator_for(const memory_source *source, size_t size)
 {
-    return source->pages && size >= SMALLEST_MAPPING ? source->pages : &source->allocator;
+    return HAS_PAGES && source->pages && size >= SMALLEST_MAPPING ? source->pages
+                                                                  : &source->allocator;
 }
 
 void *telru_allocate(memory_source *source, size_t size)

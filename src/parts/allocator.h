@@ -12,10 +12,10 @@ enum { SMALLEST_MAPPING = 64 * 1024 };
  * telru_source_for() does not link malloc. */
 typedef struct {
     telru_allocator allocator;
-    const telru_allocator *pages; /* for large allocations; NULL unless it is the system's own */
-    uint8_t overhead;     /* the bytes that `allocator` is taken to add to each allocation */
-    bool is_shared;       /* several threads may use it at once */
-    _Atomic size_t taken; /* the bytes that have not been given back */
+    const telru_allocator *pages; /* for large allocations; NULL unless the system maps them */
+    uint8_t overhead;    /* the bytes that `allocator` is taken to add to each allocation */
+    bool is_shared;      /* several threads may use it at once */
+    ATOMIC size_t taken; /* the bytes that have not been given back */
 } memory_source;
 
 static inline bool allocator_is_valid(const telru_allocator *allocator)

@@ -47,7 +47,7 @@ typedef enum { QUEUE_HELD, QUEUE_WINDOW, QUEUE_SMALL, QUEUE_MAIN, QUEUES } queue
  */
 typedef struct telru_handle {
     index_node node;
-    _Atomic uint32_t state;
+    ATOMIC uint32_t state;
     union {
         uint32_t position; /* its timer's number, times QUEUES, plus its queue */
         telru_reason reason;
@@ -182,31 +182,30 @@ static inline uint32_t entry_hits(const entry *e)
 
 static inline uint32_t entry_other_holders(const entry *e)
 {
-    return atomic_load_explicit(&e->state, memory_order_acquire) / ONE_HOLDER;
+    return LOAD_ACQUIRE(&e->state) / ONE_HOLDER;
 }
 
 /* Returns the number of other holders before. */
 static inline uint32_t entry_add_holders(entry *e, uint32_t count)
 {
-    return atomic_fetch_add_explicit(&e->state, count * ONE_HOLDER, memory_order_relaxed) /
-           ONE_HOLDER;
+    return FETCH_ADD(&e->state, count * ONE_HOLDER, relaxed) / ONE_HOLDER;
 }
 
 /* Returns the number of holders that remain. */
 static inline uint32_t entry_drop_holder(entry *e)
 {
-    return atomic_fetch_sub_explicit(&e->state, ONE_HOLDER, memory_order_acq_rel) / ONE_HOLDER;
+    return FETCH_SUB(&e->state, ONE_HOLDER, acq_rel) / ONE_HOLDER;
 }
 
 /* The caller must be alone in the shard. Other threads can then change the state only through a
  * handle, so an entry that has none needs no atomic instruction. */
 static inline void entry_add_to_state(entry *e, uint32_t amount)
 {
-    const uint32_t state = atomic_load_explicit(&e->state, memory_order_acquire);
+    const uint32_t state = LOAD_ACQUIRE(&e->state);
     if (LIKELY(state < ONE_HOLDER))
         STORE_RELAXED(&e->state, state + amount);
     else
-        atomic_fetch_add_explicit(&e->state, amount, memory_order_relaxed);
+        (void)FETCH_ADD(&e->state, amount, relaxed);
 }
 
 #endif

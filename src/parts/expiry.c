@@ -204,14 +204,12 @@ NEVER_INLINE void telru_expiry_remove(expiry_set *set, entry *e)
 NEVER_INLINE bool telru_expiry_extend(const expiry_set *set, uint32_t number, uint64_t deadline,
                                       bool beside_readers)
 {
-    _Atomic uint64_t *const stored = &timer_at(set, number)->deadline;
+    ATOMIC uint64_t *const stored = &timer_at(set, number)->deadline;
     uint64_t former = LOAD_RELAXED(stored);
     if (deadline > set->soonest_limit)
         deadline = sooner(deadline, *timer_detail_at(set, number, TIMER_LIMIT));
     if (beside_readers) {
-        while (former < deadline &&
-               !atomic_compare_exchange_weak_explicit(stored, &former, deadline,
-                                                      memory_order_relaxed, memory_order_relaxed)) {
+        while (former < deadline && !COMPARE_AND_SWAP(stored, &former, deadline, relaxed)) {
             /* Another reader renewed it, and `former` is now its deadline. */
         }
     } else if (former < deadline) {
@@ -223,7 +221,7 @@ NEVER_INLINE bool telru_expiry_extend(const expiry_set *set, uint32_t number, ui
 static void clear_page(expiry_set *set, uint32_t page)
 {
     for (uint32_t i = PAGE_TIMERS; i-- > 0;) {
-        atomic_init(&set->pages[page][i].deadline, TELRU_FOREVER);
+        STORE_RELAXED(&set->pages[page][i].deadline, TELRU_FOREVER);
         set->pages[page][i].parked_before = 0;
         if (page != 0 || i != 0)
             free_timer(set, page * PAGE_TIMERS + i);

@@ -23,7 +23,7 @@
 enum { PAGE_TIMERS = 32 };
 
 typedef struct {
-    _Atomic uint64_t deadline; /* TELRU_FOREVER while the timer is free */
+    ATOMIC uint64_t deadline; /* TELRU_FOREVER while the timer is free */
     union {
         entry *owner;
         uintptr_t parked_before; /* the address of the entry parked before it, plus one */
@@ -43,7 +43,7 @@ typedef struct {
 #define NEVER_EXPIRES ((expiry_times){TELRU_FOREVER, TELRU_FOREVER, TELRU_FOREVER})
 
 /* The soonest deadline below a node. Readers look at it while one of them repairs it. */
-typedef _Atomic uint64_t tree_node;
+typedef ATOMIC uint64_t tree_node;
 
 /* Further words that a set may keep for each timer, in arrays that follow the timer's page. */
 typedef enum {
@@ -59,8 +59,8 @@ typedef struct {
     uint32_t first_free;
     entry *parked; /* the last to be parked, or NULL; always NULL between calls */
 
-    _Atomic uint64_t soonest; /* no deadline is earlier */
-    uint64_t soonest_limit;   /* no limit has been earlier */
+    ATOMIC uint64_t soonest; /* no deadline is earlier */
+    uint64_t soonest_limit;  /* no limit has been earlier */
     expiry_timer **pages;
     tree_node *tree;      /* its root is at 1, and page i's node at width + i */
     tree_node *held_tree; /* NULL unless the set tracks held entries and has a tree */

@@ -13,11 +13,14 @@ _Static_assert(IS_UTHASHS(hh_prev) && IS_UTHASHS(hh_next) && IS_UTHASHS(keylen) 
                "this uthash lays out its handle in a way that index_node does not expect");
 _Static_assert(TELRU_MAX_ENTRIES <= UINT_MAX / 2, "uthash's unsigned counters hold the table");
 
-enum { GROUPS_A_STEP = 64 };
+enum {
+    GROUPS_A_STEP = PREFERS_SIZE ? 8 : 64,
+    FEWEST_BUCKETS = PREFERS_SIZE ? 8 : HASH_INITIAL_NUM_BUCKETS
+};
 
 static size_t capacity_of(const key_index *index, unsigned buckets)
 {
-    if (buckets == HASH_INITIAL_NUM_BUCKETS)
+    if (!PREFERS_SIZE && buckets == FEWEST_BUCKETS)
         return buckets / 2;
     return buckets < index->density.sparse_below ? buckets / 4
                                                  : (size_t)(buckets / 8) * index->density.eighths;
@@ -31,7 +34,7 @@ static void free_table(bucket_table table, memory_source *source)
 static void clear_buckets(key_index *index, size_t first, size_t count)
 {
     const UT_hash_bucket empty = {.hh_head =
-                                      index->table.is_small ? &index->ends[AFTER_CHAIN] : NULL};
+                                      is_small(&index->table) ? &index->ends[AFTER_CHAIN] : NULL};
     for (size_t i = first; i < first + count; i++)
         index->table.buckets[i] = empty;
 }
@@ -55,7 +58,7 @@ void telru_index_destroy(const key_index *index, memory_source *source)
 bool telru_index_resize(key_index *index, memory_source *source, size_t count)
 {
     ASSERT(!index_is_resizing(index));
-    bucket_table table = {.count = HASH_INITIAL_NUM_BUCKETS};
+    bucket_table table = {.count = FEWEST_BUCKETS};
     while (capacity_of(index, table.count) < count)
         table.count *= 2;
     table.is_small = table.count < index->density.small_below;
@@ -66,8 +69,7 @@ bool telru_index_resize(key_index *index, memory_source *source, size_t count)
     index->table = table;
     index->moved = 0;
     index->capacity = capacity_of(index, table.count);
-    index->half_capacity =
-        table.count > HASH_INITIAL_NUM_BUCKETS ? capacity_of(index, table.count / 2) : 0;
+    index->half_capacity = table.count > FEWEST_BUCKETS ? capacity_of(index, table.count / 2) : 0;
     STORE_RELAXED(&index->buckets_hint, (uintptr_t)table.buckets);
     STORE_RELAXED(&index->count_hint, table.count);
     return true;

@@ -42,7 +42,7 @@ static inline uint64_t read32(const unsigned char *bytes)
 
 static inline bool is_windowed(size_t len)
 {
-    return len >= WINDOW && len <= WINDOWED_MAX;
+    return !PREFERS_SIZE && len >= WINDOW && len <= WINDOWED_MAX;
 }
 
 /* The windows start at 0, `inner`, len - WINDOW - `inner` and len - WINDOW. */
@@ -130,7 +130,7 @@ static inline bool windows_equal(const unsigned char *a, const unsigned char *b,
 
 static inline bool key_equal(const unsigned char *a, const unsigned char *b, size_t len)
 {
-    if (len >= sizeof(uint64_t) && len < WINDOW) {
+    if (!PREFERS_SIZE && len >= sizeof(uint64_t) && len < WINDOW) {
         const size_t last = len - sizeof(uint64_t);
         return ((read64(a) ^ read64(b)) | (read64(a + last) ^ read64(b + last))) == 0;
     }
@@ -151,7 +151,7 @@ static inline void copy_windows(unsigned char *to, const unsigned char *from, si
 /* A small struct has often just been written field by field, and wider reads of it would stall. */
 static inline void value_copy(unsigned char *to, const unsigned char *from, size_t len)
 {
-    if (len >= sizeof(uint64_t) && len <= WINDOWS * sizeof(uint64_t))
+    if (!PREFERS_SIZE && len >= sizeof(uint64_t) && len <= WINDOWS * sizeof(uint64_t))
         copy_windows(to, from, len, sizeof(uint64_t));
     else if (len != 0)
         memcpy(to, from, len);
@@ -162,7 +162,7 @@ static inline void key_copy(unsigned char *to, const unsigned char *from, size_t
 {
     if (is_windowed(len))
         copy_windows(to, from, len, WINDOW);
-    else if (len == sizeof(uint64_t))
+    else if (!PREFERS_SIZE && len == sizeof(uint64_t))
         memcpy(to, from, sizeof(uint64_t));
     else
         value_copy(to, from, len);

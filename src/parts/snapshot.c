@@ -153,12 +153,13 @@ telru_status telru_snapshot_read(snapshot_stream *in, void *bytes, size_t size)
     return read_bytes(in, bytes, size);
 }
 
-static telru_status check_records(snapshot_stream *in, const snapshot_summary *summary)
+static telru_status check_records(snapshot_stream *in, snapshot_summary *summary)
 {
     telru_status status = TELRU_OK;
     for (uint64_t i = 0; i < summary->count && status == TELRU_OK; i++) {
         saved_record record;
         status = telru_snapshot_next(in, &record);
+        summary->has_lifetimes |= record.time_left != TELRU_FOREVER;
         if (status == TELRU_OK)
             status = read_bytes(in, NULL, record.key_len + record.value_size);
     }
@@ -174,7 +175,7 @@ telru_status telru_snapshot_open(snapshot_stream *in, int descriptor, uint64_t s
         return in->status;
     if (memcmp(header, MAGIC, sizeof MAGIC) != 0 || decode(header + 8, 4) != FORMAT_VERSION)
         return TELRU_BAD_FILE;
-    *summary = (snapshot_summary){decode(header + 12, 8), decode(header + 20, 8)};
+    *summary = (snapshot_summary){decode(header + 12, 8), decode(header + 20, 8), false};
     const telru_status status = check_records(in, summary);
     if (status != TELRU_OK)
         return status;

@@ -32,6 +32,7 @@ typedef struct {
 typedef struct {
     uint64_t saved_at; /* by the wall clock */
     uint64_t count;
+    bool has_lifetimes;
 } snapshot_summary;
 
 void telru_snapshot_begin(snapshot_stream *out, int descriptor, uint64_t saved_at, uint64_t count);

@@ -1,0 +1,78 @@
+/*
+ * What this build has. A feature is left out if a TELRU_OMIT_ macro says so, or if the platform
+ * lacks it. Each HAS_ macro is 1 or 0, so that the rest of the library can test it in plain C.
+ */
+#ifndef TELRU_CONFIG_H
+#define TELRU_CONFIG_H
+
+#if defined(_WIN32)
+#define IS_WINDOWS 1
+#else
+#define IS_WINDOWS 0
+#endif
+
+#if !IS_WINDOWS &&                                                                                 \
+    (defined(__unix__) || defined(__unix) || defined(__APPLE__) || defined(_AIX) ||                \
+     defined(__HAIKU__) || defined(__QNX__) || defined(__wasi__) || defined(__EMSCRIPTEN__))
+#define IS_POSIX 1
+#else
+#define IS_POSIX 0
+#endif
+
+/* Without an operating system there are no threads, pages, files, clocks or entropy. */
+#define HAS_SYSTEM (IS_WINDOWS || IS_POSIX)
+
+#if defined(TELRU_MINIMAL) || defined(TELRU_OMIT_THREADS) || !HAS_SYSTEM ||                        \
+    (defined(__wasm__) && !defined(__EMSCRIPTEN_PTHREADS__))
+#define HAS_THREADS 0
+#else
+#define HAS_THREADS 1
+#endif
+
+#if defined(TELRU_MINIMAL) || defined(TELRU_OMIT_LIFETIMES)
+#define HAS_LIFETIMES 0
+#else
+#define HAS_LIFETIMES 1
+#endif
+
+#if defined(TELRU_MINIMAL) || defined(TELRU_OMIT_ADAPTIVE)
+#define HAS_ADAPTIVE 0
+#else
+#define HAS_ADAPTIVE 1
+#endif
+
+#if defined(TELRU_MINIMAL) || defined(TELRU_OMIT_PINNING)
+#define HAS_PINNING 0
+#else
+#define HAS_PINNING 1
+#endif
+
+#if defined(TELRU_MINIMAL) || defined(TELRU_OMIT_PAGES) || !HAS_SYSTEM || defined(__wasm__)
+#define HAS_PAGES 0
+#else
+#define HAS_PAGES 1
+#endif
+
+#if defined(TELRU_MINIMAL) || defined(TELRU_OMIT_FILES) || !HAS_SYSTEM
+#define HAS_FILES 0
+#else
+#define HAS_FILES 1
+#endif
+
+#define HAS_CLOCK (HAS_SYSTEM && HAS_LIFETIMES)
+
+/* Such a build has one copy of each call, no spare blocks and a denser table. */
+#if defined(TELRU_MINIMAL) || !HAS_SYSTEM
+#define PREFERS_SIZE 1
+#else
+#define PREFERS_SIZE 0
+#endif
+
+/* A test compares the lean copies of the hot calls with a library that has none. */
+#if PREFERS_SIZE || defined(TELRU_TEST_NO_LEAN_COPIES)
+#define HAS_LEAN_COPIES 0
+#else
+#define HAS_LEAN_COPIES 1
+#endif
+
+#endif
