@@ -1,0 +1,304 @@
+/* Loads, blocking or not. A load that fails gives its own number as the error, so each caller can
+ * tell which load it has joined. */
+#include "calls.h"
+
+#include "callbacks.h"
+#include "system.h"
+
+enum { MOST_LOADS = 128 };
+
+typedef struct {
+    telru_load *load;
+    value_id value;
+} open_load;
+
+typedef struct {
+    telru_waiter waiter;
+    unsigned key;
+    bool has_joined; /* its telru_load_begin() has returned TELRU_PENDING */
+    bool is_over;    /* it has been told or stopped */
+    interval joined_in;
+    value_id opened; /* the load that its own call opened; or NO_VALUE */
+    value_id heard;  /* the load that it was told of; or SOME_VALUE */
+} waiting;
+
+static struct {
+    open_load open[MOST_LOADS];
+    unsigned open_count;
+    waiting waiters[MOST_LOADS];
+    unsigned waiter_count;
+    uint64_t ended;
+    uint64_t failed;
+} loads;
+
+void reset_loads(void)
+{
+    loads.open_count = loads.waiter_count = 0;
+    loads.ended = loads.failed = 0;
+}
+
+static value_id value_to_load(unsigned key)
+{
+    const value_id value = new_value(key);
+    record_of(value)->how.no_store = setup.has_terms && chance(8);
+    note_weight(value);
+    return value;
+}
+
+/* A copy that cannot be made fails every caller of the load, on whichever thread. */
+static status_set shared_memory_failure(void)
+{
+    unsigned failures = 0;
+    for (unsigned thread = 0; thread < MOST_THREADS; thread++)
+        failures += failed_allocations(thread);
+    return setup.options.copy_values && failures != 0 ? CAN(TELRU_NO_MEMORY) : 0;
+}
+
+/* A load does not say whether its value was stored, so each outcome that has a cause is listed.
+ * `failures` are those that a put of the value could have had. */
+static void describe_end(value_id value, bool has_failed, status_set failures)
+{
+    const value_record *const record = record_of(value);
+    const unsigned key = record->key;
+    const bool is_offered = !has_failed && !record->how.no_store;
+    loads.ended++;
+    loads.failed += has_failed;
+    add_fact(key, CLOSED_LATE, value);
+    if (is_offered && record->is_given) {
+        or_else();
+        add_fact(key, CLOSED, value);
+        if (record->how.if_absent)
+            add_fact(key, SAW, NO_VALUE);
+        add_timed_fact(key, STORED, value, &record->how);
+    }
+    if (!is_offered || failures != 0) {
+        or_else();
+        add_fact(key, CLOSED, value);
+    }
+    if (is_offered && (record->how.if_absent || (record->how.or_remove && failures != 0))) {
+        or_else();
+        add_fact(key, CLOSED, value);
+        add_fact(key, SAW, SOME_VALUE);
+        if (!record->how.if_absent)
+            add_fact(key, REMOVED, NO_VALUE);
+    }
+}
+
+/* ---- Loads that block ---- */
+
+typedef struct {
+    value_id value; /* NO_VALUE unless the loader has run */
+    bool has_failed;
+    moment returned;
+} loader_run;
+
+static int run_loader(const void *key, size_t key_len, void **value, telru_put_options *how,
+                      void *arg)
+{
+    loader_run *const run = arg;
+    const attempt *const call = current_attempt();
+    CHECK(run->value == NO_VALUE && !call->is_under_lock);
+    run->value = value_to_load(call->key);
+    begin_step("loader", call->began, next_moment());
+    add_fact(call->key, SAW, NO_VALUE);
+    add_fact(call->key, OPENED_BLOCKING, run->value);
+    if (setup.options.refresh_ahead_ms != 0) {
+        or_else();
+        add_fact(call->key, USED, SOME_VALUE);
+        add_fact(call->key, OPENED_BLOCKING, run->value);
+    }
+    act_outside_lock();
+    CHECK(compare_keys(key, key_len, KEY_ARGUMENTS(call->key), NULL));
+    *value = pointer_to(run->value);
+    *how = record_of(run->value)->how;
+    run->has_failed = chance(4);
+    run->returned = next_moment();
+    return run->has_failed ? (int)run->value : 0;
+}
+
+static void end_own_load(attempt *call, const loader_run *run, telru_status status, value_id held)
+{
+    const status_set failures = put_failures(call, run->value);
+    const status_set fallback = setup.options.refresh_ahead_ms != 0 ? CAN(TELRU_OK) : 0;
+    const status_set no_copy = setup.options.copy_values ? memory_failure(call) : 0;
+    call->began = run->returned;
+    (void)end_attempt(call, status,
+                      run->has_failed ? CAN(TELRU_LOAD_FAILED) | fallback
+                                      : CAN(TELRU_OK) | no_copy);
+    record_of(run->value)->is_given = status == TELRU_OK && !run->has_failed;
+    describe_end(run->value, run->has_failed, failures);
+    if (status == TELRU_OK && run->has_failed) {
+        begin_step("fallback", run->returned, next_moment());
+        add_fact(call->key, SAW, held);
+    } else if (status == TELRU_OK) {
+        CHECK(held == run->value);
+    }
+}
+
+/* Only a thread that has a load of its own can close a circle of waits. */
+static bool may_wait_for_itself(const attempt *call)
+{
+    for (const attempt *outer = call->outer; outer; outer = outer->outer) {
+        if (outer->kind == CALL_THAT_MAY_LOAD)
+            return true;
+    }
+    return false;
+}
+
+/* `source` is the value that the call got, or the load whose failure it got. */
+static void end_without_loading(attempt *call, telru_status status, value_id source)
+{
+    const status_set allowed = CAN(TELRU_OK) | CAN(TELRU_LOAD_FAILED) | memory_failure(call) |
+                               shared_memory_failure() |
+                               (may_wait_for_itself(call) ? CAN(TELRU_BUSY) : 0);
+    if (!end_attempt(call, status, call->is_under_lock ? CAN(TELRU_OK) : allowed) ||
+        (status != TELRU_OK && status != TELRU_LOAD_FAILED))
+        return;
+    add_fact(call->key, SAW, NO_VALUE);
+    add_fact(call->key, JOINED, source);
+    if (status == TELRU_OK) {
+        or_else();
+        add_fact(call->key, lookup_by(call), source);
+    }
+}
+
+void call_get_or_load(unsigned key)
+{
+    loader_run run = {0};
+    telru_handle *handle = NULL;
+    int error = 0;
+    attempt call;
+    begin_attempt(&call, "get_or_load", CALL_THAT_MAY_LOAD, key);
+    note_hold(key);
+    const telru_status status =
+        telru_get_or_load_err(cache, KEY_ARGUMENTS(key), run_loader, &run, &handle, &error);
+    note_end_of_hold(key);
+    CHECK((status == TELRU_OK) == (handle != NULL));
+    const value_id held = handle ? keep_handle(key, handle) : NO_VALUE;
+    if (run.value == NO_VALUE) {
+        CHECK((status == TELRU_LOAD_FAILED) == (error != 0));
+        end_without_loading(&call, status, handle ? held : (value_id)error);
+    } else {
+        CHECK(error == (run.has_failed ? (int)run.value : 0));
+        end_own_load(&call, &run, status, held);
+    }
+}
+
+/* ---- Loads that do not block ---- */
+
+static void tell_waiter(telru_waiter *waiter, telru_status status, int error, telru_handle *handle)
+{
+    waiting *const w = waiter->arg;
+    CHECK(!w->is_over && !current_attempt()->is_under_lock);
+    CHECK((status == TELRU_OK) == (handle != NULL) &&
+          (status == TELRU_LOAD_FAILED) == (error != 0));
+    CHECK(CAN(status) & (CAN(TELRU_OK) | CAN(TELRU_LOAD_FAILED) | shared_memory_failure()));
+    w->is_over = true;
+    if (handle || error != 0)
+        w->heard = handle ? keep_handle(w->key, handle) : (value_id)error;
+    act_outside_lock();
+}
+
+static waiting *new_waiter(unsigned key)
+{
+    CHECK(loads.waiter_count < MOST_LOADS);
+    waiting *const w = &loads.waiters[loads.waiter_count++];
+    *w = (waiting){.waiter = {.done = tell_waiter, .arg = w}, .key = key, .heard = SOME_VALUE};
+    return w;
+}
+
+static value_id keep_load(unsigned key, telru_load *load)
+{
+    CHECK(loads.open_count < MOST_LOADS);
+    const value_id value = value_to_load(key);
+    loads.open[loads.open_count++] = (open_load){load, value};
+    return value;
+}
+
+void call_load_begin(unsigned key)
+{
+    waiting *const w = chance(4) ? NULL : new_waiter(key);
+    telru_handle *handle = NULL;
+    telru_load *load = NULL;
+    attempt call;
+    begin_attempt(&call, "load_begin", CALL_THAT_MAY_LOAD, key);
+    note_hold(key);
+    const telru_status status =
+        telru_load_begin(cache, KEY_ARGUMENTS(key), w ? &w->waiter : NULL, &handle, &load);
+    note_end_of_hold(key);
+    CHECK((status == TELRU_OK) == (handle != NULL));
+    CHECK(!load || status == TELRU_PENDING || (handle && setup.options.refresh_ahead_ms != 0));
+    const value_id held = handle ? keep_handle(key, handle) : NO_VALUE;
+    const value_id opened = load ? keep_load(key, load) : NO_VALUE;
+    const status_set on_miss = call.is_under_lock ? 0 : CAN(TELRU_PENDING) | memory_failure(&call);
+    if (!end_attempt(&call, status, CAN(TELRU_OK) | on_miss))
+        return;
+    add_fact(key, lookup_by(&call), held);
+    if (load)
+        add_fact(key, OPENED, opened);
+    else if (status == TELRU_PENDING)
+        add_fact(key, JOINED, SOME_VALUE);
+    if (w && status == TELRU_PENDING) {
+        w->has_joined = true;
+        w->joined_in = (interval){call.began, next_moment()};
+        w->opened = opened;
+    }
+}
+
+void call_load_end(void)
+{
+    if (loads.open_count == 0)
+        return;
+    open_load *const chosen = &loads.open[draw(loads.open_count)];
+    const open_load ending = *chosen;
+    *chosen = loads.open[--loads.open_count];
+    value_record *const record = record_of(ending.value);
+    const bool fails = chance(4);
+    attempt call;
+    begin_attempt(&call, fails ? "load_fail" : "load_finish", CALL_THAT_CHANGES, record->key);
+    note_hold(record->key);
+    const telru_status status =
+        fails ? telru_load_fail(cache, ending.load, (int)ending.value)
+              : telru_load_finish(cache, ending.load, pointer_to(ending.value), &record->how);
+    note_end_of_hold(record->key);
+    const status_set failures = put_failures(&call, ending.value);
+    const status_set no_copy = setup.options.copy_values && !fails ? memory_failure(&call) : 0;
+    if (!end_attempt(&call, status, CAN(TELRU_OK) | no_copy)) {
+        loads.open[loads.open_count++] = ending;
+        return;
+    }
+    record->is_given = status == TELRU_OK && !fails;
+    describe_end(ending.value, fails, failures);
+}
+
+void call_stop_waiting(void)
+{
+    waiting *const w = loads.waiter_count != 0 ? &loads.waiters[draw(loads.waiter_count)] : NULL;
+    if (!w || !w->has_joined)
+        return;
+    attempt call;
+    begin_attempt(&call, "stop_waiting", CALL_THAT_READS, w->key);
+    const bool has_stopped = telru_stop_waiting(cache, &w->waiter);
+    CHECK(!has_stopped || !w->is_over);
+    w->is_over = w->is_over || has_stopped;
+    (void)end_attempt(&call, has_stopped ? TELRU_OK : TELRU_MISSING, FOUND_OR_NOT);
+}
+
+void end_all_loads(void)
+{
+    while (loads.open_count != 0)
+        call_load_end();
+}
+
+void check_loads(const telru_stats *stats)
+{
+    CHECK(stats->loads == loads.ended && stats->load_failures == loads.failed);
+    for (const waiting *w = loads.waiters; w != loads.waiters + loads.waiter_count; w++) {
+        CHECK(w->is_over == w->has_joined);
+        CHECK(w->opened == NO_VALUE || w->heard == SOME_VALUE || w->heard == w->opened);
+        if (w->has_joined && w->opened == NO_VALUE) {
+            begin_step("waiter", w->joined_in.began, w->joined_in.ended);
+            add_fact(w->key, JOINED, w->heard);
+        }
+    }
+}

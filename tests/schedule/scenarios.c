@@ -1,0 +1,228 @@
+/* A scenario fixes only what it needs. The seed draws every other option, and each call's terms. */
+#include "scenarios.h"
+
+#include "calls.h"
+
+/* The key that the threads of a hand-over meet on. */
+enum { CONTESTED = 0 };
+
+static void put_every_key(void)
+{
+    for (unsigned key = 0; key < setup.keys; key++)
+        call_put(key);
+}
+
+static void make_random_calls(void)
+{
+    for (unsigned calls = 1 + draw(8); calls != 0; calls--)
+        make_random_call();
+}
+
+static void prepare_at_random(void)
+{
+    if (chance(2))
+        put_every_key();
+    make_random_calls();
+}
+
+const scenario RANDOM_CALLS = {
+    .name = "random_calls_from_threads_and_callbacks_keep_every_promise",
+    .prepare = prepare_at_random,
+    .threads = {make_random_calls, make_random_calls, make_random_calls, make_random_calls},
+    .in_callback = make_random_call};
+
+/* ---- Setups ---- */
+
+static void with_room_in_shards(void)
+{
+    setup.options.shards = 4;
+    setup.options.max_weight = setup.options.max_entry_weight = 0;
+    setup.capacity = 8;
+    setup.keys = 6;
+}
+
+static void with_busy_callbacks(void)
+{
+    with_room_in_shards();
+    setup.nesting_odds = 1;
+}
+
+static void with_refreshes(void)
+{
+    with_room_in_shards();
+    setup.has_lifetimes = true;
+    setup.options.default_ttl_ms = setup.options.refresh_ahead_ms = 20;
+}
+
+static void with_full_shards(void)
+{
+    setup.options.shards = 4;
+    setup.options.count_bytes = false;
+    setup.options.max_weight = setup.options.max_entry_weight = 8;
+    setup.capacity = 64;
+    setup.keys = 8;
+    setup.has_terms = true;
+}
+
+static void with_moving_entries(void)
+{
+    with_room_in_shards();
+    setup.options.shards = chance(2) ? 1 : 4;
+    setup.options.compact = setup.is_restless = true;
+}
+
+/* ---- Threads ---- */
+
+static void put_twice(void)
+{
+    call_put(draw_key());
+    call_put(draw_key());
+}
+
+static void update_any(void)
+{
+    call_update(draw_key());
+}
+
+static void hold_briefly(void)
+{
+    call_acquire(draw_key());
+    call_get(draw_key());
+    call_release();
+}
+
+static void displace_contested(void)
+{
+    if (chance(2))
+        call_put(CONTESTED);
+    else if (chance(2))
+        call_remove(CONTESTED);
+    else
+        call_flush();
+}
+
+static void hold_contested_twice(void)
+{
+    call_put_acquire(CONTESTED);
+    call_acquire(CONTESTED);
+    if (chance(2))
+        call_remove(CONTESTED);
+}
+
+static void put_and_hold_some(void)
+{
+    put_every_key();
+    call_acquire(CONTESTED);
+    call_acquire(draw_key());
+}
+
+static void load_contested(void)
+{
+    call_get_or_load(CONTESTED);
+    call_release();
+}
+
+static void load_any_of_two(void)
+{
+    call_get_or_load(draw(2));
+}
+
+static void begin_contested(void)
+{
+    call_load_begin(CONTESTED);
+}
+
+static void begin_and_end_contested(void)
+{
+    call_load_begin(CONTESTED);
+    call_load_end();
+}
+
+static void join_and_stop(void)
+{
+    call_load_begin(CONTESTED);
+    call_stop_waiting();
+}
+
+static void open_loads_beside_entries(void)
+{
+    for (unsigned key = 0; key < setup.keys; key++) {
+        if (chance(2))
+            call_put_acquire(key);
+        else
+            call_load_begin(key);
+    }
+}
+
+static void merge_shards(void)
+{
+    call_resize_to(1 + draw(3));
+}
+
+static void go_through_shards(void)
+{
+    static const thread_body SWEEPS[] = {call_walk,    call_remove_if, call_flush,
+                                         call_iterate, call_purge,     call_save};
+    DRAW_FROM(SWEEPS)();
+}
+
+static void hold_one_and_merge(void)
+{
+    call_put_acquire(CONTESTED);
+    call_resize_to(1);
+}
+
+const scenario HAND_OVERS[] = {
+    {.name = "the_last_two_handles_may_go_at_once_from_a_thread_and_from_a_callback",
+     .adjust = with_busy_callbacks,
+     .prepare = hold_contested_twice,
+     .threads = {call_release, update_any, displace_contested},
+     .in_callback = call_release},
+    {.name = "a_handle_may_go_while_its_entry_is_replaced_or_evicted",
+     .adjust = with_room_in_shards,
+     .prepare = put_and_hold_some,
+     .threads = {call_release, displace_contested, call_evict, hold_briefly}},
+    {.name = "callers_share_one_load_unless_a_change_overrules_it",
+     .adjust = with_room_in_shards,
+     .threads = {load_contested, load_contested, displace_contested, begin_and_end_contested}},
+    {.name = "loaders_that_need_each_other_do_not_deadlock",
+     .adjust = with_busy_callbacks,
+     .threads = {load_any_of_two, load_any_of_two, load_any_of_two},
+     .in_callback = load_any_of_two},
+    {.name = "a_waiter_is_either_told_or_stopped",
+     .adjust = with_room_in_shards,
+     .prepare = begin_contested,
+     .threads = {call_load_end, join_and_stop, call_stop_waiting, displace_contested},
+     .in_callback = call_stop_waiting},
+    {.name = "a_refresh_may_meet_readers_changes_and_the_deadline",
+     .adjust = with_refreshes,
+     .prepare = put_every_key,
+     .threads = {load_contested, begin_and_end_contested, let_time_pass, displace_contested}},
+    {.name = "a_merge_takes_along_open_loads_and_held_entries",
+     .adjust = with_room_in_shards,
+     .prepare = open_loads_beside_entries,
+     .threads = {merge_shards, call_load_end, call_release, put_twice}},
+    {.name = "a_merge_may_meet_a_call_that_goes_from_shard_to_shard",
+     .adjust = with_room_in_shards,
+     .prepare = put_and_hold_some,
+     .threads = {merge_shards, go_through_shards, hold_briefly, merge_shards},
+     .in_callback = make_random_call},
+    {.name = "a_merged_cache_finds_room_while_another_call_has_every_shard",
+     .adjust = with_room_in_shards,
+     .prepare = hold_one_and_merge,
+     .threads = {update_any, call_iterate, put_twice}},
+    {.name = "heavy_puts_may_take_room_from_other_shards_at_once",
+     .adjust = with_full_shards,
+     .prepare = put_every_key,
+     .threads = {put_twice, put_twice, update_any, load_contested}},
+    {.name = "compaction_moves_no_entry_that_is_in_use",
+     .adjust = with_moving_entries,
+     .prepare = put_and_hold_some,
+     .threads = {put_twice, hold_briefly, go_through_shards, load_contested},
+     .in_callback = call_release},
+    {.name = "compaction_may_meet_a_flush_and_a_merge",
+     .adjust = with_moving_entries,
+     .prepare = put_every_key,
+     .threads = {put_twice, call_flush, merge_shards, put_twice}}};
+
+const size_t HAND_OVER_COUNT = sizeof HAND_OVERS / sizeof *HAND_OVERS;

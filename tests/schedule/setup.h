@@ -1,0 +1,41 @@
+/* What a seed draws before its threads start: the cache's options, and how hard it is tried. */
+#ifndef TELRU_TEST_SETUP_H
+#define TELRU_TEST_SETUP_H
+
+#include <telru/telru.h>
+
+enum { MOST_KEYS = 12 };
+
+typedef struct {
+    /* To add an option, draw it in draw_setup() and list it in print_setup(). */
+    telru_options options;
+    size_t capacity;
+    bool has_allocator;
+    bool is_restless; /* every entry is in the heap, and with compact it moves as often as it may */
+    unsigned keys;
+    unsigned key_form;
+    size_t largest_copy;
+    bool has_terms;        /* puts draw their settings */
+    bool has_lifetimes;    /* those include a lifetime */
+    unsigned refusal_odds; /* this and the next two: one in so many, or 0 for never */
+    unsigned failure_odds;
+    unsigned nesting_odds;
+} trial_setup;
+
+/* That of the running schedule. */
+extern trial_setup setup;
+
+void draw_setup(void);
+
+/* Makes the options agree with each other, after a scenario has changed some. */
+void settle_setup(void);
+
+void print_setup(void);
+
+/* Limits that the keys may or may not reach. */
+size_t draw_capacity(void);
+uint64_t draw_max_weight(void);
+
+uint64_t draw_ttl(void);
+
+#endif

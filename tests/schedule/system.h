@@ -1,0 +1,26 @@
+/* Stand-ins for the C library's locks, sleeps, clock, entropy and memory. The linker's --wrap sends
+ * the library's calls to them. */
+#ifndef TELRU_TEST_SYSTEM_H
+#define TELRU_TEST_SYSTEM_H
+
+#include <telru/telru.h>
+
+/* Begins a schedule: the clock starts again, nothing counts as allocated, and nothing fails. */
+void reset_system(void);
+
+/* The clock moves only when it is told to. */
+uint64_t clock_ms(void);
+void pass_time(uint64_t ms);
+
+/* From now on one allocation in so many fails; 0 for none. */
+void fail_allocations(unsigned odds);
+
+/* How many have failed so far. */
+unsigned failed_allocations(unsigned thread);
+
+/* It fails as malloc does. Unless it is shared, only one thread at a time may be in it. */
+telru_allocator custom_allocator(bool is_shared);
+
+bool is_all_memory_back(void);
+
+#endif
