@@ -11,11 +11,11 @@ static struct sigaction first_handlers[FATAL_COUNT];
 static void (*last_word)(void);
 
 /* The sanitizers end by abort, so that the handler runs. Locals must stay on the real stack, whose
- * address is fixed. */
+ * address is fixed. Each trial looks for its own leaks, and so can name the seed. */
 /* NOLINTBEGIN(bugprone-reserved-identifier) */
 const char *__asan_default_options(void)
 {
-    return "abort_on_error=1:detect_stack_use_after_return=0:quarantine_size_mb=16";
+    return "abort_on_error=1:detect_stack_use_after_return=0:detect_leaks=0:quarantine_size_mb=16";
 }
 
 const char *__ubsan_default_options(void)

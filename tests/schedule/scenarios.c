@@ -132,6 +132,13 @@ static void begin_contested(void)
     call_load_begin(CONTESTED);
 }
 
+static void begin_refreshes(void)
+{
+    put_every_key();
+    for (unsigned key = 0; key < setup.keys; key++)
+        call_load_begin(key);
+}
+
 static void begin_and_end_contested(void)
 {
     call_load_begin(CONTESTED);
@@ -198,6 +205,10 @@ const scenario HAND_OVERS[] = {
      .adjust = with_refreshes,
      .prepare = put_every_key,
      .threads = {load_contested, begin_and_end_contested, let_time_pass, displace_contested}},
+    {.name = "a_removal_by_any_call_overrules_a_refresh",
+     .adjust = with_refreshes,
+     .prepare = begin_refreshes,
+     .threads = {call_iterate, call_load_end, displace_contested, go_through_shards}},
     {.name = "a_merge_takes_along_open_loads_and_held_entries",
      .adjust = with_room_in_shards,
      .prepare = open_loads_beside_entries,

@@ -14,7 +14,7 @@
 #include <inttypes.h>
 #include <time.h>
 
-enum { RANDOM_SEEDS = 3000, HAND_OVER_SEEDS = 400, REPEATED_SEEDS = 200, MOST_HAND_OVERS = 64 };
+enum { RANDOM_SEEDS = 10000, HAND_OVER_SEEDS = 1000, REPEATED_SEEDS = 200, MOST_HAND_OVERS = 64 };
 
 static uint64_t start_seed;
 static double seconds; /* 0 for the fixed numbers of seeds */

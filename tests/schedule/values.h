@@ -11,9 +11,9 @@ typedef unsigned value_id;
 enum { NO_VALUE = 0, MOST_VALUES = 512, SOME_VALUE = MOST_VALUES /* but it is not known which */ };
 
 typedef struct {
-    unsigned key;
     size_t size; /* of a copy */
     telru_put_options how;
+    unsigned key;
     bool is_sticky;   /* before_remove keeps it */
     bool is_given;    /* to the cache, which must release it */
     bool is_released; /* by the deleter, or taken back */
