@@ -20,7 +20,7 @@
         switch_point();                                                                            \
         const type old = *object;                                                                  \
         *object = (type)(changed);                                                                 \
-        switch_point();                                                                            \
+        switch_after_write();                                                                      \
         return old;                                                                                \
     }
 
@@ -36,7 +36,7 @@
     {                                                                                              \
         switch_point();                                                                            \
         *object = value;                                                                           \
-        switch_point();                                                                            \
+        switch_after_write();                                                                      \
     }                                                                                              \
     ATOMIC(bool, compare_exchange, size, type *object, type *expected, type wanted)                \
     {                                                                                              \
@@ -45,7 +45,7 @@
         *expected = *object;                                                                       \
         if (matches)                                                                               \
             *object = wanted;                                                                      \
-        switch_point();                                                                            \
+        switch_after_write();                                                                      \
         return matches;                                                                            \
     }                                                                                              \
     READ_AND_CHANGE(type, exchange, size, operand)                                                 \

@@ -47,6 +47,15 @@ static void with_busy_callbacks(void)
     setup.nesting_odds = 1;
 }
 
+/* Only with keep_held does a release need the entry's shard. */
+static void with_counted_handles(void)
+{
+    with_busy_callbacks();
+    setup.options.keep_held = !chance(8);
+    setup.has_terms = false;
+    setup.refusal_odds = 0;
+}
+
 static void with_refreshes(void)
 {
     with_room_in_shards();
@@ -84,6 +93,13 @@ static void update_any(void)
     call_update(draw_key());
 }
 
+/* The put reuses the block of an entry that the update's step has let go. */
+static void update_then_put(void)
+{
+    update_any();
+    call_put(CONTESTED);
+}
+
 static void hold_briefly(void)
 {
     call_acquire(draw_key());
@@ -105,7 +121,7 @@ static void hold_contested_twice(void)
 {
     call_put_acquire(CONTESTED);
     call_acquire(CONTESTED);
-    if (chance(2))
+    if (!chance(4))
         call_remove(CONTESTED);
 }
 
@@ -181,9 +197,9 @@ static void hold_one_and_merge(void)
 
 const scenario HAND_OVERS[] = {
     {.name = "the_last_two_handles_may_go_at_once_from_a_thread_and_from_a_callback",
-     .adjust = with_busy_callbacks,
+     .adjust = with_counted_handles,
      .prepare = hold_contested_twice,
-     .threads = {call_release, update_any, displace_contested},
+     .threads = {call_release, update_then_put, displace_contested},
      .in_callback = call_release},
     {.name = "a_handle_may_go_while_its_entry_is_replaced_or_evicted",
      .adjust = with_room_in_shards,

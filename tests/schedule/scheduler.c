@@ -42,6 +42,7 @@ static struct {
     unsigned workers_left;
     unsigned first_stack;
     unsigned switch_odds;
+    unsigned write_odds;
     unsigned stall_odds;
     uint64_t steps;
     dice choices;
@@ -156,14 +157,24 @@ static void take_step(void)
 }
 
 /* A stalled thread stays where it is for long enough that others can make whole calls. */
-void switch_point(void)
+static void switch_by_odds(unsigned odds)
 {
     take_step();
-    if (scheduler.workers_left == 0 || !chance(scheduler.switch_odds))
+    if (scheduler.workers_left == 0 || !chance(odds))
         return;
     if (chance(scheduler.stall_odds))
         scheduler.running->runs_from = after_a_while();
     reschedule();
+}
+
+void switch_point(void)
+{
+    switch_by_odds(scheduler.switch_odds);
+}
+
+void switch_after_write(void)
+{
+    switch_by_odds(scheduler.write_odds);
 }
 
 bool wait_on(const void *object, bool may_time_out)
@@ -240,7 +251,8 @@ schedule_result run_schedule(uint64_t seed, thread_body body)
     scheduler.result = (schedule_result){NULL, 0};
     scheduler.first_stack = draw(STACKS);
     scheduler.switch_odds = 2U << draw(7);
-    scheduler.stall_odds = 1U << draw(5);
+    scheduler.write_odds = chance(2) ? 2U << draw(3) : scheduler.switch_odds;
+    scheduler.stall_odds = 1U << draw(4);
     add_thread(0, body);
     switch_to(scheduler.threads);
     return scheduler.result;

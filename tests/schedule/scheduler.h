@@ -41,6 +41,9 @@ static inline bool chance(unsigned one_in_so_many)
 /* Another thread may run here. */
 void switch_point(void);
 
+/* The same, where this thread has just changed what others see. Some seeds favour these. */
+void switch_after_write(void);
+
 /* Stops this thread until wake_all() on the object. If it may time out, it also goes on by itself
  * after a while. Returns whether it was woken. */
 bool wait_on(const void *object, bool may_time_out);
