@@ -134,6 +134,37 @@ static unsigned earliest_end(void)
     return earliest;
 }
 
+static bool waits_for_its_batch(size_t i)
+{
+    return i != 0 && !search.is_placed[i - 1] &&
+           search.steps[i - 1]->when.began.order == search.steps[i]->when.began.order;
+}
+
+static bool is_still_to_be_seen(value_id value)
+{
+    for (size_t i = 0; i < search.count; i++) {
+        const step *const s = search.steps[i];
+        if (search.is_placed[i] || s->explanations != 1)
+            continue;
+        for (const recorded_fact *f = s->first; f != s->end; f++) {
+            if ((f->fact.kind == SAW || f->fact.kind == USED) && f->fact.value == value)
+                return true;
+        }
+    }
+    return false;
+}
+
+/* A value never comes back, so the search need not try every order of the rest to learn that. */
+static bool drops_a_value_too_soon(const shard_state *before, const shard_state *after)
+{
+    for (unsigned key = 0; key < MOST_KEYS; key++) {
+        const value_id value = before->keys[key].value;
+        if (value != NO_VALUE && value != after->keys[key].value && is_still_to_be_seen(value))
+            return true;
+    }
+    return false;
+}
+
 static bool can_place_the_rest(size_t placed) /* NOLINT(misc-no-recursion) */
 {
     if (placed == search.count)
@@ -144,12 +175,13 @@ static bool can_place_the_rest(size_t placed) /* NOLINT(misc-no-recursion) */
     const unsigned deadline = earliest_end();
     for (size_t i = 0; i < search.count; i++) {
         const step *const s = search.steps[i];
-        if (search.is_placed[i] || s->when.began.order > deadline)
+        if (search.is_placed[i] || s->when.began.order > deadline || waits_for_its_batch(i))
             continue;
         search.is_placed[i] = true;
         for (unsigned explanation = 0; explanation < s->explanations; explanation++) {
             search.states[placed + 1] = search.states[placed];
             if (apply_step(&search.states[placed + 1], s, explanation) &&
+                !drops_a_value_too_soon(&search.states[placed], &search.states[placed + 1]) &&
                 can_place_the_rest(placed + 1))
                 return true;
         }

@@ -16,7 +16,8 @@ void reset_history(void);
 
 moment next_moment(void);
 
-/* The facts that follow belong to this step. No switch point may come between them. */
+/* The facts that follow belong to this step. No switch point may come between them. Steps in a row
+ * that began at the same moment, as a batch's do, must take effect in that order. */
 void begin_step(const char *name, moment began, moment ended);
 
 /* Drops the facts that follow, up to the next step. */

@@ -1,6 +1,7 @@
 /* A scenario fixes only what it needs. The seed draws every other option, and each call's terms. */
 #include "scenarios.h"
 
+#include "callbacks.h"
 #include "calls.h"
 
 /* The key that the threads of a hand-over meet on. */
@@ -56,6 +57,12 @@ static void with_counted_handles(void)
     setup.refusal_odds = 0;
 }
 
+static void with_watched_evictions(void)
+{
+    with_counted_handles();
+    setup.options.before_remove = decide_removal;
+}
+
 static void with_refreshes(void)
 {
     with_room_in_shards();
@@ -98,6 +105,11 @@ static void update_then_put(void)
 {
     update_any();
     call_put(CONTESTED);
+}
+
+static void hold_any(void)
+{
+    call_acquire(draw_key());
 }
 
 static void hold_briefly(void)
@@ -205,6 +217,11 @@ const scenario HAND_OVERS[] = {
      .adjust = with_room_in_shards,
      .prepare = put_and_hold_some,
      .threads = {call_release, displace_contested, call_evict, hold_briefly}},
+    {.name = "an_eviction_looks_further_if_before_remove_holds_its_victim",
+     .adjust = with_watched_evictions,
+     .prepare = put_every_key,
+     .threads = {merge_shards, put_twice, call_evict},
+     .in_callback = hold_any},
     {.name = "callers_share_one_load_unless_a_change_overrules_it",
      .adjust = with_room_in_shards,
      .threads = {load_contested, load_contested, displace_contested, begin_and_end_contested}},
