@@ -18,6 +18,7 @@ set(sources
     api/stats.c
     api/traverse.c
     api/update.c
+    core/buffer.c
     core/compact.c
     core/flush.c
     core/load_table.c

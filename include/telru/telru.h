@@ -21,11 +21,15 @@
  * that entry. Exceptions: with new_reference that put is a gift too; with copy_values nothing is
  * given, and the deleter is only a notice.
  *
- * 3. A failed call changes nothing. Exceptions: where a call removes several entries and
- * before_remove refuses one, or with keep_held another thread acquires one, those before it stay
- * removed; a put with or_remove removes its key; a restore that runs out of memory keeps what it
- * has added; a save that cannot sync its directory has replaced the file; a telru_put_acquire()
- * that gets TELRU_EXISTS holds and promotes the present entry.
+ * 3. A failed call changes nothing. These are the exceptions:
+ * - Where a call removes several entries, and before_remove refuses one or with keep_held one is
+ *   acquired meanwhile, those before it stay removed.
+ * - A search for a victim may change an order that is not promised, and so end iterators.
+ * - A put with or_remove removes its key.
+ * - A telru_put_acquire() that gets TELRU_EXISTS holds and promotes the present entry.
+ * - A restore that runs out of memory keeps what it has added.
+ * - A save that cannot sync its directory has replaced the file.
+ * - A cache in a buffer keeps no entry that it has evicted in trying to make space.
  *
  * 4. The library never exits, aborts or prints, and has no mutable global state. A NULL cache or a
  * malformed argument gives TELRU_INVALID (or 0, false, NULL, the fallback). A key longer than
@@ -37,7 +41,8 @@
  * TELRU_BUSY, and lookups do not promote. In a cache of several shards their reads may get
  * TELRU_BUSY (or 0, false, NULL) too. hash, equal, clock and the allocator must not call the cache.
  * Every callback must return: no longjmp, no exception, no thread cancellation. Outside callbacks,
- * no call is a cancellation point.
+ * no call is a cancellation point. Exception: in a cache in a buffer, the deleter of an entry that
+ * is evicted for space may run under the lock, and may then only read.
  *
  * Unless it is made thread_safe, a cache takes no lock and serves one thread at a time, reads
  * included.
@@ -46,6 +51,10 @@
  * then, but it counts in size and weight until it is purged, replaced or dropped for room. Adding
  * or removing an entry that has a lifetime takes logarithmic time at worst. The default clock may
  * run up to one kernel tick behind, so a lifetime of a second or more may be off by that much.
+ *
+ * A build may leave features out: see TELRU_MINIMAL in the manual's page on building. A call that
+ * needs one of them gets TELRU_UNSUPPORTED and changes nothing, even with or_remove. TELRU_INVALID
+ * comes first. Where there is no operating system, a lifetime needs the clock option.
  *
  * Link with the flags that "pkg-config --cflags --libs telru" prints, or with the CMake target
  * telru::telru from find_package(telru CONFIG).
@@ -222,13 +231,15 @@ typedef struct telru_options {
     uint64_t (*clock)(void *context);
     /** 0 or 1 for one exact order. More needs thread_safe: see telru_shard_count(). */
     size_t shards;
-    /** The most that one entry may weigh; 0 for max_weight divided by telru_shard_count(). */
+    /** The most that one entry may weigh; 0 for max_weight divided by telru_shard_count(). A cache
+     * without max_weight divides UINT64_MAX. */
     uint64_t max_entry_weight;
     /** An entry also expires this long after its last put or promoting lookup; 0 for never. */
     uint64_t idle_ms;
     /** A get-or-load reloads an entry this close to its deadline: see telru_get_or_load_err(). */
     uint64_t refresh_ahead_ms;
-    /** Makes runs repeatable, but lets whoever knows it pick keys that collide; 0 for random. */
+    /** Makes runs repeatable, but lets whoever knows it pick keys that collide. 0 gives a random
+     * seed, or a predictable one where there is no operating system. */
     uint64_t hash_seed;
     /** How the entry to evict is picked. */
     telru_policy policy;
@@ -252,7 +263,7 @@ typedef struct telru_options {
     /** Zeroes keys and copied values, after any deleter and before the call that lets go of them or
      * moves them returns. That includes a load's key, and what a save or a restore buffers. It does
      * not cover hashes, lengths, values that are pointed to, registers and their spills, saved
-     * files or swap. */
+     * files or swap. An expired entry keeps its bytes until it is purged, replaced or dropped. */
     bool wipe;
     /** An entry is not due for a refresh until this part of its lifetime has passed: see
      * telru_get_or_load_err(). Under 100. Needs refresh_ahead_ms. */
@@ -367,6 +378,39 @@ TELRU_API telru_status telru_put_options_init(telru_put_options *how, size_t siz
  */
 TELRU_API telru_status telru_create(telru_cache **out, size_t capacity,
                                     const telru_options *options);
+
+/**
+ * @brief Makes an empty cache that lives wholly in a buffer, and evicts when that is full.
+ *
+ * The cache never calls malloc() or maps memory. The buffer is one more limit, beside capacity and
+ * max_weight: a put, update, load or touch evicts until it fits. Such a call fails for want of
+ * space only with TELRU_REFUSED, or with TELRU_NO_MEMORY where held entries, open loads and values
+ * that await their deleter leave no gap that is long enough. What it has evicted by then stays
+ * evicted.
+ *
+ * Expired entries go first, and then the policy's victims; exactly so while all entries have one
+ * size. To join free space, or to make space for timers, any entry that is not held may go, and
+ * before_remove is asked. A put evicts about three times its size at most, beyond single larger
+ * victims and a page of 32 timers. An entry that an argument is borrowed from keeps its memory
+ * until that call ends, as a held one would.
+ *
+ * The deleter of an entry that is evicted for the buffer's space may run under the lock. It may
+ * then only read, as before_remove does.
+ *
+ * An entry whose key and copied value are more than an eighth of the buffer, or than 16 MiB, gets
+ * TELRU_TOO_LARGE and evicts nothing. telru_save() and telru_restore() get TELRU_UNSUPPORTED, and
+ * compact and telru_reserve() do nothing.
+ *
+ * @param out Receives the cache, or NULL on failure.
+ * @param buffer The memory, with any alignment. It must not move. It is the caller's again after
+ * telru_destroy(), and a cache without a deleter may simply be abandoned.
+ * @param size Its size in bytes. 16 KiB is always enough, and more than 32 GiB is not used.
+ * @param capacity As for telru_create().
+ * @param options As for telru_create(), but with no allocator and at most one shard.
+ * @return As telru_create(); TELRU_NO_MEMORY if the buffer is too small.
+ */
+TELRU_API telru_status telru_create_in(telru_cache **out, void *buffer, size_t size,
+                                       size_t capacity, const telru_options *options);
 
 /**
  * @brief Releases every value and frees the cache.
@@ -735,7 +779,7 @@ TELRU_API telru_status telru_acquire(telru_cache *cache, const void *key, size_t
  *
  * It counts as neither a hit nor a miss. With no_store the handle is to a value that is in no
  * cache, as from a loader: that works at any weight and capacity, and touches no present key or
- * load.
+ * load. With if_absent as well, a present key still gives TELRU_EXISTS.
  *
  * @param cache The cache.
  * @param key The key, which is copied.
@@ -818,7 +862,7 @@ TELRU_API void telru_release(telru_cache *cache, telru_handle *handle);
  * @return TELRU_OK, TELRU_LOAD_FAILED, TELRU_TOO_LARGE for the key, TELRU_NO_MEMORY before the
  * loader has run, TELRU_INVALID, or TELRU_BUSY, which includes a load that would wait for itself,
  * in one thread or across threads. If a copy cannot be made, every caller gets TELRU_NO_MEMORY or
- * TELRU_TOO_LARGE.
+ * TELRU_TOO_LARGE. In a buffer, TELRU_REFUSED can stand in place of TELRU_NO_MEMORY.
  */
 TELRU_API telru_status telru_get_or_load(telru_cache *cache, const void *key, size_t key_len,
                                          int (*load)(const void *key, size_t key_len, void **value,
@@ -913,8 +957,8 @@ TELRU_API telru_status telru_load_begin(telru_cache *cache, const void *key, siz
  * which have been copied when this call returns.
  * @param how The settings, or NULL for those of telru_put(). A copy needs them.
  * @return TELRU_OK, which gives the value to the cache even if it is not stored. If a copy cannot
- * be made, TELRU_NO_MEMORY or TELRU_TOO_LARGE, which the waiters get too. Only TELRU_BUSY and
- * TELRU_INVALID leave the load open.
+ * be made, TELRU_NO_MEMORY or TELRU_TOO_LARGE, which the waiters get too. Only TELRU_BUSY,
+ * TELRU_UNSUPPORTED and TELRU_INVALID leave the load open.
  */
 TELRU_API telru_status telru_load_finish(telru_cache *cache, telru_load *load, const void *value,
                                          const telru_put_options *how);
@@ -932,8 +976,8 @@ TELRU_API telru_status telru_load_finish(telru_cache *cache, telru_load *load, c
  * @param load The load.
  * @param handle A handle to the load's key. It stays the caller's, though a waiter may release it.
  * @param ttl_ms The lifetime in milliseconds; 0 for the cache's default, or TELRU_FOREVER.
- * @return TELRU_OK. TELRU_BUSY, or TELRU_INVALID, which includes a NULL handle or another key's,
- * leaves the load open.
+ * @return TELRU_OK; or with the load left open: TELRU_BUSY, TELRU_UNSUPPORTED, or TELRU_INVALID,
+ * which includes a NULL handle or another key's.
  */
 TELRU_API telru_status telru_load_renew(telru_cache *cache, telru_load *load, telru_handle *handle,
                                         uint64_t ttl_ms);
@@ -1111,7 +1155,9 @@ TELRU_API void *telru_foldr(const telru_cache *cache,
 /**
  * @brief Lists the entries, most recently used first, in linear time.
  *
- * Another thread can free a listed key or value at any moment. Use telru_walk() there.
+ * Another thread can free a listed key or value at any moment. Use telru_walk() there. With
+ * compact, a put or a removal may move all the listed entries, so use telru_remove_if() to remove
+ * several.
  *
  * @param cache The cache.
  * @param items Receives borrowed keys and values, which live until their entries leave.

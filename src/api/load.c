@@ -7,6 +7,7 @@
  */
 #include "api/hot.h"
 #include "core/blocks.h"
+#include "core/buffer.h"
 #include "core/held.h"
 #include "core/lifetime.h"
 #include "core/load_table.h"
@@ -92,21 +93,23 @@ static first_look look_for(cache_call *call, const telru_cache *cache, const voi
 }
 
 /* The load's entry is made first, so that no loaded pointer is lost for want of memory. */
-static bool open_load(cache_call *call, telru_load *load, const first_look *look, uintptr_t thread)
+static telru_status open_load(cache_call *call, telru_load *load, const first_look *look,
+                              uintptr_t thread)
 {
     *load = (telru_load){.cache = call->cache,
-                         .e = telru_new_entry(call, &look->key, NULL, 0),
                          .thread = thread,
                          .is_refresh = look->refreshes,
                          .reason = TELRU_EVICTED};
-    if (!load->e)
-        return false;
+    const telru_status status = telru_make_entry(call, &look->key, &(put_request){NULL, 0, NULL},
+                                                 look->result.held, &load->e);
+    if (status != TELRU_OK)
+        return status;
     entry_set_load(load->e, load);
     list_init(&load->waiters);
     overrule_load(call, call->shard, find_load(call, call->shard, &look->key), TELRU_REPLACED);
     telru_list_load(call->cache, call->shard, load);
     call->shard->open_loads++;
-    return true;
+    return TELRU_OK;
 }
 
 /* Stores the value, if it may. Returns the cache's entry for it, with a handle; or NULL. */
@@ -208,10 +211,10 @@ static load_result run_loader(cache_call *call, const first_look *look, loader f
 {
     telru_cache *const cache = call->cache;
     telru_load load;
-    const bool is_open = open_load(call, &load, look, telru_thread_id());
-    telru_call_unlock(call);
-    if (!is_open)
-        return look->refreshes ? look->result : (load_result){TELRU_NO_MEMORY, 0, NULL};
+    const telru_status status = open_load(call, &load, look, telru_thread_id());
+    telru_call_end(call);
+    if (status != TELRU_OK)
+        return look->refreshes ? look->result : (load_result){status, 0, NULL};
     const hashed_key key = entry_key(load.e);
     telru_release(cache, look->result.held);
 
@@ -262,14 +265,27 @@ telru_status telru_get_or_load(telru_cache *cache, const void *key, size_t key_l
     return telru_get_or_load_err(cache, key, key_len, load, arg, out, NULL);
 }
 
-static telru_load *allocate_load(cache_call *call, const first_look *look)
+/* Opens a load that outlasts its call. */
+static telru_status begin_load(cache_call *call, const first_look *look, telru_load **out)
 {
     memory_source *const source = &call->cache->memory.source;
-    telru_load *const load = telru_allocate(source, sizeof *load);
-    if (load && open_load(call, load, look, 0))
-        return load;
-    telru_deallocate(source, load, sizeof *load);
-    return NULL;
+    void *load = NULL;
+    telru_status status = TELRU_NO_MEMORY;
+    if (is_too_large_for_buffer(call, look->key.len, 0))
+        status = TELRU_TOO_LARGE;
+    else if (uses(call, USES_BUFFER))
+        status = call->cache->buffer->take_space(
+            call, sizeof(telru_load), SPACE_FOR_LOAD,
+            &(needed_entries){look->result.held, {look->key.bytes}}, &load);
+    else
+        load = telru_allocate(source, sizeof(telru_load));
+    if (load)
+        status = open_load(call, load, look, 0);
+    if (status == TELRU_OK)
+        *out = load;
+    else
+        telru_deallocate(source, load, sizeof(telru_load));
+    return status;
 }
 
 /* The outputs are written before the shard is unlocked, since `done` may then free their memory. */
@@ -288,12 +304,12 @@ telru_status telru_load_begin(telru_cache *cache, const void *key, size_t key_le
     if (look.result.status != TELRU_MISSING && !look.refreshes)
         return look.result.status;
     telru_load *joined = find_load(&call, call.shard, &look.key);
-    if (!joined)
-        joined = *load = allocate_load(&call, &look);
+    const telru_status status = joined ? TELRU_OK : begin_load(&call, &look, load);
+    joined = joined ? joined : *load;
     if (joined && waiter && !look.refreshes)
         telru_add_waiter(&call, joined, waiter);
-    telru_call_unlock(&call);
-    return look.refreshes ? TELRU_OK : joined ? TELRU_PENDING : TELRU_NO_MEMORY;
+    telru_call_end(&call);
+    return look.refreshes ? TELRU_OK : joined ? TELRU_PENDING : status;
 }
 
 static telru_status end_begun_load(telru_cache *cache, telru_load *load, const put_request *put,

@@ -235,8 +235,10 @@ telru_status telru_reserve(telru_cache *cache, size_t count)
 {
     cache_call call;
     const telru_status status = telru_open_all(&call, cache, CALL_CHANGES);
-    if (status != TELRU_OK)
+    if (status != TELRU_OK || cache->buffer) {
+        telru_call_unlock(&call);
         return status;
+    }
     const size_t part = part_to_reserve(cache, count);
     cache_shard *const end = &cache->shards[shard_count(cache)];
     bool grown = true;

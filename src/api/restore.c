@@ -247,7 +247,7 @@ telru_status telru_restore(telru_cache *cache, const char *path)
     cache_call call;
     if (!cache || !cache->options.copy_values || !path)
         return TELRU_INVALID;
-    if (!HAS_FILES)
+    if (!HAS_FILES || cache->buffer)
         return TELRU_UNSUPPORTED;
     if (telru_call_begin(&call, cache, CALL_CHANGES, GENERAL_PATH) != TELRU_OK)
         return TELRU_BUSY;

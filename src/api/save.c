@@ -146,7 +146,7 @@ telru_status telru_save(const telru_cache *cache, const char *path)
     cache_call call;
     if (!cache || !cache->options.copy_values || !path)
         return TELRU_INVALID;
-    if (!HAS_FILES)
+    if (!HAS_FILES || cache->buffer)
         return TELRU_UNSUPPORTED;
     /* A callback holds a lock, so it may not save. */
     if (telru_call_begin(&call, cache, CALL_CHANGES, GENERAL_PATH) != TELRU_OK)

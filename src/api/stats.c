@@ -1,4 +1,5 @@
 /* The figures that describe a cache. */
+#include "core/buffer.h"
 #include "core/locking.h"
 #include "core/shard.h"
 #include "parts/growable.h"
@@ -50,7 +51,8 @@ telru_status telru_get_stats(const telru_cache *cache, telru_stats *stats)
     while (telru_next_shard(&call)) {
         telru_add_shard_stats(call.shard, &sum);
         if (call.shard == cache->shards)
-            sum.memory = telru_memory_occupied(&call.cache->memory);
+            sum.memory = cache->buffer ? buffer_occupied(cache->buffer)
+                                       : telru_memory_occupied(&call.cache->memory);
         if (cache->memory.source.pages)
             untouched += index_untouched_bytes(&call.shard->index);
     }

@@ -15,13 +15,14 @@ static void wipe_chain(const cache_call *call, entry *first)
         telru_wipe_entry(call, e);
 }
 
-/* A shard keeps only the blocks of its own keys. */
+/* A shard keeps only the blocks of its own keys. In a buffer a spare would take an entry's place.
+ */
 static NEVER_INLINE void give_blocks(telru_cache *cache, cache_shard *shard, entry *first)
 {
     while (first) {
         entry *const e = first;
         first = entry_next(e);
-        if (shard == &cache->shards[shard_for(cache, node_hash(&e->node))])
+        if (shard == shard_of(cache, e) && !cache->memory.is_in_buffer)
             memory_give(&cache->memory, &shard->spares, e);
         else
             telru_memory_free(&cache->memory, e);
@@ -77,7 +78,7 @@ NEVER_INLINE void telru_free_unlocked(telru_cache *cache, entry *first)
     enum { FREED_AT_ONCE = 256 }; /* so that a large flush does not hold up other threads again */
     cache_call call = call_on(cache, CALL_READS, GENERAL_PATH);
     wipe_chain(&call, first);
-    while (first && !send_as_spares(shard_of(cache, first), first)) {
+    while (first && (uses(&call, USES_BUFFER) || !send_as_spares(shard_of(cache, first), first))) {
         entry *last = first;
         for (size_t count = 1; count < FREED_AT_ONCE && entry_next(last); count++)
             last = entry_next(last);
@@ -108,6 +109,19 @@ void telru_drop_spare_blocks(telru_cache *cache, cache_shard *shard)
         telru_memory_drop_spares(&cache->memory, &shard->spares);
 }
 
+entry *telru_fill_entry(const cache_call *call, entry *e, const hashed_key *key, const void *value,
+                        size_t size)
+{
+    key_copy(e->key, key->bytes, key->len);
+    if (uses(call, USES_COPIES))
+        entry_copy_value(e, key->len, value, size);
+    else
+        e->node.value = unconst(value);
+    node_init(&e->node, key->len, key->hash);
+    entry_mark_left(e, TELRU_EVICTED);
+    return e;
+}
+
 entry *telru_new_entry(const cache_call *call, const hashed_key *key, const void *value,
                        size_t size)
 {
@@ -117,16 +131,7 @@ entry *telru_new_entry(const cache_call *call, const hashed_key *key, const void
     entry *const e = memory_take(&call->cache->memory, &call->shard->spares,
                                  telru_payload_needed(call, key->len, size), key->hash,
                                  uses(call, USES_BYTE_COUNTS));
-    if (UNLIKELY(!e))
-        return NULL;
-    key_copy(e->key, key->bytes, key->len);
-    if (uses(call, USES_COPIES))
-        entry_copy_value(e, key->len, value, size);
-    else
-        e->node.value = unconst(value);
-    node_init(&e->node, key->len, key->hash);
-    entry_mark_left(e, TELRU_EVICTED);
-    return e;
+    return LIKELY(e) ? telru_fill_entry(call, e, key, value, size) : NULL;
 }
 
 void *telru_allocate_in_shard(telru_cache *cache, size_t size)
@@ -141,7 +146,7 @@ void *telru_allocate_in_shard(telru_cache *cache, size_t size)
 void telru_deallocate_in_shard(telru_cache *cache, void *block, size_t size)
 {
     cache_call call = call_on(cache, CALL_READS, GENERAL_PATH);
-    if (cache->options.allocator.deallocate && !uses(&call, USES_SHARDS))
+    if (!cache->memory.source.pages && !uses(&call, USES_SHARDS))
         (void)telru_call_enter(&call, 0);
     telru_deallocate(&cache->memory.source, block, size);
     telru_call_unlock(&call);

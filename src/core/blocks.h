@@ -10,6 +10,10 @@
 entry *telru_new_entry(const cache_call *call, const hashed_key *key, const void *value,
                        size_t size);
 
+/* Does the same in a block that the caller has taken. */
+entry *telru_fill_entry(const cache_call *call, entry *e, const hashed_key *key, const void *value,
+                        size_t size);
+
 /* Takes over an entry that has no holder left, for its value to be released when the call ends. The
  * entry lasts until then wherever the call might still read an argument that was borrowed from it.
  */

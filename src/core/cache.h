@@ -35,6 +35,7 @@ enum {
     USES_WIPE = 1 << 14,
     USES_PREFER_SMALL = 1 << 15,
     USES_REFRESH_PERCENT = 1 << 16,
+    USES_BUFFER = 1 << 17,
     USES_GENERAL_PATH = 1 << 22, /* of a call that is not in one of the lean copies */
     ONE_CALLBACK = 1 << 23       /* for each shard that has a callback_thread */
 };
@@ -137,6 +138,7 @@ struct telru_cache {
     _Alignas(FIELD_GROUP) ATOMIC size_t claimed_count;
     ATOMIC uint64_t claimed_weight;
 
+    struct cache_buffer *buffer; /* NULL unless it lives in one: see buffer.h */
     fast_lock wide_lock;
     os_monitor lock_monitor;
     os_monitor monitor; /* guards the next three, and every telru_waiter that is waiting */

@@ -23,6 +23,18 @@ static inline telru_status room_status(room_result result)
 /* Which of the two limits the adaptive policy is to share out. */
 queue_measure telru_queue_measure(const cache_call *call);
 
+typedef struct {
+    entry *e;
+    telru_reason reason;
+} eviction;
+
+/* Finds an expired entry, or else the policy's victim, and asks before_remove about it. Entries
+ * that keep_held keeps move to a queue of their own on the way, so that no later call meets them
+ * again. */
+room_result telru_choose_victim(cache_call *call, cache_shard *shard, const entry *spared,
+                                queue_name destination, eviction *chosen);
+void telru_drop_victim(cache_call *call, cache_shard *shard, eviction chosen);
+
 /* These three are a put's steps, in order. Each spares `old`, the entry being replaced, or NULL.
  *
  * The first tells where the room will come from, and changes nothing that a user can see. Unless it

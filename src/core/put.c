@@ -9,6 +9,7 @@
 #include "core/adaptive.h"
 #include "core/blocks.h"
 #include "core/budget.h"
+#include "core/buffer.h"
 #include "core/callback.h"
 #include "core/evict.h"
 #include "core/lifetime.h"
@@ -35,14 +36,61 @@ telru_status telru_weigh_put(const cache_call *call, size_t key_len, const put_r
     if (uses(call, USES_PENDING) && UNLIKELY(call->cache->put_refusal != TELRU_OK))
         return call->cache->put_refusal;
     *weight = put->how->weight + telru_bytes_charged(call, key_len, put->size);
-    return UNLIKELY(*weight < put->how->weight || *weight > call->cache->heaviest) ? TELRU_TOO_LARGE
-                                                                                   : TELRU_OK;
+    return UNLIKELY(*weight < put->how->weight || *weight > call->cache->heaviest ||
+                    is_too_large_for_buffer(call, key_len, put->size))
+               ? TELRU_TOO_LARGE
+               : TELRU_OK;
 }
 
 bool telru_holds_same_value(const cache_call *call, const entry *e, const put_request *put)
 {
     return e->node.value == put->value && !put->how->new_reference &&
            (!uses(call, USES_COPIES) || copy_size(e->node.value) == put->size);
+}
+
+static needed_entries needed_by(const hashed_key *key, const put_request *put, const entry *spared)
+{
+    return (needed_entries){spared, {key->bytes, put->value, put->how}};
+}
+
+telru_status telru_make_entry(cache_call *call, const hashed_key *key, const put_request *put,
+                              const entry *spared, entry **out)
+{
+    if (!uses(call, USES_BUFFER)) {
+        *out = telru_new_entry(call, key, put->value, put->size);
+        return LIKELY(*out) ? TELRU_OK : TELRU_NO_MEMORY;
+    }
+    if (is_too_large_for_buffer(call, key->len, put->size))
+        return TELRU_TOO_LARGE;
+    const needed_entries needed = needed_by(key, put, spared);
+    void *block = NULL;
+    const telru_status status = call->cache->buffer->take_space(
+        call, sizeof(entry) + telru_payload_needed(call, key->len, put->size), SPACE_FOR_ENTRY,
+        &needed, &block);
+    if (status != TELRU_OK)
+        return status;
+    *out = telru_fill_entry(call, block, key, put->value, put->size);
+    STORE_RELAXED(&(*out)->state, KIND_IN_HEAP);
+    return TELRU_OK;
+}
+
+/* Sees that a timer is free for the times that `needed.spared`, or a new entry, is to get. */
+static telru_status find_timer(cache_call *call, expiry_times times, needed_entries needed)
+{
+    if (!uses(call, USES_BUFFER))
+        return LIKELY(telru_reserve_timer(call, needed.spared, times)) ? TELRU_OK : TELRU_NO_MEMORY;
+    if (!telru_lacks_timer(call, needed.spared, times))
+        return TELRU_OK;
+    expiry_set *const expiry = &call->shard->expiry;
+    void *page = NULL;
+    const telru_status status =
+        expiry->page_count == expiry->width
+            ? TELRU_NO_MEMORY
+            : call->cache->buffer->take_space(call, expiry_page_size(expiry), SPACE_FOR_TIMERS,
+                                              &needed, &page);
+    if (status == TELRU_OK)
+        telru_expiry_add_page(expiry, page);
+    return status;
 }
 
 /* A put allocates before it evicts. So the put that fills a cache sets a block and a timer aside,
@@ -90,10 +138,14 @@ static telru_status get_ready(cache_call *call, const hashed_key *key, entry *ol
 {
     if (uses(call, USES_KEEP_HELD) && !telru_held_entries_leave_room(call, plan->need, old))
         return TELRU_BUSY;
-    if (UNLIKELY(!telru_reserve_timer(call, old, times)))
-        return TELRU_NO_MEMORY;
-    *e = plan->is_refresh ? old : telru_new_entry(call, key, put->value, put->size);
-    return LIKELY(*e) ? TELRU_OK : TELRU_NO_MEMORY;
+    *e = old;
+    telru_status status = plan->is_refresh ? TELRU_OK : telru_make_entry(call, key, put, old, e);
+    if (UNLIKELY(status != TELRU_OK))
+        return status;
+    status = find_timer(call, times, needed_by(key, put, old));
+    if (UNLIKELY(status != TELRU_OK) && *e != old)
+        telru_call_discard(call, *e);
+    return status;
 }
 
 static put_result add_key(cache_call *call, const hashed_key *key, const put_request *put)
@@ -109,11 +161,13 @@ static put_result add_key(cache_call *call, const hashed_key *key, const put_req
     if (UNLIKELY(status != TELRU_OK))
         return (put_result){status, NULL};
     e->node.weight = plan.weight;
-    if (!PREFERS_SIZE && !uses(call, USES_SHARDS) && UNLIKELY(telru_free_count(call) == 1))
+    if (!PREFERS_SIZE && !uses(call, USES_SHARDS | USES_BUFFER) &&
+        UNLIKELY(telru_free_count(call) == 1))
         preallocate(call->cache, call->shard, e, times.deadline != TELRU_FOREVER);
     const queue_name queue =
         uses(call, USES_ADAPTIVE)
-            ? telru_adaptive_admit(call->shard, e, telru_budget_fits(call, plan.need),
+            ? telru_adaptive_admit(call->shard, e,
+                                   telru_budget_fits(call, plan.need) && !is_buffer_full(call),
                                    telru_queue_measure(call))
             : QUEUE_MAIN;
     status = room_status(telru_make_room(call, plan.need, NULL, queue));
@@ -304,22 +358,21 @@ telru_status telru_read_put_options(const telru_cache *cache, const void *value,
     return cache->options.copy_values && is_malformed ? TELRU_INVALID : TELRU_OK;
 }
 
-telru_status telru_carry_value(const cache_call *call, const hashed_key *key,
-                               const put_request *put, entry **out)
+telru_status telru_carry_value(cache_call *call, const hashed_key *key, const put_request *put,
+                               entry **out)
 {
     const telru_status status =
         uses(call, USES_COPIES) ? telru_check_copy(put->value, put->size) : TELRU_OK;
-    if (status != TELRU_OK)
-        return status;
-    *out = telru_new_entry(call, key, put->value, put->size);
-    return *out ? TELRU_OK : TELRU_NO_MEMORY;
+    return status == TELRU_OK ? telru_make_entry(call, key, put, telru_shard_find(call, key), out)
+                              : status;
 }
 
 telru_status telru_touch_entry(cache_call *call, entry *e, uint64_t ttl_ms)
 {
     const expiry_times times = telru_times_from_now(call, telru_deadline_for_ttl(call, ttl_ms));
-    if (!telru_reserve_timer(call, e, times))
-        return TELRU_NO_MEMORY;
+    const telru_status status = find_timer(call, times, (needed_entries){e, {NULL}});
+    if (status != TELRU_OK)
+        return status;
     telru_set_times(call, call->shard, e, times);
     telru_shard_promote(call, e);
     return TELRU_OK;

@@ -51,6 +51,11 @@ telru_status telru_weigh_put(const cache_call *call, size_t key_len, const put_r
 /* True if the put only refreshes `e`: it gives no new value. */
 bool telru_holds_same_value(const cache_call *call, const entry *e, const put_request *put);
 
+/* Makes an entry that is in no shard yet. A cache in a buffer evicts for it, though not `spared`.
+ */
+telru_status telru_make_entry(cache_call *call, const hashed_key *key, const put_request *put,
+                              const entry *spared, entry **out);
+
 /* Finds the entry that a put would replace, expired or not. */
 entry *telru_find_for_put(const cache_call *call, const hashed_key *key);
 
@@ -79,8 +84,8 @@ telru_status telru_read_put_options(const telru_cache *cache, const void *value,
                                     const telru_put_options *how, telru_put_options *chosen);
 
 /* Makes an entry for a value that is not to be stored. The caller is its one holder. */
-telru_status telru_carry_value(const cache_call *call, const hashed_key *key,
-                               const put_request *put, entry **out);
+telru_status telru_carry_value(cache_call *call, const hashed_key *key, const put_request *put,
+                               entry **out);
 
 /* Promotes an entry that is in the shard, and restarts its lifetime. */
 telru_status telru_touch_entry(cache_call *call, entry *e, uint64_t ttl_ms);

@@ -58,6 +58,11 @@ static bool take_step(telru_cache *cache, cache_shard *shard)
 /* A call that has removed many entries takes many steps, so that the tables keep pace. */
 NEVER_INLINE void telru_resize_tables(telru_cache *cache, cache_shard *shard, bool fully)
 {
+    if (cache->buffer) { /* its tables were set aside when it was created */
+        shard->fitting_range = SIZE_MAX;
+        telru_note_pending(cache);
+        return;
+    }
     const size_t count = shard->used.count;
     const size_t removed = shard->fitting_from > count ? shard->fitting_from - count : 0;
     for (size_t steps = fully ? SIZE_MAX : 1 + removed / REMOVALS_A_STEP;

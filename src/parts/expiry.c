@@ -18,11 +18,6 @@ static uint64_t sooner(uint64_t a, uint64_t b)
     return a < b ? a : b;
 }
 
-static size_t page_size(const expiry_set *set)
-{
-    return PAGE_TIMERS * (sizeof(expiry_timer) + set->detail_count * sizeof(uint64_t));
-}
-
 /* Timer 0 is never used. */
 static uint32_t pages_for(size_t count)
 {
@@ -218,11 +213,14 @@ NEVER_INLINE bool telru_expiry_extend(const expiry_set *set, uint32_t number, ui
     return former < deadline && needs_repair(set, number, former);
 }
 
-static void clear_page(expiry_set *set, uint32_t page)
+void telru_expiry_add_page(expiry_set *set, expiry_timer *timers)
 {
+    ASSERT(set->page_count < set->width);
+    const uint32_t page = set->page_count++;
+    set->pages[page] = timers;
     for (uint32_t i = PAGE_TIMERS; i-- > 0;) {
-        STORE_RELAXED(&set->pages[page][i].deadline, TELRU_FOREVER);
-        set->pages[page][i].parked_before = 0;
+        STORE_RELAXED(&timers[i].deadline, TELRU_FOREVER);
+        timers[i].parked_before = 0;
         if (page != 0 || i != 0)
             free_timer(set, page * PAGE_TIMERS + i);
     }
@@ -238,14 +236,12 @@ static bool add_page(expiry_set *set, memory_source *source)
 {
     const uint32_t page = set->page_count;
     const size_t pages = pages_allocated_with(source, page);
-    expiry_timer *const timers = pages != 0
-                                     ? telru_allocate(source, pages * page_size(set))
-                                     : (void *)((char *)set->pages[page - 1] + page_size(set));
-    if (!timers)
-        return false;
-    set->pages[set->page_count++] = timers;
-    clear_page(set, page);
-    return true;
+    expiry_timer *const timers =
+        pages != 0 ? telru_allocate(source, pages * expiry_page_size(set))
+                   : (void *)((char *)set->pages[page - 1] + expiry_page_size(set));
+    if (timers)
+        telru_expiry_add_page(set, timers);
+    return timers != NULL;
 }
 
 NEVER_INLINE bool telru_expiry_reserve(expiry_set *set, memory_source *source, size_t count,
@@ -275,7 +271,7 @@ static void free_last_page(expiry_set *set, memory_source *source)
 {
     const size_t pages = pages_allocated_with(source, --set->page_count);
     if (pages != 0)
-        telru_deallocate(source, set->pages[set->page_count], pages * page_size(set));
+        telru_deallocate(source, set->pages[set->page_count], pages * expiry_page_size(set));
 }
 
 void telru_expiry_destroy(expiry_set *set, memory_source *source)
@@ -309,8 +305,8 @@ bool telru_expiry_shrink(expiry_set *set, memory_source *source, size_t count, s
     const uint32_t pages = pages_for(count);
     for (; pages < set->page_count && most != 0; most--)
         drop_last_page(set, source);
-    if (pages < set->page_count)
-        return false;
+    if (pages < set->page_count || set->keeps_tree)
+        return pages >= set->page_count;
     if (pages == 0)
         free_tree(set, source);
     else if (pages <= set->width / 8) /* seldom, since it takes time for each page that stays */

@@ -69,6 +69,7 @@ typedef struct {
     uint8_t detail_count;
     uint8_t detail_arrays[TIMER_DETAILS]; /* which array has each, counting from 1; or 0 for none */
     bool tracks_held;
+    bool keeps_tree; /* its memory was set aside, so it never shrinks */
 } expiry_set;
 
 void telru_expiry_init(expiry_set *set, const bool details[TIMER_DETAILS], bool tracks_held);
@@ -76,6 +77,9 @@ void telru_expiry_destroy(expiry_set *set, memory_source *source);
 
 /* Grows the set to `count` timers. Without `with_pages` it grows only the tree. */
 bool telru_expiry_reserve(expiry_set *set, memory_source *source, size_t count, bool with_pages);
+
+/* Adds a page that the caller has allocated. The tree must be wide enough. */
+void telru_expiry_add_page(expiry_set *set, expiry_timer *timers);
 
 /* Gives back what is not needed for `count` timers, which is at least the number in use: up to
  * `most` pages. Returns whether that was all. */
@@ -106,6 +110,11 @@ bool telru_expiry_sum_held(const expiry_set *set, uint32_t *page, uint64_t now, 
 
 void telru_expiry_park(expiry_set *set, entry *e);
 void telru_expiry_unpark_all(expiry_set *set);
+
+static inline size_t expiry_page_size(const expiry_set *set)
+{
+    return PAGE_TIMERS * (sizeof(expiry_timer) + set->detail_count * sizeof(uint64_t));
+}
 
 static inline expiry_timer *timer_at(const expiry_set *set, uint32_t number)
 {

@@ -39,10 +39,10 @@ static void clear_buckets(key_index *index, size_t first, size_t count)
         index->table.buckets[i] = empty;
 }
 
-bool telru_index_init(key_index *index, memory_source *source, index_density density)
+bool telru_index_init(key_index *index, memory_source *source, index_density density, size_t count)
 {
     *index = (key_index){.density = density};
-    if (!telru_index_resize(index, source, 0))
+    if (!telru_index_resize(index, source, count))
         return false;
     index->ends[AFTER_CHAIN].keylen = UINT_MAX; /* which no key matches */
     clear_buckets(index, 0, index->table.count);

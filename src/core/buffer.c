@@ -1,0 +1,314 @@
+#include "core/buffer.h"
+
+#include "core/blocks.h"
+#include "core/budget.h"
+#include "core/callback.h"
+#include "core/evict.h"
+#include "core/held.h"
+#include "core/lifetime.h"
+
+enum {
+
+    BYTES_A_GHOST = 128, /* the ghosts suit entries of this size or more */
+    LARGEST_ENTRY = 16 * 1024 * 1024,
+    VICTIMS_BYTES = 2, /* the policy's victims go until they add up to this many times the need */
+    SLACK_PART = 32,   /* once this part of the heap is free, space is lacking only in one piece */
+    COLD_LOOKS = 256,  /* at the oldest entries of a queue, for one that leaves a hole which fits */
+    SEARCHED_BYTES = 8 /* a search for neighbours goes on for this many times the need */
+};
+
+static size_t smaller_size(size_t a, size_t b)
+{
+    return a < b ? a : b;
+}
+
+/* ---- The buffer as a source of memory ---- */
+
+static void *set_aside(cache_buffer *buffer, size_t size)
+{
+    if (size > (size_t)(buffer->end - buffer->first))
+        return NULL;
+    char *const block = buffer->first;
+    buffer->first += (size + 7) / 8 * 8;
+    return block;
+}
+
+/* After creation only the table of open loads asks, and it can do without. So this evicts nothing.
+ */
+static void *allocate_in_buffer(size_t size, void *context)
+{
+    cache_buffer *const buffer = context;
+    if (!buffer->heap)
+        return set_aside(buffer, size);
+    void *const gap = size <= buffer->largest ? telru_heap_find_hole(buffer->heap, size) : NULL;
+    return gap ? telru_heap_take_back(buffer->heap, gap, size, SPACE_FOR_LOAD) : NULL;
+}
+
+static void deallocate_in_buffer(void *block, size_t size, void *context)
+{
+    const cache_buffer *const buffer = context;
+    (void)size;
+    if (buffer->heap && (char *)block >= buffer->first)
+        (void)telru_heap_free(buffer->heap, block);
+}
+
+/* ---- Making space ---- */
+
+static bool is_borrowed(const entry *e, const needed_entries *needed)
+{
+    bool found = false;
+    for (size_t i = 0; i < MOST_BORROWED; i++)
+        found = found || (uintptr_t)needed->arguments[i] - (uintptr_t)e < block_size(e);
+    return found;
+}
+
+/* Whether the block is a hole, or an entry whose eviction would free it at once. */
+static bool can_be_cleared(const void *block, const needed_entries *needed)
+{
+    const entry *const e = block;
+    return block_has(block, BLOCK_IS_FREE) ||
+           (block_owner(block) == SPACE_FOR_ENTRY && !entry_has_left(e) &&
+            entry_other_holders(e) == 0 && e != needed->spared && !is_borrowed(e, needed));
+}
+
+/* Returns the hole that the victim leaves, or NULL if its block is still in use. The space is
+ * needed now, so the deleter runs under the lock. */
+static char *evict_for_space(cache_call *call, eviction chosen, const needed_entries *needed)
+{
+    entry *const last = call->last_to_delete;
+    telru_drop_victim(call, call->shard, chosen);
+    if (call->last_to_delete == last || is_borrowed(chosen.e, needed))
+        return NULL;
+    call->last_to_delete = last;
+    if (last)
+        entry_set_next(last, NULL);
+    else
+        call->first_to_delete = NULL;
+    const telru_options *const options = &call->cache->options;
+    if (options->deleter) {
+        const telru_item item = entry_item(chosen.e);
+        telru_callback_begin(call, call->shard);
+        options->deleter(&item, chosen.reason, options->context);
+        telru_callback_end(call, call->shard);
+    }
+    telru_wipe_entry(call, chosen.e);
+    return telru_heap_free(call->cache->buffer->heap, chosen.e);
+}
+
+/* Finds the neighbours, from `from` on, that cover `size` bytes with the fewest bytes of entries.
+ * After it has found any, it looks at `patience` more bytes. Returns the first of them, or NULL. */
+static char *cheapest_neighbours(const cache_buffer *buffer, char *from, size_t size,
+                                 size_t patience, const needed_entries *needed)
+{
+    char *best = NULL;
+    size_t best_cost = SIZE_MAX;
+    size_t cost = 0; /* of the blocks from `from` to `end` */
+    for (char *end = from; end != buffer->end && best_cost != 0 && (!best || patience != 0);) {
+        const char *const block = end;
+        end += telru_heap_span(block);
+        patience -= best ? smaller_size(patience, telru_heap_span(block)) : 0;
+        if (!can_be_cleared(block, needed)) {
+            from = end;
+            cost = 0;
+            continue;
+        }
+        cost += block_has(block, BLOCK_IS_FREE) ? 0 : block_size(block);
+        for (; (size_t)(end - from) - telru_heap_span(from) >= size; from += telru_heap_span(from))
+            cost -= block_has(from, BLOCK_IS_FREE) ? 0 : block_size(from);
+        if ((size_t)(end - from) >= size && cost < best_cost) {
+            best = from;
+            best_cost = cost;
+        }
+    }
+    return best;
+}
+
+/* Evicts the neighbours from `block` on, until `*gap` has `size` bytes. It stays NULL if a callback
+ * has meanwhile acquired one of them. */
+static telru_status clear_neighbours(cache_call *call, char *block, size_t size,
+                                     const needed_entries *needed, void **gap)
+{
+    while (can_be_cleared(block, needed)) {
+        if (!block_has(block, BLOCK_IS_FREE)) {
+            entry *const e = (entry *)(void *)block;
+            const eviction chosen = {e, telru_is_expired(call, call->shard, e) ? TELRU_EXPIRED
+                                                                               : TELRU_EVICTED};
+            if (telru_is_refused(call, call->shard, e, chosen.reason))
+                return TELRU_REFUSED;
+            if (!can_be_cleared(e, needed) ||
+                (block = evict_for_space(call, chosen, needed)) == NULL)
+                break;
+        }
+        if (telru_heap_span(block) >= size) {
+            *gap = block;
+            break;
+        }
+        block += telru_heap_span(block);
+    }
+    return TELRU_OK;
+}
+
+/* Frees a page of timers if there are too many, and returns whether it did. */
+static bool drop_spare_timers(const cache_call *call)
+{
+    expiry_set *const expiry = &call->shard->expiry;
+    const uint32_t pages = expiry->page_count;
+    if (uses(call, USES_DEADLINES))
+        (void)telru_expiry_shrink(expiry, &call->cache->memory.source,
+                                  expiry->count + expiry->count / 8 + PAGE_TIMERS / 2, 1);
+    return expiry->page_count != pages;
+}
+
+/* Evicts the policy's victims until there is a gap, or until `*evicted` reaches the bytes that one
+ * put may cost. With `stops_at_slack` it also stops once enough is free, though not in one piece.
+ */
+static telru_status evict_by_policy(cache_call *call, size_t size, bool stops_at_slack,
+                                    const needed_entries *needed, size_t *evicted, void **gap)
+{
+    const block_heap *const heap = call->cache->buffer->heap;
+    while ((*gap = telru_heap_find_hole(heap, size)) == NULL) {
+        if (drop_spare_timers(call))
+            continue;
+        const bool has_slack = heap->mapped - heap->used >= size + heap->mapped / SLACK_PART;
+        if (*evicted >= VICTIMS_BYTES * size || (stops_at_slack && has_slack && *evicted != 0))
+            break;
+        eviction chosen;
+        const room_result result =
+            telru_choose_victim(call, call->shard, needed->spared, QUEUE_WINDOW, &chosen);
+        if (result != ROOM_MADE)
+            return result == ROOM_REFUSED ? TELRU_REFUSED : TELRU_OK;
+        *evicted += block_size(chosen.e);
+        (void)evict_for_space(call, chosen, needed);
+    }
+    return TELRU_OK;
+}
+
+/* Among the oldest entries of a queue, finds the one that leaves the tightest hole of this size.
+ * Returns where that hole would start, or NULL. */
+static char *cold_place(list_link *queue, size_t looks, size_t size, const needed_entries *needed)
+{
+    char *best = NULL;
+    size_t best_spare = SIZE_MAX;
+    for (list_link *link = list_oldest(queue);
+         link != queue && looks-- != 0 && best_spare > size / 16; link = link->newer) {
+        entry *const e = entry_of_link(link);
+        size_t span = 0;
+        char *const start = telru_heap_hole_around(e, &span);
+        if (span >= size && span - size < best_spare && entry_hits(e) == 0 &&
+            can_be_cleared(e, needed)) {
+            best = start;
+            best_spare = span - size;
+        }
+    }
+    return best;
+}
+
+/* The policy's victims lie anywhere, so their holes may never join, and evicting neighbours loses
+ * entries that are in use. One entry that is nearly due to go anyway is better than either. */
+static telru_status evict_cold_entries(cache_call *call, size_t size, const needed_entries *needed,
+                                       void **gap)
+{
+    size_t evicted = 0;
+    telru_status status = evict_by_policy(call, size, true, needed, &evicted, gap);
+    if (status != TELRU_OK || *gap)
+        return status;
+    list_link *const queues = call->shard->queues;
+    const size_t looks = smaller_size(COLD_LOOKS, call->shard->used.count / 2 + 1);
+    char *place = cold_place(&queues[QUEUE_SMALL], COLD_LOOKS, block_size_for(size), needed);
+    place = place ? place : cold_place(&queues[QUEUE_MAIN], looks, block_size_for(size), needed);
+    if (place)
+        status = clear_neighbours(call, place, block_size_for(size), needed, gap);
+    return status != TELRU_OK || *gap ? status
+                                      : evict_by_policy(call, size, false, needed, &evicted, gap);
+}
+
+/* Timers take the first place after their last page. Anything else starts from a large hole. */
+static char *choose_neighbours(const cache_call *call, size_t size, space_use use,
+                               const needed_entries *needed)
+{
+    const cache_buffer *const buffer = call->cache->buffer;
+    const expiry_set *const expiry = &call->shard->expiry;
+    const size_t patience = use == SPACE_FOR_TIMERS ? 0 : SEARCHED_BYTES * size;
+    char *const near = use != SPACE_FOR_TIMERS   ? telru_heap_large_hole(buffer->heap)
+                       : expiry->page_count != 0 ? (void *)expiry->pages[expiry->page_count - 1]
+                                                 : NULL;
+    char *const found = near ? cheapest_neighbours(buffer, near, size, patience, needed) : NULL;
+    return found ? found : cheapest_neighbours(buffer, buffer->first, size, patience, needed);
+}
+
+static telru_status take_space(cache_call *call, size_t size, space_use use,
+                               const needed_entries *needed, void **block)
+{
+    ASSERT(is_alone(call, call->shard) && !call->outer);
+    void *gap = NULL;
+    telru_status status =
+        use == SPACE_FOR_TIMERS ? TELRU_OK : evict_cold_entries(call, size, needed, &gap);
+    while (status == TELRU_OK && !gap) {
+        if (uses(call, USES_KEEP_HELD))
+            telru_drop_handles_now(call);
+        char *const first = choose_neighbours(call, block_size_for(size), use, needed);
+        status = first ? clear_neighbours(call, first, block_size_for(size), needed, &gap)
+                       : TELRU_NO_MEMORY;
+    }
+    if (status == TELRU_OK)
+        *block = (use == SPACE_FOR_TIMERS ? telru_heap_take_front : telru_heap_take_back)(
+            call->cache->buffer->heap, gap, size, use);
+    return status;
+}
+
+/* ---- Creation ---- */
+
+cache_buffer *telru_buffer_open(void *bytes, size_t size, memory_source *source)
+{
+    const size_t lead = (0U - (uintptr_t)bytes) % 8;
+    const uint64_t most = smaller_size(size, PTRDIFF_MAX);
+    size = (size_t)(most < LARGEST_FIXED_HEAP ? most : LARGEST_FIXED_HEAP);
+    if (size < lead + sizeof(cache_buffer) + 8)
+        return NULL;
+    char *const start = (char *)bytes + lead;
+    cache_buffer *const buffer = (void *)start;
+    *buffer = (cache_buffer){take_space,
+                             size,
+                             smaller_size(size / 8, LARGEST_ENTRY),
+                             start,
+                             start + (size - lead) / 8 * 8,
+                             NULL};
+    (void)set_aside(buffer, sizeof *buffer);
+    *source = (memory_source){.allocator = {allocate_in_buffer, deallocate_in_buffer, buffer}};
+    return buffer;
+}
+
+/* The most timers that entries in this many bytes can need. */
+static size_t most_timers(const expiry_set *expiry, size_t bytes)
+{
+    return bytes / (block_size_for(sizeof(entry) + 1) + expiry_page_size(expiry) / PAGE_TIMERS);
+}
+
+/* A replace must keep the old entry, wherever that stands. So the heap must hold three of the
+ * largest entries, beside the timers that the smallest ones can need. */
+bool telru_buffer_finish(telru_cache *cache)
+{
+    cache_buffer *const buffer = cache->buffer;
+    expiry_set *const expiry = &cache->shards->expiry;
+    const cache_call call = call_on(cache, CALL_READS, GENERAL_PATH);
+    const bool has_timers = supports_lifetime(&cache->options, 1);
+    expiry->keeps_tree = true;
+    if ((has_timers && !telru_expiry_reserve(expiry, &cache->memory.source,
+                                             most_timers(expiry, buffer->size) + 1, false)) ||
+        (uses(&call, USES_ADAPTIVE) &&
+         !telru_ghosts_set_aside(&cache->shards->ghosts, &cache->memory.source,
+                                 buffer->size / BYTES_A_GHOST)))
+        return false;
+    block_heap *const heap = set_aside(buffer, telru_heap_footprint(buffer->size) + 8);
+    const size_t size = (size_t)(buffer->end - buffer->first);
+    const size_t largest =
+        block_size_for(sizeof(entry) + telru_payload_needed(&call, buffer->largest, 0) + 8);
+    if (!heap || size < 3 * largest)
+        return false;
+    const size_t pages = has_timers ? most_timers(expiry, size - largest) / PAGE_TIMERS + 1 : 0;
+    if (size - 3 * largest < pages * block_size_for(expiry_page_size(expiry)))
+        return false;
+    telru_heap_init_fixed(heap, buffer->first, size);
+    buffer->heap = heap;
+    return true;
+}
