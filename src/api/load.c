@@ -112,19 +112,27 @@ static telru_status open_load(cache_call *call, telru_load *load, const first_lo
     return TELRU_OK;
 }
 
-/* Stores the value, if it may. Returns the cache's entry for it, with a handle; or NULL. */
+/* A handle to `old`, if the put gives its value again; or NULL. */
+static entry *hold_if_same(const cache_call *call, entry *old, const put_request *put)
+{
+    return old && telru_holds_same_value(call, old, put) ? telru_hold(call, old) : NULL;
+}
+
+/* Stores the value, if it may. Returns the cache's entry for it, with a handle; or NULL.
+ *
+ * A pointer that the key already holds has been given once, and is released once. So its entry is
+ * held before anything can remove it: another thread during a wait for the wide lock, or or_remove.
+ */
 static entry *store_loaded(cache_call *call, telru_load *load, const put_request *put,
                            bool is_wanted)
 {
     const hashed_key key = entry_key(load->e);
-    entry *const old = is_wanted && load->is_listed ? telru_lock_for_put(call, &key, put)
-                                                    : telru_shard_find(call, &key);
-    /* A pointer that the key already holds has been given once, and is released once. It is held
-     * first, or a put that fails with or_remove would release it. */
-    entry *const same =
-        old && telru_holds_same_value(call, old, put) ? telru_hold(call, old) : NULL;
-    if (!is_wanted ||
-        !load->is_listed) /* it may have been overruled during the wait for the lock */
+    entry *same = hold_if_same(call, telru_shard_find(call, &key), put);
+    if (!is_wanted || !load->is_listed)
+        return same;
+    entry *const old = telru_lock_for_put(call, &key, put);
+    same = same ? same : hold_if_same(call, old, put);
+    if (!load->is_listed || (same && entry_has_left(same)))
         return same;
     const put_result result = telru_store_or_remove(call, &key, old, put);
     call->shard->rejections += result.status == TELRU_UNSUPPORTED;
