@@ -114,6 +114,12 @@ typedef struct {
 
 typedef enum { FETCH_BUCKETS, FETCH_CHAINS, ADD_ENTRIES } run_pass;
 
+/* A custom hash may read a key as a word, so each record starts where a stored key could. */
+static size_t space_in_run(const saved_record *record)
+{
+    return (record->key_len + record->value_size + 7) / 8 * 8;
+}
+
 static telru_status pass_over(restoration *r, const record_run *run, run_pass pass)
 {
     telru_status status = TELRU_OK;
@@ -133,7 +139,7 @@ static telru_status pass_over(restoration *r, const record_run *run, run_pass pa
         else
             status = add_as_oldest(r, &call, &key, record, bytes + record->key_len);
         telru_call_end(&call);
-        bytes += record->key_len + record->value_size;
+        bytes += space_in_run(record);
     }
     return status;
 }
@@ -210,8 +216,9 @@ static telru_status add_next_record(restoration *r, snapshot_stream *in, record_
     if (size > RUN_BYTES)
         return add_large_record(r, in, &record);
     run->records[run->count++] = record;
-    run->used += size;
-    return telru_snapshot_read(in, run->bytes + run->used - size, size);
+    unsigned char *const bytes = run->bytes + run->used;
+    run->used += space_in_run(&record);
+    return telru_snapshot_read(in, bytes, size);
 }
 
 static telru_status add_records(telru_cache *cache, snapshot_stream *in,
