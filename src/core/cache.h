@@ -108,7 +108,7 @@ typedef struct {
     entry *handles_to_drop; /* what the running callback has released: see callback.h */
     entry *released_in_callback;
     amount
-        callers_reservation; /* of the call that runs it, which its reads of the totals leave out */
+        callers_reservation; /* what the outer call has reserved; a callback's reads leave it out */
     /* The thread that is running a callback with the lock held, or 0. Any thread may read it. */
     ATOMIC uintptr_t callback_thread;
 } cache_shard;

@@ -8,7 +8,7 @@
  *   their deleter remains to be run.
  * - `handles_to_drop` is used with keep_held, where a release changes the shard. Its entries still
  *   have the handle, and may still be in a shard, so they are linked through a pointer at the end
- * of the block. An entry is on one such chain at most.
+ *   of the block. An entry is on one such chain at most.
  */
 #ifndef TELRU_CALLBACK_H
 #define TELRU_CALLBACK_H

@@ -32,8 +32,8 @@ bool telru_try_wide_lock(cache_call *call);
 /* Leaves the key's shard, waits for the wide lock, and enters the shard again. */
 void telru_wait_for_wide_lock(cache_call *call, uint32_t hash);
 
-/* Locks the shards that the call does not have yet. If there are any, it must hold the wide lock.
- */
+/* Locks the shards that the call does not have yet. To wait for any it must hold the wide lock. A
+ * nested call only tries them. */
 void telru_lock_other_shards(cache_call *call);
 
 /* Enters the shards one at a time, and keeps them from merging meanwhile. Returns false after the

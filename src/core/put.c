@@ -325,8 +325,8 @@ put_result telru_store(cache_call *call, const hashed_key *key, entry *old, cons
         overrule_load(call, call->shard, load, TELRU_REPLACED);
     else
         call->shard->rejections += is_rejection(call, result.status);
-    if (uses(call,
-             USES_COMPACT)) /* in place of its victims' shares, which could add up to a pause */
+    /* A put compacts for its own entry only. The shares of many victims could add up to a pause. */
+    if (uses(call, USES_COMPACT))
         call->effort = result.stored && result.stored != old ? effort_for(result.stored) : 0;
     return result;
 }

@@ -67,8 +67,9 @@ room_source telru_source_for_put(cache_call *call, const hashed_key *key, const 
 bool telru_try_lock_for_put(cache_call *call, const hashed_key *key, const entry *old,
                             const put_request *put);
 
-/* Does all of the above, and returns the entry that the put would replace. If it has to wait for
- * the wide lock it leaves the shard meanwhile, so the caller must not rely on what it saw before.
+/* Takes the locks that the put needs, and returns the entry that it would replace. If it has to
+ * wait for the wide lock it leaves the shard meanwhile, so the caller must not rely on what it saw
+ * before.
  */
 entry *telru_lock_for_put(cache_call *call, const hashed_key *key, const put_request *put);
 
