@@ -40,7 +40,7 @@ join_files() {
 
 {
     banner
-    (cd ../include/telru && join_files telru.h collection.h)
+    (cd ../include/telru && join_files telru.h collection.h shm.h)
 } >"$out/telru.h"
 
 for header in typed.h telru.hpp; do
@@ -56,7 +56,7 @@ done
     join_files '#ifndef _DEFAULT_SOURCE' '#define _DEFAULT_SOURCE' '#endif' \
         '#ifndef _FILE_OFFSET_BITS' '#define _FILE_OFFSET_BITS 64' '#endif' \
         '#ifndef _CRT_RAND_S' '#define _CRT_RAND_S' '#endif' '#include "telru.h"' \
-        api/hot.c parts/*.c core/*.c api/*.c os/file.c os/lock.c \
+        api/hot.c parts/*.c core/*.c api/*.c shm/*.c os/file.c os/lock.c os/sharing.c \
         os/*_none.c os/*_posix.c os/*_windows.c |
         sed 's/^#include <uthash.h>/#include "uthash.h"/' | awk -f ../cmake/private-names.awk
 } >"$out/telru.c"

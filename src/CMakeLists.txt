@@ -29,6 +29,7 @@ set(sources
     os/file_posix.c
     os/file_windows.c
     os/lock.c
+    os/sharing.c
     os/system_none.c
     os/system_posix.c
     os/system_windows.c
@@ -39,7 +40,8 @@ set(sources
     parts/index.c
     parts/key.c
     parts/memory.c
-    parts/snapshot.c)
+    parts/snapshot.c
+    shm/shm.c)
 
 function(telru_add_library kind)
     string(TOUPPER ${kind} type)

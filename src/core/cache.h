@@ -175,11 +175,6 @@ static inline cache_shard *shard_of(telru_cache *cache, const entry *e)
     return &cache->shards[shard_for(cache, node_hash(&e->node))];
 }
 
-static inline uint64_t saturating_sum(uint64_t a, uint64_t b)
-{
-    return a + b < a ? UINT64_MAX : a + b;
-}
-
 static inline bool is_within(amount part, amount whole)
 {
     return part.count <= whole.count && part.weight <= whole.weight;

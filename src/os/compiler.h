@@ -109,6 +109,11 @@ static inline unsigned highest_bit(uint64_t word)
 #endif
 }
 
+static inline uint64_t saturating_sum(uint64_t a, uint64_t b)
+{
+    return a + b < a ? UINT64_MAX : a + b;
+}
+
 /* `condition ? a : b`, in a form that compilers do not turn into a branch. */
 static inline void *select_pointer(bool condition, void *a, void *b)
 {

@@ -59,6 +59,14 @@
 #define HAS_FILES 1
 #endif
 
+/* Sharing a cache needs fork(), and locks that outlive their holder. */
+#if HAS_THREADS && HAS_PAGES &&                                                                    \
+    ((defined(__linux__) && !defined(__ANDROID__)) || defined(__FreeBSD__) || defined(__sun))
+#define HAS_SHARING 1
+#else
+#define HAS_SHARING 0
+#endif
+
 #define HAS_CLOCK (HAS_SYSTEM && HAS_LIFETIMES)
 
 /* Such a build has one copy of each call, no spare blocks and a denser table. */

@@ -26,6 +26,9 @@ typedef struct {
     uint32_t hash;
 } hashed_key;
 
+/* Spreads the hash_seed option over the words, or with 0 fills them at random. */
+void telru_choose_seed(key_seed *seed, uint64_t asked);
+
 static inline uint64_t read64(const unsigned char *bytes)
 {
     uint64_t word;

@@ -1,0 +1,119 @@
+#include "os/sharing.h"
+
+#include "os/compiler.h"
+
+#if HAS_SHARING
+
+#include <errno.h>
+#include <sys/mman.h>
+#include <unistd.h>
+
+void *telru_shared_map(size_t size)
+{
+    void *const pages = mmap(NULL, size, PROT_READ | PROT_WRITE, MAP_SHARED | MAP_ANON, -1, 0);
+    return pages != MAP_FAILED ? pages : NULL;
+}
+
+void telru_shared_unmap(void *pages, size_t size)
+{
+    (void)munmap(pages, size);
+}
+
+bool telru_robust_init(robust_lock *lock)
+{
+    pthread_mutexattr_t attributes;
+    if (pthread_mutexattr_init(&attributes) != 0)
+        return false;
+    const bool made = pthread_mutexattr_setpshared(&attributes, PTHREAD_PROCESS_SHARED) == 0 &&
+                      pthread_mutexattr_setrobust(&attributes, PTHREAD_MUTEX_ROBUST) == 0 &&
+                      pthread_mutex_init(&lock->mutex, &attributes) == 0;
+    (void)pthread_mutexattr_destroy(&attributes);
+    return made;
+}
+
+/* An unlock wakes one waiter. If that one is killed just then, the others would sleep for good, so
+ * each wakes by itself after a while and looks again. */
+static NEVER_INLINE int wait_for_mutex(pthread_mutex_t *mutex)
+{
+    enum { TRIES = 16, PAUSES_A_TRY = 8, SLEEP_NS = 20000000, SECOND_NS = 1000000000 };
+    int result = EBUSY;
+    for (int pauses = 1; result == EBUSY && pauses <= TRIES * PAUSES_A_TRY; pauses++) {
+        spin_pause();
+        if (pauses % PAUSES_A_TRY == 0)
+            result = pthread_mutex_trylock(mutex);
+    }
+    while (result == EBUSY || result == ETIMEDOUT) {
+        struct timespec until = {0, 0};
+        (void)clock_gettime(CLOCK_REALTIME, &until);
+        until.tv_sec += (until.tv_nsec + SLEEP_NS) / SECOND_NS;
+        until.tv_nsec = (until.tv_nsec + SLEEP_NS) % SECOND_NS;
+        result = pthread_mutex_timedlock(mutex, &until);
+    }
+    return result;
+}
+
+bool telru_robust_take(robust_lock *lock)
+{
+    int result = pthread_mutex_trylock(&lock->mutex);
+    if (UNLIKELY(result == EBUSY))
+        result = wait_for_mutex(&lock->mutex);
+    ASSERT(result == 0 || result == EOWNERDEAD); /* it is always mended before it is released */
+    return result == 0;
+}
+
+void telru_robust_mended(robust_lock *lock)
+{
+    (void)pthread_mutex_consistent(&lock->mutex);
+}
+
+void telru_robust_release(robust_lock *lock)
+{
+    (void)pthread_mutex_unlock(&lock->mutex);
+}
+
+long telru_process_id(void)
+{
+    return (long)getpid();
+}
+
+#else /* No shared cache can be created, so none of these is ever run. */
+
+void *telru_shared_map(size_t size)
+{
+    (void)size;
+    return NULL;
+}
+
+void telru_shared_unmap(void *pages, size_t size)
+{
+    (void)pages, (void)size;
+}
+
+bool telru_robust_init(robust_lock *lock)
+{
+    (void)lock;
+    return false;
+}
+
+bool telru_robust_take(robust_lock *lock)
+{
+    (void)lock;
+    return true;
+}
+
+void telru_robust_mended(robust_lock *lock)
+{
+    (void)lock;
+}
+
+void telru_robust_release(robust_lock *lock)
+{
+    (void)lock;
+}
+
+long telru_process_id(void)
+{
+    return 0;
+}
+
+#endif
