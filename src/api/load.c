@@ -282,9 +282,8 @@ static telru_status begin_load(cache_call *call, const first_look *look, telru_l
     if (is_too_large_for_buffer(call, look->key.len, 0))
         status = TELRU_TOO_LARGE;
     else if (uses(call, USES_BUFFER))
-        status = call->cache->buffer->take_space(
-            call, sizeof(telru_load), SPACE_FOR_LOAD,
-            &(needed_entries){look->result.held, {look->key.bytes}}, &load);
+        status = take_buffer_space(call, sizeof(telru_load), SPACE_FOR_LOAD,
+                                   (needed_entries){look->result.held, {look->key.bytes}}, &load);
     else
         load = telru_allocate(source, sizeof(telru_load));
     if (load)

@@ -47,7 +47,7 @@ void telru_call_discard(const cache_call *call, entry *e)
 void telru_call_dispose(cache_call *call, entry *e)
 {
     ASSERT(entry_has_left(e));
-    if (!call->cache->options.deleter && !uses(call, USES_SHARDS | USES_GENERAL_PATH)) {
+    if (!uses(call, USES_DELETER | USES_SHARDS | USES_GENERAL_PATH)) {
         ASSERT(is_alone(call, call->shard));
         telru_wipe_entry(call, e);
         memory_give(&call->cache->memory, &call->shard->spares, e);

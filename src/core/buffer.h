@@ -50,6 +50,15 @@ static inline size_t buffer_index_count(const cache_buffer *buffer)
 /* Sets the other tables aside, and makes the rest the heap. False if that is too small. */
 bool telru_buffer_finish(telru_cache *cache);
 
+static inline telru_status take_buffer_space(cache_call *call, size_t size, space_use use,
+                                             needed_entries needed, void **block)
+{
+    cache_call frame = *call; /* see cache_call */
+    const telru_status status = call->cache->buffer->take_space(&frame, size, use, &needed, block);
+    *call = frame;
+    return status;
+}
+
 static inline bool is_too_large_for_buffer(const cache_call *call, size_t key_len,
                                            size_t value_size)
 {

@@ -36,6 +36,8 @@ enum {
     USES_PREFER_SMALL = 1 << 15,
     USES_REFRESH_PERCENT = 1 << 16,
     USES_BUFFER = 1 << 17,
+    USES_DELETER = 1 << 18,
+    IS_EXACT_PATH = 1 << 21,     /* of a path alone: see call.h */
     USES_GENERAL_PATH = 1 << 22, /* of a call that is not in one of the lean copies */
     ONE_CALLBACK = 1 << 23       /* for each shard that has a callback_thread */
 };

@@ -48,8 +48,14 @@ bool telru_held_entries_leave_room(cache_call *call, amount need, const entry *o
 room_result telru_make_room(cache_call *call, amount need, const entry *old,
                             queue_name destination);
 
+/* Does the same for a replace. That seldom has to evict, so the lean copies share the code. */
+room_result telru_make_extra_room(cache_call *call, amount need, const entry *old);
+
 /* Evicts one entry, from the shard that can best afford it. Every shard must be locked. */
 room_result telru_evict_from_any(cache_call *call, const entry *spared);
+
+/* After an eviction from a queue, fetches what the next one will need, if the shard is large. */
+void telru_prefetch_next_victim(const cache_call *call, const cache_shard *shard, queue_name queue);
 
 /* Fetches a future victim's bucket, and the victim after it, which it returns. */
 list_link *telru_prefetch_victim(const cache_call *call, const cache_shard *shard, queue_name queue,

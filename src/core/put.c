@@ -64,9 +64,9 @@ telru_status telru_make_entry(cache_call *call, const hashed_key *key, const put
         return TELRU_TOO_LARGE;
     const needed_entries needed = needed_by(key, put, spared);
     void *block = NULL;
-    const telru_status status = call->cache->buffer->take_space(
-        call, sizeof(entry) + telru_payload_needed(call, key->len, put->size), SPACE_FOR_ENTRY,
-        &needed, &block);
+    const telru_status status =
+        take_buffer_space(call, sizeof(entry) + telru_payload_needed(call, key->len, put->size),
+                          SPACE_FOR_ENTRY, needed, &block);
     if (status != TELRU_OK)
         return status;
     *out = telru_fill_entry(call, block, key, put->value, put->size);
@@ -86,8 +86,7 @@ static telru_status find_timer(cache_call *call, expiry_times times, needed_entr
     const telru_status status =
         expiry->page_count == expiry->width
             ? TELRU_NO_MEMORY
-            : call->cache->buffer->take_space(call, expiry_page_size(expiry), SPACE_FOR_TIMERS,
-                                              &needed, &page);
+            : take_buffer_space(call, expiry_page_size(expiry), SPACE_FOR_TIMERS, needed, &page);
     if (status == TELRU_OK)
         telru_expiry_add_page(expiry, page);
     return status;
@@ -148,6 +147,47 @@ static telru_status get_ready(cache_call *call, const hashed_key *key, entry *ol
     return status;
 }
 
+static bool points_into(const entry *e, size_t payload, const void *argument)
+{
+    return (uintptr_t)argument - (uintptr_t)e->key < payload;
+}
+
+/* The victim of a new key, if that can simply take over its block; or NULL. That needs a full cache
+ * in exact order, and a victim that no callback, handle, timer or argument has to do with. */
+static entry *recyclable_victim(const cache_call *call, const hashed_key *key,
+                                const put_request *put, uint64_t weight)
+{
+    enum {
+        HARMLESS = USES_DEADLINES | USES_PENDING | USES_COPIES | USES_LOCKS | IS_EXACT_PATH |
+                   USES_GENERAL_PATH
+    };
+    const cache_shard *const shard = call->shard;
+    if (PREFERS_SIZE || uses(call, ~(feature_set)HARMLESS) ||
+        shard->used.count != call->cache->limit.count ||
+        (uses(call, USES_DEADLINES) && shard->expiry.count != 0))
+        return NULL;
+    entry *const e = entry_of_link(list_oldest(&shard->queues[QUEUE_MAIN]));
+    const size_t payload = block_payload(e);
+    const bool suits = e->node.weight == weight && entry_other_holders(e) == 0 &&
+                       payload - telru_payload_needed(call, key->len, put->size) < LOOSE_PAYLOAD &&
+                       !points_into(e, payload, key->bytes) &&
+                       !(uses(call, USES_COPIES) && points_into(e, payload, put->value));
+    return LIKELY(suits) ? e : NULL;
+}
+
+/* It evicts and adds as any put does, but neither frees a block nor takes one. */
+static entry *recycle(cache_call *call, entry *e, const hashed_key *key, const put_request *put)
+{
+    cache_shard *const shard = call->shard;
+    telru_shard_unlink(call, shard, e);
+    telru_count_departure(shard, e, TELRU_EVICTED);
+    telru_prefetch_next_victim(call, shard, QUEUE_MAIN);
+    UNPOISON(e->key, telru_payload_needed(call, key->len, put->size));
+    (void)telru_fill_entry(call, e, key, put->value, put->size);
+    telru_shard_link(call, shard, e, newest_place(shard, QUEUE_MAIN), NEVER_EXPIRES);
+    return e;
+}
+
 static put_result add_key(cache_call *call, const hashed_key *key, const put_request *put)
 {
     put_plan plan;
@@ -156,7 +196,10 @@ static put_result add_key(cache_call *call, const hashed_key *key, const put_req
         return (put_result){status, NULL};
     const expiry_times times =
         telru_times_from_now(call, telru_deadline_for_ttl(call, put->how->ttl_ms));
-    entry *e = NULL;
+    entry *e =
+        times.deadline == TELRU_FOREVER ? recyclable_victim(call, key, put, plan.weight) : NULL;
+    if (e)
+        return (put_result){TELRU_OK, recycle(call, e, key, put)};
     status = get_ready(call, key, NULL, put, &plan, times, &e);
     if (UNLIKELY(status != TELRU_OK))
         return (put_result){status, NULL};
@@ -250,7 +293,7 @@ static put_result replace_value(cache_call *call, const hashed_key *key, entry *
         return (put_result){status, NULL};
     const bool promotes = !(is_live && how->keep_order);
     const telru_reason reason = is_live ? TELRU_REPLACED : TELRU_EXPIRED;
-    status = room_status(telru_make_room(call, plan.need, old, QUEUE_MAIN));
+    status = room_status(telru_make_extra_room(call, plan.need, old));
     if (status == TELRU_OK && !plan.is_refresh && telru_is_refused(call, call->shard, old, reason))
         status = TELRU_REFUSED;
     if (UNLIKELY(status != TELRU_OK)) {

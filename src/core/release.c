@@ -10,7 +10,7 @@ static void delete_values(cache_call *call, entry *first)
 {
     const telru_options *const options = &call->cache->options;
     ASSERT(!call->outer && !call->is_sweeping);
-    for (const entry *e = first; e && options->deleter; e = entry_next(e)) {
+    for (const entry *e = first; e && uses(call, USES_DELETER); e = entry_next(e)) {
         const telru_item item = entry_item(e);
         options->deleter(&item, e->reason, options->context);
     }
@@ -24,7 +24,7 @@ void telru_call_end(cache_call *call)
 {
     entry *first = call->first_to_delete;
     call->first_to_delete = call->last_to_delete = NULL;
-    if (uses(call, USES_SHARDS | USES_GENERAL_PATH) && !call->cache->options.deleter &&
+    if (uses(call, USES_SHARDS | USES_GENERAL_PATH) && !uses(call, USES_DELETER) &&
         call->in_shard) {
         telru_call_discard_chain(call, first);
         first = NULL;

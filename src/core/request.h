@@ -16,6 +16,10 @@ telru_status telru_request_peek(const telru_cache *cache, const void *key, size_
 telru_status telru_request_remove(const telru_cache *cache, const void *key, size_t key_len,
                                   feature_set path);
 
+/* With keep_held this drops a handle. Otherwise it ends an entry whose last hold has been dropped.
+ */
+void telru_request_release(const telru_cache *cache, entry *e, feature_set path);
+
 /* A put on a lean path, which cannot have or_remove. If it wants other shards it declines before it
  * has changed anything, and the general put does the whole call. */
 telru_status telru_request_put(const telru_cache *cache, const void *key, size_t key_len,

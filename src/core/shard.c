@@ -115,15 +115,20 @@ void telru_shard_unlink(cache_call *call, cache_shard *shard, entry *e)
         call->effort += effort_for(e);
 }
 
-void telru_shard_retire(cache_call *call, cache_shard *shard, entry *e, telru_reason reason)
+void telru_count_departure(cache_shard *shard, const entry *e, telru_reason reason)
 {
     if (reason == TELRU_EVICTED) {
         shard->evictions++;
         shard->evicted_weight = saturating_sum(shard->evicted_weight, e->node.weight);
     }
     shard->expirations += reason == TELRU_EXPIRED;
+}
+
+void telru_shard_retire(cache_call *call, cache_shard *shard, entry *e, telru_reason reason)
+{
+    telru_count_departure(shard, e, reason);
     entry_mark_left(e, reason);
-    if (LIKELY(entry_other_holders(e) == 0) || entry_drop_holder(e) == 0)
+    if (LIKELY(entry_other_holders(e) == 0) || entry_drop_holder(e, uses(call, USES_LOCKS)) == 0)
         telru_call_dispose(call, e);
 }
 

@@ -53,6 +53,9 @@ void telru_prefetch_neighbours(const cache_shard *shard, const entry *e);
 /* Undoes telru_shard_link(). The cache's hold passes to the caller. */
 void telru_shard_unlink(cache_call *call, cache_shard *shard, entry *e);
 
+/* Adds an entry that leaves to the statistics. telru_shard_retire() does that itself. */
+void telru_count_departure(cache_shard *shard, const entry *e, telru_reason reason);
+
 /* Ends the cache's hold on an entry that is in no shard. Its last holder releases its value. */
 void telru_shard_retire(cache_call *call, cache_shard *shard, entry *e, telru_reason reason);
 

@@ -191,10 +191,21 @@ static inline uint32_t entry_add_holders(entry *e, uint32_t count)
     return FETCH_ADD(&e->state, count * ONE_HOLDER, relaxed) / ONE_HOLDER;
 }
 
-/* Returns the number of holders that remain. */
-static inline uint32_t entry_drop_holder(entry *e)
+/* Returns the state before. Unless the cache `has_locks`, no other thread can be using the entry.
+ */
+static inline uint32_t entry_take_from_state(entry *e, uint32_t amount, bool has_locks)
 {
-    return FETCH_SUB(&e->state, ONE_HOLDER, acq_rel) / ONE_HOLDER;
+    if (has_locks)
+        return FETCH_SUB(&e->state, amount, acq_rel);
+    const uint32_t state = LOAD_RELAXED(&e->state);
+    STORE_RELAXED(&e->state, state - amount);
+    return state;
+}
+
+/* Returns the number of holders that remain. */
+static inline uint32_t entry_drop_holder(entry *e, bool has_locks)
+{
+    return entry_take_from_state(e, ONE_HOLDER, has_locks) / ONE_HOLDER;
 }
 
 /* The caller must be alone in the shard. Other threads can then change the state only through a
