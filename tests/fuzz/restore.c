@@ -14,6 +14,10 @@ static void restore_scratch(size_t size)
     options.copy_values = true;
     options.count_bytes = size % 2 != 0;
     options.policy = size % 3 == 0 ? TELRU_POLICY_ADAPTIVE : TELRU_POLICY_LRU;
+    options.prefer_small = size % 6 == 0;
+    options.wipe = size % 7 < 3;
+    options.refresh_ahead_ms = TELRU_FOREVER;
+    options.refresh_after_percent = (uint8_t)(size % 11 * 9);
     options.max_weight = size % 5 * 200;
     telru_cache *cache = NULL;
     if (telru_create(&cache, 4, &options) != TELRU_OK)

@@ -139,6 +139,17 @@ static void acquire(trial *t)
     }
 }
 
+static void retain(trial *t)
+{
+    telru_handle *const handle = t->handles[roll(&t->dice, HANDLES)];
+    CHECK(telru_retain(t->cache, handle) == (handle ? TELRU_OK : TELRU_INVALID));
+    if (!handle)
+        return;
+    const unsigned value = value_number(t, telru_handle_value(handle));
+    t->expected.values[value].handles++;
+    keep_handle(t, handle, value);
+}
+
 static void release(trial *t)
 {
     release_handle(t, roll(&t->dice, HANDLES));
@@ -262,6 +273,7 @@ void call_at_random(trial *t)
                                               ref_many,
                                               acquire,
                                               load_at_random,
+                                              retain,
                                               release,
                                               pass_time,
                                               iterate_at_random,

@@ -10,6 +10,8 @@ void look_inside(trial *t)
     raw_entry raw[KEYS];
     sighting *const seen = &t->seen;
     seen->size = list_raw(t->cache, raw);
+    seen->stats = (telru_stats)TELRU_STATS_INIT;
+    CHECK(telru_get_stats(t->cache, &seen->stats) == TELRU_OK);
     memset(seen->value_of, 0, sizeof seen->value_of);
     for (size_t i = 0; i < seen->size; i++) {
         const unsigned key = key_number(raw[i].item.key, raw[i].item.key_len);
@@ -36,6 +38,7 @@ static bool agrees(trial *t)
                e->deadline == list[i].deadline && e->limit == list[i].limit;
     }
     return same && !r->broken && t->questions == r->questions &&
+           t->seen.stats.rejections == r->stats.rejections &&
            telru_shard_count(t->cache) == r->options.shards;
 }
 
@@ -103,20 +106,30 @@ static void check_listing(trial *t)
     CHECK(live == listed);
 }
 
+static void check_stats(const trial *t)
+{
+    const telru_stats *const seen = &t->seen.stats;
+    const telru_stats *const expected = &t->expected.stats;
+    CHECK(seen->hits == expected->hits && seen->misses == expected->misses);
+    CHECK(seen->evictions == expected->evictions && seen->expirations == expected->expirations);
+    CHECK(seen->loads == expected->loads && seen->load_failures == expected->load_failures);
+    CHECK(seen->rejections == expected->rejections);
+    CHECK(seen->evicted_weight == expected->evicted_weight);
+    CHECK(seen->open_loads == expected->open_loads);
+    CHECK(seen->memory == t->accounts.bytes && seen->resets == 0);
+}
+
 void check_cache(trial *t)
 {
     const reference *const r = &t->expected;
-    const char *const broken = r->broken ? r->broken : broken_invariant(t->cache);
+    const char *const broken = r->broken ? r->broken : broken_serial_invariant(t->cache);
     if (broken)
         fail_trial(t, broken, __FILE__, __LINE__);
     look_inside(t);
+    check_stats(t);
     CHECK(agrees(t));
     CHECK(telru_size(t->cache) == r->size && telru_is_empty(t->cache) == (r->size == 0));
     CHECK(telru_weight(t->cache) == ref_weight(r) && telru_capacity(t->cache) == r->capacity);
-    telru_stats stats = TELRU_STATS_INIT;
-    CHECK(telru_get_stats(t->cache, &stats) == TELRU_OK);
-    CHECK(stats.hits == r->stats.hits && stats.misses == r->stats.misses);
-    CHECK(stats.evictions == r->stats.evictions && stats.expirations == r->stats.expirations);
-    CHECK(stats.loads == r->stats.loads && stats.load_failures == r->stats.load_failures);
+    CHECK(telru_max_weight(t->cache) == r->options.max_weight);
     check_listing(t);
 }

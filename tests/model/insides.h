@@ -33,4 +33,8 @@ void make_restless(telru_cache *cache);
 /* Describes the first invariant that does not hold, or returns NULL. */
 const char *broken_invariant(telru_cache *cache);
 
+/* The same for a cache that only one thread has used. No readers have raced in it, so its timers'
+ * tree must be exact. */
+const char *broken_serial_invariant(telru_cache *cache);
+
 #endif

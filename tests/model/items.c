@@ -39,6 +39,7 @@ void pick_fresh_value(trial *t, pick *p)
 {
     static const uint16_t sizes[] = {2, 3, 8, 8, 15, 24, 24, 24, 40, 100, 300, LONGEST_VALUE};
     ref_value *const value = &t->expected.values[++t->last_value];
+    value->key = (uint8_t)p->entry.key;
     value->stubborn = one_in(&t->dice, 16);
     value->size = t->options.copy_values ? PICK(t, sizes) : 0;
     p->entry.value = t->last_value;

@@ -28,16 +28,22 @@ static trial_waiter *first_waiter(trial *t, unsigned load)
     return first;
 }
 
-/* Chooses how a load ends, and tells the reference. Returns the value, unless it fails. */
-static void *choose_ending(trial *t, errand *l, ref_load *load, telru_put_options *how)
+static void start_ending(trial *t, errand *l, ref_load *load)
 {
-    reference *const r = &t->expected;
     l->c.load = *load;
     load->is_listed = false;
     for (trial_waiter *w = t->waiters; w != t->waiters + WAITERS; w++)
         w->ending = w->load == load->id ? l : w->ending;
+    t->expected.stats.loads++;
+    t->expected.stats.open_loads--;
+}
+
+/* Chooses how a load ends, and tells the reference. Returns the value, unless it fails. */
+static void *choose_ending(trial *t, errand *l, ref_load *load, telru_put_options *how)
+{
+    reference *const r = &t->expected;
+    start_ending(t, l, load);
     l->error = one_in(&t->dice, 5) ? (int)roll(&t->dice, 100) * 2 - 99 : 0;
-    r->stats.loads++;
     r->stats.load_failures += l->error != 0;
     if (l->error != 0 && l->c.load.is_listed && l->c.load.is_refresh)
         ref_pause_refreshes(r, load->key);
@@ -101,6 +107,7 @@ static int load(const void *key, size_t key_len, void **value, telru_put_options
     l->ran = true;
     ref_overrule(r, l->c.load.key, TELRU_REPLACED);
     r->loads[r->load_count++] = l->c.load;
+    r->stats.open_loads++;
     call_from_outside_locks(t);
     *value = choose_ending(t, l, &r->loads[--r->load_count], how);
     /* A failed refresh holds the present entry before any waiter runs. */
@@ -159,6 +166,51 @@ void load_at_random(trial *t)
     }
 }
 
+static telru_status apply_renewal(reference *r, const change *c)
+{
+    if (c->load.is_listed && !ref_renew(r, c->load.key, c->p.entry.value, c->how.ttl_ms) &&
+        c->load.is_refresh)
+        ref_pause_refreshes(r, c->load.key);
+    return TELRU_OK;
+}
+
+/* Returns one of the trial's handles to the load's key, or NULL. The others must be refused. */
+static telru_handle *handle_to_renew(trial *t, telru_load *real, unsigned key)
+{
+    telru_handle *found = NULL;
+    const size_t first = roll(&t->dice, HANDLES);
+    for (size_t i = 0; i < HANDLES; i++) {
+        telru_handle *const handle = t->handles[(first + i) % HANDLES];
+        if (handle && key_of_handle(t, handle) == key)
+            found = handle;
+        else
+            CHECK(telru_load_renew(t->cache, real, handle, 1) == TELRU_INVALID);
+    }
+    return found;
+}
+
+static void renew(trial *t, errand *l, telru_load *real, ref_load *load, telru_handle *handle)
+{
+    l->c.apply = apply_renewal;
+    l->c.p.entry.value = value_number(t, telru_handle_value(handle));
+    start_ending(t, l, load);
+    if (t->uses_put_options)
+        pick_put_options(t, &l->c.how);
+    t->expected.values[l->c.p.entry.value].handles += first_waiter(t, load->id) != NULL;
+    begin_change(t, &l->c);
+    end_change(t, &l->c, telru_load_renew(t->cache, real, handle, l->c.how.ttl_ms));
+}
+
+static void finish_or_fail(trial *t, errand *l, telru_load *real, ref_load *load)
+{
+    telru_put_options how = TELRU_PUT_OPTIONS_INIT;
+    const void *const value = choose_ending(t, l, load, &how);
+    if (l->error != 0)
+        CHECK(telru_load_fail(t->cache, real, l->error) == TELRU_OK);
+    else
+        (void)settle_load(t, l, telru_load_finish(t->cache, real, value, &how));
+}
+
 void end_begun_load(trial *t, size_t place)
 {
     telru_load *const real = t->begun[place];
@@ -172,13 +224,12 @@ void end_begun_load(trial *t, size_t place)
     const void *const key = telru_load_key(real, &len);
     CHECK(len == l.c.p.key.len && memcmp(key, l.c.p.key.bytes, len) == 0);
     CHECK(telru_load_fail(t->cache, real, 0) == TELRU_INVALID);
-    telru_put_options how = TELRU_PUT_OPTIONS_INIT;
+    telru_handle *const handle = handle_to_renew(t, real, expected->key);
     t->begun[place] = NULL;
-    const void *const value = choose_ending(t, &l, expected, &how);
-    if (l.error != 0)
-        CHECK(telru_load_fail(t->cache, real, l.error) == TELRU_OK);
+    if (handle && !one_in(&t->dice, 3))
+        renew(t, &l, real, expected, handle);
     else
-        (void)settle_load(t, &l, telru_load_finish(t->cache, real, value, &how));
+        finish_or_fail(t, &l, real, expected);
     CHECK(!first_waiter(t, l.c.load.id));
 }
 
@@ -207,6 +258,7 @@ void begin_at_random(trial *t)
     CHECK(t->begun[place] ? opens : !opens || t->accounts.failures > failures);
     if (t->begun[place]) {
         r->loads[place] = new_load(t, p.entry.key, hit != NULL);
+        r->stats.open_loads++;
         t->begun_keys[place] = p.key;
     }
     const ref_load *const joined = ref_find_load(r, p.entry.key);

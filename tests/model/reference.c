@@ -99,6 +99,15 @@ static void set_times(const reference *r, ref_entry *e, uint64_t limit)
     e->deadline = idle < limit ? idle : limit;
 }
 
+static void start_lifetime(const reference *r, ref_entry *e, uint64_t limit)
+{
+    const uint64_t span = limit - r->now;
+    const unsigned percent = r->options.refresh_after_percent;
+    set_times(r, e, limit);
+    e->ripe = r->now + span / 100 * percent + (span % 100 * percent + 99) / 100;
+    e->retry = 0;
+}
+
 ref_entry *ref_note_use(reference *r, ref_entry *e)
 {
     set_times(r, e, e->limit);
@@ -116,7 +125,7 @@ ref_entry *ref_use(reference *r, unsigned key)
 bool ref_is_due_for_refresh(reference *r, const ref_entry *e)
 {
     return e && e->limit != TELRU_FOREVER && e->limit - r->now <= r->options.refresh_ahead_ms &&
-           e->retry <= r->now && !ref_find_load(r, e->key);
+           e->retry <= r->now && e->ripe <= r->now && !ref_find_load(r, e->key);
 }
 
 void ref_pause_refreshes(reference *r, unsigned key)
@@ -131,10 +140,22 @@ telru_status ref_touch(reference *r, unsigned key, uint64_t ttl)
     ref_entry *const e = ref_peek(r, key);
     if (!e || r->starved)
         return e ? TELRU_NO_MEMORY : TELRU_MISSING;
-    set_times(r, e, limit_for(r, ttl));
-    e->retry = 0;
+    start_lifetime(r, e, limit_for(r, ttl));
     (void)promote(r, e);
     return TELRU_OK;
+}
+
+bool ref_renew(reference *r, unsigned key, unsigned value, uint64_t ttl)
+{
+    ref_entry *const e = ref_find(r, key);
+    if (!e || e->value != value)
+        return false;
+    r->stats.rejections += r->starved;
+    if (r->starved)
+        return false;
+    start_lifetime(r, e, limit_for(r, ttl));
+    (void)promote(r, e);
+    return true;
 }
 
 uint64_t ref_weight(const reference *r)
@@ -189,6 +210,10 @@ static bool lets_go(reference *r, const ref_entry *e, telru_reason reason)
     r->values[e->value].left = true;
     r->values[e->value].reason = (uint8_t)reason;
     r->stats.evictions += reason == TELRU_EVICTED;
+    if (reason == TELRU_EVICTED) {
+        const uint64_t sum = r->stats.evicted_weight + e->weight;
+        r->stats.evicted_weight = sum < e->weight ? UINT64_MAX : sum;
+    }
     r->stats.expirations += reason == TELRU_EXPIRED;
     return true;
 }
@@ -298,7 +323,9 @@ static telru_status store(reference *r, ref_entry e, const telru_put_options *ho
 {
     const ref_entry *const live = ref_peek(r, e.key);
     const bool present = live != NULL;
-    set_times(r, &e, present && how->keep_deadline ? live->limit : limit_for(r, how->ttl_ms));
+    start_lifetime(r, &e, present && how->keep_deadline ? live->limit : limit_for(r, how->ttl_ms));
+    if (present && how->keep_deadline)
+        e.ripe = live->ripe;
     telru_status status = weigh(r, &e, how->weight);
     if (status == TELRU_OK && present && how->if_absent)
         status = TELRU_EXISTS;
@@ -327,6 +354,8 @@ static telru_status store(reference *r, ref_entry e, const telru_put_options *ho
 telru_status ref_put(reference *r, ref_entry e, const telru_put_options *how)
 {
     const telru_status status = how->no_store ? TELRU_INVALID : store(r, e, how);
+    r->stats.rejections += status == TELRU_TOO_LARGE || status == TELRU_NO_MEMORY ||
+                           (status == TELRU_BUSY && !r->destroying);
     if (how->or_remove && !(how->if_absent && ref_peek(r, e.key)) &&
         (status == TELRU_TOO_LARGE || status == TELRU_NO_MEMORY || status == TELRU_BUSY ||
          status == TELRU_DISABLED))
@@ -348,7 +377,7 @@ bool ref_restore(reference *r, ref_entry e, uint64_t weight, uint64_t time_left)
     ref_entry *const old = ref_find(r, e.key);
     if (old && drop(r, old, TELRU_EXPIRED) != TELRU_OK)
         return false;
-    set_times(r, &e, time_after(r, time_left));
+    start_lifetime(r, &e, time_after(r, time_left));
     r->entries[r->size++] = e;
     r->changes++;
     return true;

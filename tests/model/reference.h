@@ -21,10 +21,12 @@ typedef struct {
     uint64_t deadline; /* the sooner of `limit` and the idle limit */
     uint64_t limit;
     uint64_t retry; /* no refresh is due before this */
+    uint64_t ripe;  /* nor before this, when refresh_after_percent of its lifetime has passed */
 } ref_entry;
 
 typedef struct {
     uint16_t size; /* in a copying cache */
+    uint8_t key;
     uint8_t handles;
     uint8_t reason;
     bool left;     /* its deleter is due once it has no handles */
@@ -45,6 +47,7 @@ typedef struct {
     size_t size;
     unsigned value_of[KEYS]; /* or 0 */
     unsigned refuser;        /* the value that before_remove refused last */
+    telru_stats stats;
 } sighting;
 
 typedef struct {
@@ -122,6 +125,9 @@ telru_status ref_put(reference *r, ref_entry e, const telru_put_options *how);
 bool ref_restore(reference *r, ref_entry e, uint64_t weight, uint64_t time_left);
 
 telru_status ref_touch(reference *r, unsigned key, uint64_t ttl);
+
+/* Restarts the lifetime of the key's entry, expired or not, if it still has that value. */
+bool ref_renew(reference *r, unsigned key, unsigned value, uint64_t ttl);
 telru_status ref_remove(reference *r, unsigned key);
 telru_status ref_take(reference *r, unsigned key);
 

@@ -103,6 +103,7 @@ void put_many_at_random(trial *t)
     CHECK(put_each(r, picks, starved ? stored : count, clock_runs, &expected_stored) ==
           (starved ? TELRU_OK : real));
     r->seen = &t->seen;
+    r->stats.rejections += starved;
     CHECK(stored == expected_stored);
 }
 

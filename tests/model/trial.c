@@ -4,6 +4,8 @@
 #include "image.h"
 #include "insides.h"
 
+#include <string.h>
+
 _Noreturn void fail_trial(const trial *t, const char *what, const char *file, int line)
 {
     (void)fprintf(stderr, "%s:%d: %s\nwith TELRU_SEED=%lu, failing allocation %lu\n", file, line,
@@ -32,10 +34,22 @@ void release_handle(trial *t, size_t position)
     telru_release(t->cache, handle);
 }
 
+unsigned key_of_handle(const trial *t, const telru_handle *handle)
+{
+    size_t len = SIZE_MAX;
+    const unsigned char *const bytes = telru_handle_key(handle, &len);
+    const unsigned key = key_number(bytes, len);
+    const spelled_key spelled = spell(t, key, len != spell(t, key, 0).len);
+    CHECK(len == spelled.len && memcmp(bytes, spelled.bytes, len) == 0 && bytes[len] == 0);
+    CHECK(key == t->expected.values[value_number(t, telru_handle_value(handle))].key);
+    return key;
+}
+
 /* The reference has counted the handle already. */
 void keep_handle(trial *t, telru_handle *handle, unsigned value)
 {
     CHECK(handle && value_number(t, telru_handle_value(handle)) == value && !t->released[value]);
+    (void)key_of_handle(t, handle);
     const size_t position = roll(&t->dice, HANDLES);
     while (t->handles[position])
         release_handle(t, position);
@@ -77,6 +91,9 @@ static void check_changes_are_busy(trial *t, const telru_item *item)
     for (size_t i = 0; i < BEGUN_LOADS; i++) {
         CHECK(!t->begun[i] || telru_load_finish(t->cache, t->begun[i], NULL, NULL) == TELRU_BUSY);
         CHECK(!t->begun[i] || telru_load_fail(t->cache, t->begun[i], 1) == TELRU_BUSY);
+        CHECK(!t->begun[i] || !t->handles[i] ||
+              key_of_handle(t, t->handles[i]) != t->expected.loads[i].key ||
+              telru_load_renew(t->cache, t->begun[i], t->handles[i], 1) == TELRU_BUSY);
     }
     CHECK(telru_remove(t->cache, item->key, item->key_len) == TELRU_BUSY);
     CHECK(telru_touch(t->cache, item->key, item->key_len, 1) == TELRU_BUSY);
@@ -101,6 +118,10 @@ void call_from_callback(trial *t, const telru_item *item, bool surely_live)
     t->expected.stats.hits += status == TELRU_OK;
     t->expected.stats.misses += status != TELRU_OK;
     telru_release(t->cache, handle);
+    handle = t->handles[roll(&t->dice, HANDLES)];
+    CHECK(telru_retain(t->cache, handle) == (handle ? TELRU_OK : TELRU_INVALID));
+    telru_release(t->cache, handle);
+    CHECK(telru_max_weight(t->cache) == t->expected.options.max_weight);
     CHECK(t->options.shards > 1 || telru_size(t->cache) != 0);
     /* The reference could not tell at what point in an eviction an entry ceased to be kept. */
     if (!t->options.keep_held || !t->pending)
@@ -165,6 +186,12 @@ static void choose_features(dice *d, telru_options *options)
     options->max_entry_weight = one_in(d, 2) ? 0 : one_in(d, 2) ? UINT64_MAX : roll(d, 250) * unit;
     options->default_ttl_ms = one_in(d, 3) ? 1 + roll(d, 200) : 0;
     options->refresh_ahead_ms = one_in(d, 2) ? roll(d, 100) : 0;
+    if (one_in(d, 4))
+        options->refresh_ahead_ms = TELRU_FOREVER;
+    if (options->refresh_ahead_ms != 0 && one_in(d, 2))
+        options->refresh_after_percent = (uint8_t)roll(d, 100);
+    options->prefer_small = options->policy == TELRU_POLICY_ADAPTIVE && one_in(d, 2);
+    options->wipe = one_in(d, 3);
     options->refresh_retry_ms = one_in(d, 2) ? roll(d, 30) : 0;
     options->compact = one_in(d, 3);
     options->thread_safe = one_in(d, 2);

@@ -140,6 +140,7 @@ void end_change(trial *t, const change *c, telru_status real);
 /* trial.c */
 void release_handle(trial *t, size_t position);
 void keep_handle(trial *t, telru_handle *handle, unsigned value);
+unsigned key_of_handle(const trial *t, const telru_handle *handle);
 void call_from_callback(trial *t, const telru_item *item, bool surely_live);
 void call_from_outside_locks(trial *t);
 

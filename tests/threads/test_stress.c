@@ -15,8 +15,6 @@ enum { ROUNDS = 50, STEPS = 150, MOST_KEYS_USED = 256, ALWAYS_COMPACT = 1 };
 enum { ROUNDS = 300, STEPS = 500, MOST_KEYS_USED = MOST_KEYS, ALWAYS_COMPACT = 0 };
 #endif
 
-enum { MOST_THREADS = 8 };
-
 /* What the rounds have done between them, to show that they did some work. */
 typedef struct {
     uint64_t hits;
@@ -24,6 +22,8 @@ typedef struct {
     uint64_t expirations;
     size_t deleted;
     size_t merges;
+    size_t renewals;
+    uint64_t rejections;
 } tally;
 
 typedef struct {
@@ -63,6 +63,19 @@ static int check_survivor(const telru_item *item, void *a)
     return 0;
 }
 
+/* A thread cannot tell whether its loaded value was stored, so each load may be a rejection. */
+static void check_final_stats(const arena *a, const telru_stats *stats)
+{
+    assert_int_equal(stats->loads, a->loads);
+    assert_int_equal(stats->open_loads, 0);
+    assert_in_range(stats->rejections, a->rejected, a->rejected + a->loads);
+    if (a->options.count_bytes)
+        assert_true(stats->evicted_weight >= stats->evictions * sizeof(uint64_t));
+    assert_true(stats->evictions != 0 || stats->evicted_weight == 0);
+    if (a->options.allocator.allocate)
+        assert_int_equal(stats->memory, a->bytes);
+}
+
 static void run_round(uint64_t seed, tally *done)
 {
     dice d = {.state = seed * UINT64_C(0x9e3779b97f4a7c15)};
@@ -80,6 +93,9 @@ static void run_round(uint64_t seed, tally *done)
     assert_string_equal(broken ? broken : "", "");
     assert_ok(telru_walk(a.cache, check_survivor, &a));
     const telru_stats stats = stats_of(a.cache);
+    check_final_stats(&a, &stats);
+    done->renewals += a.renewals;
+    done->rejections += stats.rejections;
     done->hits += stats.hits;
     done->evictions += stats.evictions;
     done->expirations += stats.expirations;
@@ -110,6 +126,7 @@ TEST(under_any_options_values_stay_whole_and_are_released_once_and_never_while_h
         return;
     assert_true(done.hits > 1000 && done.evictions > 1000 && done.expirations != 0);
     assert_true(done.deleted > 1000 && done.merges != 0);
+    assert_true(done.renewals > 20 && done.rejections > 100);
 }
 
 int main(void)

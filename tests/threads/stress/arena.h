@@ -11,7 +11,7 @@
 
 #include <stdatomic.h>
 
-enum { HELD = 4 }; /* handles that a thread keeps */
+enum { MOST_THREADS = 8, HELD = 4 /* handles that a thread keeps */ };
 
 typedef struct {
     /* These do not change while the threads run. */
@@ -34,6 +34,9 @@ typedef struct {
     atomic_size_t freed;
     atomic_size_t deleted;
     atomic_size_t questions; /* to before_remove */
+    atomic_size_t rejected;  /* puts whose results count as rejections */
+    atomic_size_t loads;     /* that have been ended */
+    atomic_size_t renewals;
     atomic_size_t faults;
 } arena;
 

@@ -4,7 +4,7 @@
 
 #include <sched.h>
 
-enum { LOAD_ERROR = 1 };
+enum { LOAD_ERROR = 1, DEEPEST_LOAD = 3, MOST_OPEN_LOADS = MOST_THREADS * (DEEPEST_LOAD + 1) };
 
 /* Four keys get half of the calls, so that threads meet. */
 static uint64_t pick_key(worker *w)
@@ -41,9 +41,12 @@ static bool is_explained(const arena *a, telru_status status)
            (status == TELRU_BUSY && options->keep_held && !options->soft_limits);
 }
 
-static bool is_explained_put(const arena *a, telru_status status, bool if_absent)
+/* It also counts the put if that was rejected. */
+static bool is_explained_put(arena *a, telru_status status, bool if_absent)
 {
     const telru_options *const options = &a->options;
+    if (status == TELRU_TOO_LARGE || status == TELRU_NO_MEMORY || status == TELRU_BUSY)
+        a->rejected++;
     return is_explained(a, status) || (status == TELRU_EXISTS && if_absent) ||
            (status == TELRU_DISABLED && options->allow_zero_capacity) ||
            (status == TELRU_TOO_LARGE && (options->max_weight || options->max_entry_weight));
@@ -57,7 +60,8 @@ static int load(const void *key, size_t key_len, void **value, telru_put_options
 {
     worker *const w = arg;
     (void)key_len;
-    if (w->depth < 3 && one_in(&w->dice, 2)) {
+    w->a->loads++;
+    if (w->depth < DEEPEST_LOAD && one_in(&w->dice, 2)) {
         w->depth++;
         get_or_load(w, roll(&w->dice, 4));
         w->depth--;
@@ -105,6 +109,22 @@ static void release_at_once(telru_waiter *waiter, telru_status status, int error
     free(wait);
 }
 
+/* Returns false if the thread does not hold the key. */
+static bool renew(worker *w, telru_load *opened, uint64_t key)
+{
+    const holding *held = w->held;
+    while (held != w->held + HELD && !(held->handle && held->key == key))
+        held++;
+    if (held == w->held + HELD)
+        return false;
+    if (one_in(&w->dice, 4))
+        sched_yield();
+    w->a->loads++;
+    w->a->renewals++;
+    EXPECT(w->a, telru_load_renew(w->a->cache, opened, held->handle, pick_lifetime(w)) == TELRU_OK);
+    return true;
+}
+
 static void begin_and_end(worker *w, uint64_t key)
 {
     arena *const a = w->a;
@@ -119,6 +139,8 @@ static void begin_and_end(worker *w, uint64_t key)
         TELRU_PENDING)
         free(wait);
     keep_handle(w, handle, key);
+    if (opened && one_in(&w->dice, 2) && renew(w, opened, key))
+        return;
     void *value = NULL;
     telru_put_options how = TELRU_PUT_OPTIONS_INIT;
     if (opened && load(SPELLED(spelled), &value, &how, w) == 0)
@@ -135,6 +157,20 @@ static void acquire(worker *w, uint64_t key)
     telru_handle *handle = NULL;
     (void)telru_acquire(w->a->cache, SPELLED(spelled), &handle);
     keep_handle(w, handle, key);
+}
+
+static void retain(worker *w)
+{
+    const holding held = w->held[roll(&w->dice, HELD)];
+    EXPECT(w->a, telru_retain(w->a->cache, held.handle) == (held.handle ? TELRU_OK : TELRU_INVALID));
+    keep_handle(w, held.handle, held.key);
+}
+
+static void hold_more(worker *w, uint64_t key)
+{
+    acquire(w, key);
+    if (one_in(&w->dice, 2))
+        retain(w);
 }
 
 static void put_plainly(worker *w, uint64_t key)
@@ -169,7 +205,8 @@ static void put_with_terms(worker *w, uint64_t key)
     } else {
         status = telru_put_with(a->cache, SPELLED(spelled), value, &how);
     }
-    EXPECT(a, is_explained_put(a, status, how.if_absent));
+    EXPECT(a, how.no_store ? is_explained(a, status) || status == TELRU_EXISTS
+                           : is_explained_put(a, status, how.if_absent));
     if (status != TELRU_OK)
         drop_value(a, value);
     if (handle)
@@ -269,7 +306,7 @@ static int visit(const telru_item *item, void *arg)
     worker *const w = arg;
     check_item(w->a, item);
     if (one_in(&w->dice, 16))
-        acquire(w, pick_key(w));
+        hold_more(w, pick_key(w));
     return one_in(&w->dice, 100);
 }
 
@@ -327,6 +364,10 @@ static void read_figures(arena *a)
 {
     telru_stats stats = TELRU_STATS_INIT;
     EXPECT(a, telru_get_stats(a->cache, &stats) == TELRU_OK);
+    EXPECT(a, stats.memory != 0 && stats.memory < UINT64_C(1) << 30U && stats.resets == 0);
+    EXPECT(a, stats.open_loads <= MOST_OPEN_LOADS && stats.loads <= a->loads);
+    const uint64_t max_weight = telru_max_weight(a->cache);
+    EXPECT(a, max_weight <= a->options.max_weight && !max_weight == !a->options.max_weight);
     if (a->options.soft_limits)
         return;
     EXPECT(a, telru_size(a->cache) <= a->capacity);
@@ -389,7 +430,7 @@ void *make_calls(void *arg)
 {
     static void (*const calls[])(worker *, uint64_t) = {
         put_plainly, put_with_terms, put_with_terms, update,     batch,          look_up,
-        acquire,     get_or_load,    get_or_load,    remove_key, on_whole_cache, begin_and_end};
+        hold_more,     get_or_load,    get_or_load,    remove_key, on_whole_cache, begin_and_end};
     worker *const w = arg;
     for (; w->step < w->a->steps; w->step++) {
         const uint64_t key = pick_key(w);

@@ -100,6 +100,10 @@ static void draw_times(arena *a, dice *d)
     options->default_ttl_ms = one_in(d, 3) ? 1 + roll(d, 200) : 0;
     options->idle_ms = one_in(d, 3) ? 1 + roll(d, 200) : 0;
     options->refresh_ahead_ms = one_in(d, 2) ? roll(d, 100) : 0;
+    if (one_in(d, 4))
+        options->refresh_ahead_ms = TELRU_FOREVER;
+    if (options->refresh_ahead_ms != 0 && one_in(d, 2))
+        options->refresh_after_percent = (uint8_t)roll(d, 100);
     options->refresh_retry_ms = one_in(d, 2) ? roll(d, 10) : 0;
 }
 
@@ -122,8 +126,11 @@ void draw_options(arena *a, dice *d)
         options->copy_values = options->count_bytes = options->compact = a->uses_files = false;
         options->shards = 0;
         options->idle_ms = 0;
+        options->refresh_after_percent = 0;
         return;
     }
+    options->prefer_small = options->policy == TELRU_POLICY_ADAPTIVE && one_in(d, 2);
+    options->wipe = one_in(d, 3);
     if (one_in(d, 3)) /* no lean copy has any of the rest */
         return;
     const bool has_custom_keys = one_in(d, 2);

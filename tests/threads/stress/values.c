@@ -101,7 +101,10 @@ static void count_holder(arena *a, holding held, int change)
     if (!held.handle)
         return;
     void *const value = telru_handle_value(held.handle);
-    check_value(a, held.key, value);
+    telru_item item = {.value = value};
+    item.key = telru_handle_key(held.handle, &item.key_len);
+    EXPECT(a, key_number(item.key) == held.key);
+    check_item(a, &item);
     if (owns_values(a))
         ((payload *)value)->holders += change;
 }
