@@ -90,6 +90,49 @@ telru_handle *hold_key(telru_cache *cache, const void *key, size_t key_len)
     return handle;
 }
 
+telru_load *open_load(telru_cache *cache, const char *key)
+{
+    telru_handle *handle = NULL;
+    telru_load *load = NULL;
+    assert_status(telru_load_begin(cache, key, strlen(key), NULL, &handle, &load), TELRU_PENDING);
+    assert_non_null(load);
+    return load;
+}
+
+bool is_due_for_refresh(telru_cache *cache, const char *key)
+{
+    telru_handle *handle = NULL;
+    telru_load *load = NULL;
+    assert_ok(telru_load_begin(cache, key, strlen(key), NULL, &handle, &load));
+    telru_release(cache, handle);
+    if (load)
+        assert_ok(telru_load_fail(cache, load, 1));
+    return load != NULL;
+}
+
+void assert_falls_due_at(probe *p, const char *key, uint64_t moment)
+{
+    p->now = moment - 1;
+    assert_false(is_due_for_refresh(p->cache, key));
+    p->now = moment;
+    assert_true(is_due_for_refresh(p->cache, key));
+}
+
+/* The reads are volatile so that no compiler turns them into a call that a sanitizer checks. */
+__attribute__((no_sanitize_address)) size_t count_copies(const void *memory, size_t size,
+                                                         const void *wanted, size_t length)
+{
+    const volatile unsigned char *const bytes = memory;
+    size_t copies = 0;
+    for (size_t at = 0; at + length <= size; at++) {
+        size_t same = 0;
+        while (same < length && bytes[at + same] == ((const unsigned char *)wanted)[same])
+            same++;
+        copies += same == length;
+    }
+    return copies;
+}
+
 bool request(telru_cache *cache, uint64_t key)
 {
     const bool hit = telru_ref(cache, &key, sizeof key, NULL) == TELRU_OK;

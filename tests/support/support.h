@@ -86,6 +86,18 @@ int load_by_script(const void *key, size_t key_len, void **value, telru_put_opti
 
 telru_handle *hold_key(telru_cache *cache, const void *key, size_t key_len);
 
+/* Opens the load of a key that is missing. */
+telru_load *open_load(telru_cache *cache, const char *key);
+
+/* Whether a hit on the key opens a refresh. If so, that refresh is ended as a failure. */
+bool is_due_for_refresh(telru_cache *cache, const char *key);
+
+/* Sets the clock to just before that moment, and then to it. */
+void assert_falls_due_at(probe *p, const char *key, uint64_t moment);
+
+/* How often some bytes occur in memory, which a sanitizer may have put off limits. */
+size_t count_copies(const void *memory, size_t size, const void *wanted, size_t length);
+
 /* Gets an 8-byte key, and puts it on a miss. Returns whether it was a hit. */
 bool request(telru_cache *cache, uint64_t key);
 

@@ -278,6 +278,23 @@ TEST(a_restore_gives_a_custom_hash_only_the_keys_in_the_file)
     }
 }
 
+TEST(a_restored_entry_falls_due_after_a_percentage_of_what_it_had_left)
+{
+    probe p;
+    telru_options options = probe_options(&p);
+    options.copy_values = true;
+    options.refresh_ahead_ms = TELRU_FOREVER;
+    options.refresh_after_percent = 50;
+    telru_cache *const cache = open_probe(&p, 10, &options);
+    image file = image_begin(UINT64_MAX, 1); /* in the future, so no time has passed */
+    image_add(&file, (image_record){KEY("a"), KEY("value"), 1, 400});
+    image_finish(&file, scratch_path());
+    p.now = 1000;
+    assert_ok(telru_restore(cache, scratch_path()));
+    assert_falls_due_at(&p, "a", 1200);
+    telru_destroy(cache);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -291,6 +308,7 @@ int main(void)
         cmocka_unit_test(a_smaller_adaptive_cache_restores_the_entries_that_were_used_most),
         cmocka_unit_test(a_large_record_that_will_not_be_added_needs_no_memory),
         cmocka_unit_test(a_restore_gives_a_custom_hash_only_the_keys_in_the_file),
+        cmocka_unit_test(a_restored_entry_falls_due_after_a_percentage_of_what_it_had_left),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }
