@@ -35,13 +35,10 @@ TEST(with_no_limit_ahead_the_percentage_of_each_own_lifetime_decides)
         uint8_t percent;
         uint64_t ttl_ms;
         uint64_t due_after;
-    } cases[] = {{80, 2000, 1600},
-                 {80, 50, 40},
-                 {1, 100, 1},
-                 {99, 100, 99},
+    } cases[] = {{80, 2000, 1600}, {80, 50, 40},
+                 {1, 100, 1},      {99, 100, 99},
                  {50, 3, 2}, /* after 1 ms, half has not yet passed */
-                 {33, 1001, 331},
-                 {75, UINT64_C(1) << 63U, UINT64_C(3) << 61U}};
+                 {33, 1001, 331},  {75, UINT64_C(1) << 63U, UINT64_C(3) << 61U}};
     for (size_t i = 0; i < COUNT_OF(cases) * LAYOUTS; i++) {
         probe p;
         telru_cache *const cache =

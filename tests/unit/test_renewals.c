@@ -259,13 +259,16 @@ TEST(out_of_memory_a_renewal_succeeds_and_the_value_is_released_once)
 int main(void)
 {
     const struct CMUnitTest tests[] = {
-        cmocka_unit_test(a_renewal_promotes_the_entry_and_restarts_its_lifetime_even_once_it_has_expired),
+        cmocka_unit_test(
+            a_renewal_promotes_the_entry_and_restarts_its_lifetime_even_once_it_has_expired),
         cmocka_unit_test(a_renewal_reads_its_lifetime_as_a_touch_does),
         cmocka_unit_test(renewing_an_evicted_value_stores_nothing_and_releases_it_once),
         cmocka_unit_test(a_renewal_leaves_a_newer_value_as_it_is),
         cmocka_unit_test(an_overruled_load_renews_nothing_though_its_entry_is_still_there),
-        cmocka_unit_test(waiters_get_the_renewed_value_stored_or_not_and_one_may_release_the_callers_handle),
-        cmocka_unit_test(a_wrong_argument_or_a_call_under_the_lock_leaves_the_load_open_and_changes_nothing),
+        cmocka_unit_test(
+            waiters_get_the_renewed_value_stored_or_not_and_one_may_release_the_callers_handle),
+        cmocka_unit_test(
+            a_wrong_argument_or_a_call_under_the_lock_leaves_the_load_open_and_changes_nothing),
         cmocka_unit_test(a_custom_equality_decides_whether_the_handle_is_to_the_loads_key),
         cmocka_unit_test(out_of_memory_a_renewal_succeeds_and_the_value_is_released_once),
     };

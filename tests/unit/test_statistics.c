@@ -252,7 +252,8 @@ TEST(every_count_survives_a_merge_of_shards)
             const telru_stats stats = stats_of(cache);
             assert_true(stats.hits == LETTERS && stats.misses == UINT64_C(2) * LETTERS);
             assert_true(stats.loads == LETTERS && stats.load_failures == LETTERS);
-            assert_true(stats.evictions == LETTERS && stats.evicted_weight == UINT64_C(3) * LETTERS);
+            assert_true(stats.evictions == LETTERS &&
+                        stats.evicted_weight == UINT64_C(3) * LETTERS);
             assert_true(stats.rejections == LETTERS && stats.open_loads == LETTERS);
             assert_int_equal(stats.resets, 0);
         }
@@ -365,7 +366,8 @@ int main(void)
         cmocka_unit_test(every_count_survives_a_merge_of_shards),
         cmocka_unit_test(with_an_allocator_memory_is_exactly_what_that_has_handed_out),
         cmocka_unit_test(without_an_allocator_memory_includes_a_held_entry_that_has_left),
-        cmocka_unit_test(a_program_of_an_earlier_release_gets_only_the_statistics_that_it_has_room_for),
+        cmocka_unit_test(
+            a_program_of_an_earlier_release_gets_only_the_statistics_that_it_has_room_for),
         cmocka_unit_test(max_weight_reads_the_limit_in_force_or_zero_for_none),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);

@@ -1,4 +1,5 @@
-/* Wiping, as an allocator sees it. tests/insides/test_secrets.c searches the library's own memory. */
+/* Wiping, as an allocator sees it. tests/insides/test_secrets.c searches the library's own memory.
+ */
 #include "support.h"
 
 #define SECRET "correct horse battery staple"

@@ -162,7 +162,8 @@ static void acquire(worker *w, uint64_t key)
 static void retain(worker *w)
 {
     const holding held = w->held[roll(&w->dice, HELD)];
-    EXPECT(w->a, telru_retain(w->a->cache, held.handle) == (held.handle ? TELRU_OK : TELRU_INVALID));
+    EXPECT(w->a,
+           telru_retain(w->a->cache, held.handle) == (held.handle ? TELRU_OK : TELRU_INVALID));
     keep_handle(w, held.handle, held.key);
 }
 
@@ -430,7 +431,7 @@ void *make_calls(void *arg)
 {
     static void (*const calls[])(worker *, uint64_t) = {
         put_plainly, put_with_terms, put_with_terms, update,     batch,          look_up,
-        hold_more,     get_or_load,    get_or_load,    remove_key, on_whole_cache, begin_and_end};
+        hold_more,   get_or_load,    get_or_load,    remove_key, on_whole_cache, begin_and_end};
     worker *const w = arg;
     for (; w->step < w->a->steps; w->step++) {
         const uint64_t key = pick_key(w);
