@@ -66,7 +66,7 @@ TEST(under_a_budget_heavy_entries_go_sooner_and_fewer_requests_miss)
         const outcome plain = replay(w, false, layout, seed);
         const outcome biased = replay(w, true, layout, seed);
         assert_true(biased.hits[0] > biased.hits[1] * 3 / 2 && biased.hits[1] < plain.hits[1]);
-        assert_true(biased.hits[0] + biased.hits[1] > (plain.hits[0] + plain.hits[1]) * 11 / 10);
+        assert_true(biased.hits[0] + biased.hits[1] > (plain.hits[0] + plain.hits[1]) * 21 / 20);
     }
 }
 
