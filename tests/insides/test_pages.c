@@ -75,6 +75,7 @@ TEST(purges_and_removals_compact_without_any_later_put)
         }
         assert_int_equal(telru_size(cache), (count + STAYS - 1) / STAYS);
         assert_in_range(stats_of(cache).memory, MIB, 5 * MIB);
+        assert_in_range(watched_resident(), MIB, 5 * MIB);
         telru_destroy(cache);
     }
 }
@@ -102,7 +103,7 @@ TEST(a_cache_that_once_held_one_large_value_keeps_no_mapping)
     telru_destroy(cache);
 }
 
-/* The gaps that the lower budget leaves are longer than two pages of 4 KiB, but too short to have
+/* Most gaps that the lower budget leaves are longer than two pages of 4 KiB, but too short to have
  * a page of 64 KiB in them. Only compaction can recover those. */
 TEST(on_pages_of_64_kib_a_lower_budget_gives_whole_pages_back)
 {
@@ -115,7 +116,7 @@ TEST(on_pages_of_64_kib_a_lower_budget_gives_whole_pages_back)
     for (uint64_t read = 0; read < COUNT; read++)
         (void)telru_get(cache, &(uint64_t){scattered(read, COUNT)}, sizeof read);
     assert_ok(telru_set_max_weight(cache, 64 * MIB / STAYS));
-    assert_in_range(stats_of(cache).memory, 3 * MIB, 64 * MIB / STAYS / 10 * 12);
+    assert_in_range(watched_resident(), 3 * MIB, 64 * MIB / STAYS / 10 * 12);
     assert_in_range(watched_traffic().alignment, PAGE, 64 * MIB);
     telru_destroy(cache);
     false_page_size = 0;

@@ -128,14 +128,15 @@ TEST(memory_is_close_with_large_values_that_have_left_but_are_held)
     probe p;
     const telru_options options = counting_options(&p, 0);
     telru_cache *const cache = open_probe(&p, 1, &options);
-    telru_handle *handles[5];
-    for (uint64_t key = 0; key < COUNT_OF(handles); key++) {
+    enum { HELD = 5 };
+    telru_handle *handles[HELD];
+    for (uint64_t key = 0; key < HELD; key++) {
         put_zeros(cache, key, (size_t)MIB << key, 0);
         handles[key] = hold_key(cache, &key, sizeof key);
         assert_close(cache);
     }
     assert_ok(telru_flush(cache));
-    for (size_t i = 0; i < COUNT_OF(handles); i++) {
+    for (size_t i = 0; i < HELD; i++) {
         assert_close(cache);
         telru_release(cache, handles[i]);
     }
@@ -146,19 +147,19 @@ TEST(memory_is_close_with_large_values_that_have_left_but_are_held)
 /* The excess that this guards against can arise only where the system has huge pages. */
 TEST(caches_of_a_few_megabytes_take_little_more_than_their_weight)
 {
-    enum { CAPACITY = 2300 };
+    enum { CACHES = 20, CAPACITY = 2300 };
     probe p;
     const telru_options options = counting_options(&p, 0);
-    telru_cache *caches[20];
+    telru_cache *caches[CACHES];
     uint64_t weight = 0;
-    for (size_t i = 0; i < COUNT_OF(caches); i++) {
+    for (size_t i = 0; i < CACHES; i++) {
         caches[i] = make_cache(CAPACITY, &options);
         for (uint64_t key = 0; key < UINT64_C(2) * CAPACITY; key++)
             put_zeros(caches[i], key, 1000, 0);
         weight += telru_weight(caches[i]);
     }
     assert_in_range(resident_growth(), weight / 2, weight / 4 * 5);
-    for (size_t i = 0; i < COUNT_OF(caches); i++)
+    for (size_t i = 0; i < CACHES; i++)
         telru_destroy(caches[i]);
 }
 

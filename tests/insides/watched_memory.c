@@ -4,10 +4,12 @@
 #include "wrap.h"
 
 #include <sys/mman.h>
+#include <unistd.h>
 
 typedef struct {
     char *start;
     size_t size;
+    bool is_mapped;
 } range;
 
 static range ranges[8192];
@@ -28,6 +30,20 @@ memory_traffic watched_traffic(void)
     return traffic;
 }
 
+size_t watched_resident(void)
+{
+    const size_t page = (size_t)getpagesize();
+    size_t bytes = 0;
+    for (const range *r = ranges; r != ranges + range_count; r++) {
+        for (size_t at = 0; r->is_mapped && at < r->size; at += page) {
+            unsigned char flags = 0;
+            assert_int_equal(mincore(r->start + at, page, &flags), 0);
+            bytes += flags % 2 * page;
+        }
+    }
+    return bytes;
+}
+
 static size_t search(const void *start, size_t size)
 {
     return wanted ? count_copies(start, size, wanted, strlen(wanted)) : 0;
@@ -41,11 +57,11 @@ size_t markers_seen(void)
     return count;
 }
 
-static void add_range(void *start, size_t size)
+static void add_range(void *start, size_t size, bool is_mapped)
 {
     if (range_count == COUNT_OF(ranges))
         abort();
-    ranges[range_count++] = (range){start, size};
+    ranges[range_count++] = (range){start, size, is_mapped};
 }
 
 /* The range that has this address in it, or NULL. */
@@ -72,7 +88,7 @@ static void cut_range(range *r, const char *start, size_t size)
 static void *note_mapping(void *start, size_t size)
 {
     if (start != MAP_FAILED) {
-        add_range(start, size);
+        add_range(start, size, true);
         traffic.mapped += size;
     }
     return start;
@@ -84,7 +100,7 @@ WRAP(void *, malloc, size_t size)
     void *const block = __real_malloc(size);
     if (!block || size == 0)
         return block;
-    add_range(block, size);
+    add_range(block, size, false);
     traffic.allocated += size;
     return wanted ? memset(block, 0xa5, size) : block; /* it may still have an earlier marker */
 }

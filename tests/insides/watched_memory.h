@@ -19,6 +19,9 @@ void watch_memory(const char *marker);
 
 memory_traffic watched_traffic(void);
 
+/* The bytes of the outstanding mappings that the system has in memory. */
+size_t watched_resident(void);
+
 /* The copies of the marker in the memory that is outstanding, and in all that has gone back. */
 size_t markers_seen(void);
 
