@@ -7,6 +7,13 @@
 #include <string>
 #include <vector>
 
+#ifndef __cpp_exceptions
+#include <csignal>
+
+#include <sys/wait.h>
+#include <unistd.h>
+#endif
+
 #include "support.hpp"
 
 // Move-only, over-aligned and without a default constructor. It counts those that are alive.
@@ -35,6 +42,7 @@ struct PathHash {
     size_t operator()(const Path &path) const noexcept { return path.size(); }
 };
 
+#ifdef __cpp_exceptions
 template <typename Exception, typename Work> bool throws(Work work)
 {
     try {
@@ -45,15 +53,31 @@ template <typename Exception, typename Work> bool throws(Work work)
     return false;
 }
 
-// The status of the telru::error that it throws, or TELRU_OK.
-template <typename Work> telru_status status_of(Work work)
+// Whether the work throws a telru::error with that status.
+template <typename Work> bool fails_with(telru_status status, Work work)
 {
     try {
         work();
     } catch (const telru::error &e) {
-        return e.status();
+        return e.status() == status;
     }
-    return TELRU_OK;
+    return false;
 }
+#else
+// Without exceptions every failure is an abort, so the work runs in a child process.
+template <typename Work> bool fails_with(telru_status, Work work)
+{
+    constexpr int ABORTED = 42;
+    const pid_t child = fork();
+    if (child == 0) {
+        (void)std::signal(SIGABRT, [](int) { _exit(ABORTED); });
+        work();
+        _exit(0);
+    }
+    int result = 0;
+    return waitpid(child, &result, 0) == child && WIFEXITED(result) &&
+           WEXITSTATUS(result) == ABORTED;
+}
+#endif
 
 #endif

@@ -22,9 +22,14 @@ for compiler in 'gcc -x c -std=c99' 'gcc -x c -std=c11' 'g++ -x c++ -std=c++17' 
     # shellcheck disable=SC2086
     quietly $compiler $strict typed
 done
+# These two tests use every call of telru.hpp between them.
+printf '#define main main_%s\n#include "%s.cpp"\n#undef main\n' 1 test_cxx 2 test_cxx_ownership >calls.cpp
 for compiler in 'g++ -std=c++17' 'g++ -std=c++20' 'clang++ -std=c++17' 'clang++ -std=c++20'; do
-    # shellcheck disable=SC2086
-    quietly $compiler $strict -isystem "$source_dir/tests/support" "$source_dir/tests/cxx/test_cxx.cpp"
+    for flags in '' '-fno-exceptions -fno-rtti'; do
+        # shellcheck disable=SC2086
+        quietly $compiler $flags $strict -isystem "$source_dir/tests/support" \
+            -I"$source_dir/tests/cxx" calls.cpp
+    done
 done
 
 # in_c REASON CODE
@@ -54,6 +59,7 @@ void f() { c.get_or_load(1, [](int) { return owner(); }); }           // the loa
 void g() { c.update(1, [](owner *) { return owner(); }); }            // the step must take a const Value *
 void h() { c.for_each([](int, owner &) {}); }                         // for_each: the function must take
 void i() { c.remove_if([](int) { return true; }); }                   // remove_if: the test must take
+void n() { telru::cache<int, int>(1, {}, [](int, int) {}); }          // on_remove must take the key
 void j() { auto copy = c; }                                           // deleted copy constructor of 'telru::cache<int, owner>'
 void k(telru::handle<int> &x) { auto copy = x; }                      // deleted copy constructor of 'telru::handle<int>'
 void l(telru::handle<int> &x) { *x = 1; }                             // returns a const value
