@@ -20,16 +20,22 @@
  * telru_cache *squares_cache(squares *cache);
  * @endcode
  *
- * Each does what its namesake in telru.h does, and the last gives the cache for every other call.
- * options and how may be NULL, and copy_values is set for you. out may be NULL, and is written only
- * on success. step changes a copy, which is zeroed if the key is absent. A NULL cache, callback,
- * string key or struct key is TELRU_INVALID.
+ * Each does what its namesake in telru.h does. squares_cache() gives the telru_cache, on which any
+ * other call of telru.h works.
  *
- * V is any type that can be assigned, of any alignment. Of a pointer only the pointer is copied, so
- * no deleter may free it. A value that squares_cache() lends is aligned only like a key.
+ * copy_values is set for you. options, how and out may be NULL, and out is written only on success.
+ * A NULL cache, callback, string key or struct key is TELRU_INVALID. step changes a copy of the
+ * value, which starts zeroed if the key is absent. A key may be a part of the value that is put, or
+ * of the one that out points to. step must not change the key.
  *
- * An entry of another size, as from a file saved with an older V, counts as absent for get,
- * get_or_load, update and if_absent.
+ * V is any type that can be assigned, of any alignment. If it is a pointer, only the pointer is
+ * copied, so no deleter may free it. A value that you borrow through squares_cache() is aligned
+ * only for a pointer or uint64_t, so copy it out if V needs more.
+ *
+ * Values travel in and out through copies on the stack. The wipe option does not zero those.
+ *
+ * An entry whose size is not that of V, as from a file that was saved with an older V, counts as
+ * absent for get, get_or_load, update and if_absent.
  */
 #ifndef TELRU_TYPED_H
 #define TELRU_TYPED_H
@@ -49,8 +55,8 @@
     TELRU_TYPED_CACHE(name, const char *, V, char, key_, (key_ ? strlen(key_) : 1),                \
                       (const char *)bytes_)
 
-/** Defines a cache whose key is a const S *. Keys match by their bytes, so S must have no padding.
- */
+/** Defines a cache whose key is a struct S, passed as a const S *. Keys match by their bytes, so S
+ * must have no padding. */
 #define TELRU_DEFINE_STRUCT(name, S, V)                                                            \
     TELRU_TYPED_CACHE(name, S const *, V, S, key_, sizeof *key_, &stored_)
 
@@ -70,8 +76,9 @@
 
 /* NOLINTBEGIN(bugprone-macro-parentheses,bugprone-sizeof-expression): the arguments are types */
 
-/* The first line gives a message that says what is wrong. The second works with any compiler: only
- * an integer, an enum or an address can be cast to a pointer. */
+/* Rejects a K that is not a scalar. The first check needs gcc or clang, and its name tells the user
+ * what is wrong. The second works with any compiler, since only an integer, an enum or an address
+ * can be cast to a pointer. */
 #define TELRU_TYPED_SCALAR(name, K)                                                                \
     TELRU_TYPED_EXTENSION typedef char                                                             \
         name##_key_must_be_an_integer_an_enum_or_an_address[TELRU_TYPED_IS_SCALAR(K) ? 1 : -1];    \
@@ -92,6 +99,7 @@ TELRU_TYPED_INLINE telru_status telru_typed_create(telru_cache **out, size_t cap
     return telru_create(out, capacity, &chosen);
 }
 
+/* A misfit is an entry whose value is not of the size of V. */
 TELRU_TYPED_INLINE telru_action telru_typed_drop_misfit(const telru_item *present, void **value,
                                                         telru_put_options *how, void *size)
 {
@@ -100,19 +108,54 @@ TELRU_TYPED_INLINE telru_action telru_typed_drop_misfit(const telru_item *presen
                                                                                 : TELRU_LEAVE;
 }
 
-/* Asking for a copy without giving room tells the size, and counts as no lookup. */
+/* A misfit counts as absent, so the settings that concern a present key must not apply to it. */
+TELRU_TYPED_INLINE void telru_typed_after_step(bool fits, size_t size, telru_put_options *how)
+{
+    how->value_size = size;
+    if (!fits)
+        how->if_absent = how->keep_order = how->keep_deadline = false;
+}
+
+typedef struct {
+    union {
+        const void *given;
+        void *for_step; /* the library only reads it */
+    } value;
+    size_t size;
+    const telru_put_options *how;
+    bool exists;
+} telru_typed_put_call;
+
+/* The step of a put with if_absent that has met a misfit. */
+TELRU_TYPED_INLINE telru_action telru_typed_replace_misfit(const telru_item *present, void **value,
+                                                           telru_put_options *how, void *arg)
+{
+    telru_typed_put_call *const call = (telru_typed_put_call *)arg;
+    const size_t own_size = how->struct_size;
+    call->exists = present && telru_value_size(present->value) == call->size;
+    if (call->exists)
+        return TELRU_LEAVE;
+    memcpy(how, call->how,
+           call->how->struct_size < sizeof *how ? call->how->struct_size : sizeof *how);
+    how->struct_size = own_size;
+    telru_typed_after_step(false, call->size, how);
+    *value = call->value.for_step;
+    return TELRU_STORE;
+}
+
+/* A misfit is replaced in one call, since the key may be borrowed from it. */
 TELRU_TYPED_INLINE telru_status telru_typed_put(telru_cache *cache, const void *key, size_t key_len,
                                                 const void *value, size_t size,
                                                 const telru_put_options *how)
 {
+    telru_typed_put_call call = {{value}, size, how, false};
     telru_status status = telru_put_copy(cache, key, key_len, value, size, how);
     size_t found = size;
-    if (status == TELRU_EXISTS)
+    if (status == TELRU_EXISTS) /* with no buffer, this tells the size and counts as no lookup */
         (void)telru_get_copy(cache, key, key_len, NULL, 0, &found);
-    if (found != size &&
-        (status = telru_update(cache, key, key_len, telru_typed_drop_misfit, &size)) == TELRU_OK)
-        status = telru_put_copy(cache, key, key_len, value, size, how);
-    return status;
+    if (found != size)
+        status = telru_update(cache, key, key_len, telru_typed_replace_misfit, &call);
+    return call.exists ? TELRU_EXISTS : status;
 }
 
 TELRU_TYPED_INLINE telru_status telru_typed_get_or_load(
@@ -122,7 +165,9 @@ TELRU_TYPED_INLINE telru_status telru_typed_get_or_load(
     telru_handle *handle = NULL;
     telru_status status = telru_get_or_load(cache, key, key_len, load, arg, &handle);
     while (status == TELRU_OK && telru_value_size(telru_handle_value(handle)) != size) {
-        telru_handle *const misfit = handle; /* from which the key may be borrowed */
+        /* The caller's key may be borrowed from an entry that the update frees or moves. */
+        telru_handle *const misfit = handle;
+        key = telru_handle_key(misfit, &key_len);
         handle = NULL;
         status = telru_update(cache, key, key_len, telru_typed_drop_misfit, &size);
         if (status == TELRU_OK)
@@ -135,7 +180,8 @@ TELRU_TYPED_INLINE telru_status telru_typed_get_or_load(
     return status;
 }
 
-/* Whether the entry is of this size, and has been copied. If not, `how` is as for an absent key. */
+/* Copies the present value for the step, and returns true. For an absent key or a misfit it zeroes
+ * the copy, resets the weight, and returns false. */
 TELRU_TYPED_INLINE bool telru_typed_before_step(const telru_item *present, void *copy, size_t size,
                                                 telru_put_options *how)
 {
@@ -150,17 +196,12 @@ TELRU_TYPED_INLINE bool telru_typed_before_step(const telru_item *present, void 
     return fits;
 }
 
-/* The settings that concern a present key must not apply to an entry of another size. */
-TELRU_TYPED_INLINE void telru_typed_after_step(bool fits, size_t size, telru_put_options *how)
-{
-    how->value_size = size;
-    if (!fits)
-        how->if_absent = how->keep_order = how->keep_deadline = false;
-}
-
-/* A key K is passed to the library as `key_bytes` and `key_length`. A loader gets `loaded_key`,
- * from the stored `bytes_` or from `stored_`, an aligned copy of their start as an S. The
- * underscores keep these names from hiding the user's, as for a cache that is called "cache". */
+/* Three arguments are expressions. `key_bytes` and `key_length` turn the caller's `key_` into a key
+ * for the library. `loaded_key` turns a stored key back into a K for the loader. It may use
+ * `bytes_`, which is the stored key, or `stored_`, which is an aligned copy of its start as an S.
+ *
+ * The trailing underscores keep these names from hiding the user's, such as a type called "cache".
+ */
 #define TELRU_TYPED_CACHE(name, K, V, S, key_bytes, key_length, loaded_key)                        \
     typedef struct name##_opaque name;                                                             \
     typedef V name##_value_;                                                                       \

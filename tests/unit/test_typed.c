@@ -151,6 +151,59 @@ TEST(an_entry_of_another_size_counts_as_absent)
     }
 }
 
+struct user {
+    char name[16];
+    int visits;
+};
+
+TELRU_DEFINE_STR(users, struct user)
+
+static int load_other_user(const char *key, struct user *out, telru_put_options *how, void *arg)
+{
+    (void)key, (void)how, (void)arg;
+    *out = (struct user){"bob", 2};
+    return 0;
+}
+
+TEST(a_key_may_be_a_part_of_the_value)
+{
+    users *cache = NULL;
+    assert_ok(users_create(&cache, 10, NULL));
+    struct user user = {"ann", 1};
+    assert_ok(users_put(cache, user.name, user));
+    user = (struct user){"cy", 0};
+    assert_ok(users_get_or_load(cache, user.name, &user, load_other_user, NULL));
+    assert_string_equal(user.name, "bob");
+    user = (struct user){"cy", 0};
+    assert_true(users_get(cache, user.name, &user) && user.visits == 2);
+    assert_keys(users_cache(cache), "cy ann");
+    users_destroy(cache);
+}
+
+/* With wipe, a key that is read after its entry has gone is all zeroes. */
+TEST(a_key_may_be_borrowed_from_an_entry_of_another_size)
+{
+    telru_options options = DEFAULTS;
+    options.wipe = true;
+    users *cache = NULL;
+    assert_ok(users_create(&cache, 10, &options));
+    telru_put_options how = PLAIN;
+    how.if_absent = true;
+    how.weight = 7;
+    telru_item old;
+    assert_ok(telru_put_copy(users_cache(cache), KEY("ann"), KEY("an older type"), NULL));
+    assert_int_equal(telru_to_array(users_cache(cache), &old, 1), 1);
+    assert_ok(users_put_with(cache, old.key, (struct user){"ann", 1}, &how));
+    assert_keys(users_cache(cache), "ann");
+    assert_true(users_get(cache, "ann", NULL) && telru_weight(users_cache(cache)) == 7);
+
+    assert_ok(telru_put_copy(users_cache(cache), KEY("ann"), KEY("an older type"), NULL));
+    assert_int_equal(telru_to_array(users_cache(cache), &old, 1), 1);
+    assert_ok(users_get_or_load(cache, old.key, NULL, load_other_user, NULL));
+    assert_keys(users_cache(cache), "ann");
+    users_destroy(cache);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -159,6 +212,8 @@ int main(void)
         cmocka_unit_test(strings_and_structs_are_keys_and_a_value_may_have_any_alignment),
         cmocka_unit_test(an_update_changes_a_copy),
         cmocka_unit_test(an_entry_of_another_size_counts_as_absent),
+        cmocka_unit_test(a_key_may_be_a_part_of_the_value),
+        cmocka_unit_test(a_key_may_be_borrowed_from_an_entry_of_another_size),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }
