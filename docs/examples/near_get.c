@@ -49,6 +49,10 @@ int main(int argc, char **argv)
             (void)fprintf(stderr, "near_get: nothing is being cached, since %s\n", problem);
         reported = problem;
     }
+    if (!feof(stdin)) { /* getline also stops on a read error, and when memory runs out */
+        perror("near_get: standard input");
+        ok = false;
+    }
     free(line);
     near_close(&near);
     return ok ? EXIT_SUCCESS : EXIT_FAILURE;
