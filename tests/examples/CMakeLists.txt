@@ -67,7 +67,8 @@ else()
     telru_skip(leveldb_flags "it needs LevelDB, and g++ or clang++")
 endif()
 
-# Each block of C, C++ or Python in the documents is a whole program. The block of text after it is its output.
+# Each block of C, C++ or Python in the documents is a whole program. The block of text after it is its output,
+# in which <number> stands for a figure that differs between platforms.
 find_program(TELRU_PYTHON python3)
 if(TELRU_PYTHON AND TARGET lru::shared AND CMAKE_SYSTEM_NAME STREQUAL Linux AND
    NOT CMAKE_CROSSCOMPILING AND NOT CMAKE_C_FLAGS MATCHES sanitize AND NOT CMAKE_C_COMPILER MATCHES musl)
@@ -100,6 +101,8 @@ foreach(document IN LISTS documents)
             continue()
         endif()
         string(REGEX REPLACE "([][+.*()^$?|])" "\\\\\\1" output "${output}")
+        string(REPLACE ";" "." output "${output}") # it would split the pattern, and either half would pass
+        string(REPLACE "<number>" "[1-9][0-9]*" output "${output}")
         string(REPLACE "\n" "\r?\n" output "${output}")
         set_tests_properties(${name} PROPERTIES PASS_REGULAR_EXPRESSION "^${output}$")
     endwhile()
