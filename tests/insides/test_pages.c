@@ -7,10 +7,13 @@
 
 static long false_page_size; /* or 0 */
 
+/* ThreadSanitizer calls sysconf before it can run a stand-in, so its build has none. */
+#ifndef REAL_PAGE_SIZE
 WRAP(long, sysconf, int name) /* NOLINT(bugprone-reserved-identifier) */
 {
     return name == _SC_PAGESIZE && false_page_size != 0 ? false_page_size : __real_sysconf(name);
 }
+#endif
 
 static telru_cache *open_watched(probe *p, uint64_t budget, bool compact)
 {
@@ -108,6 +111,9 @@ TEST(a_cache_that_once_held_one_large_value_keeps_no_mapping)
 TEST(on_pages_of_64_kib_a_lower_budget_gives_whole_pages_back)
 {
     enum { COUNT = 15000, STAYS = 16, PAGE = 65536 };
+#ifdef REAL_PAGE_SIZE
+    skip();
+#endif
     probe p;
     false_page_size = PAGE;
     telru_cache *const cache = open_watched(&p, 64 * MIB, true);
