@@ -7,6 +7,8 @@
  *
  * @code
  * telru_status squares_create(squares **out, size_t capacity, const telru_options *options);
+ * telru_status squares_create_in(squares **out, void *buffer, size_t size, size_t capacity,
+ *                  const telru_options *options);
  * void         squares_destroy(squares *cache);
  * bool         squares_get(squares *cache, K key, V *out);
  * telru_status squares_put(squares *cache, K key, V value);
@@ -85,18 +87,19 @@
     TELRU_TYPED_EXTENSION typedef char                                                             \
         name##_key_must_be_scalar[sizeof((const volatile void *)(K)0)];
 
-TELRU_TYPED_INLINE telru_status telru_typed_create(telru_cache **out, size_t capacity,
-                                                   const telru_options *options)
+/* Fills in the options of a typed cache. False if the given ones have an impossible size. */
+TELRU_TYPED_INLINE bool telru_typed_options(telru_options *chosen, const telru_options *given)
 {
-    telru_options chosen = TELRU_OPTIONS_INIT;
-    const size_t size = options ? options->struct_size : 0;
-    if (options && (size == 0 || size > sizeof chosen || size % sizeof size != 0))
-        return TELRU_INVALID;
-    if (options)
-        memcpy(&chosen, options, size);
-    chosen.struct_size = sizeof chosen;
-    chosen.copy_values = true;
-    return telru_create(out, capacity, &chosen);
+    const telru_options defaults = TELRU_OPTIONS_INIT;
+    const size_t size = given ? given->struct_size : 0;
+    if (given && (size == 0 || size > sizeof *chosen || size % sizeof size != 0))
+        return false;
+    *chosen = defaults;
+    if (given)
+        memcpy(chosen, given, size);
+    chosen->struct_size = sizeof *chosen;
+    chosen->copy_values = true;
+    return true;
 }
 
 /* A misfit is an entry whose value is not of the size of V. */
@@ -223,8 +226,24 @@ TELRU_TYPED_INLINE bool telru_typed_before_step(const telru_item *present, void 
                                                   const telru_options *options_)                   \
     {                                                                                              \
         telru_cache *cache_ = NULL;                                                                \
+        telru_options chosen_;                                                                     \
+        const telru_status status_ = out_ && telru_typed_options(&chosen_, options_)               \
+                                         ? telru_create(&cache_, capacity_, &chosen_)              \
+                                         : TELRU_INVALID;                                          \
+        if (out_)                                                                                  \
+            *out_ = (name *)(void *)cache_;                                                        \
+        return status_;                                                                            \
+    }                                                                                              \
+                                                                                                   \
+    TELRU_TYPED_INLINE telru_status name##_create_in(                                              \
+        name **out_, void *buffer_, size_t size_, size_t capacity_, const telru_options *options_) \
+    {                                                                                              \
+        telru_cache *cache_ = NULL;                                                                \
+        telru_options chosen_;                                                                     \
         const telru_status status_ =                                                               \
-            telru_typed_create(out_ ? &cache_ : NULL, capacity_, options_);                        \
+            out_ && telru_typed_options(&chosen_, options_)                                        \
+                ? telru_create_in(&cache_, buffer_, size_, capacity_, &chosen_)                    \
+                : TELRU_INVALID;                                                                   \
         if (out_)                                                                                  \
             *out_ = (name *)(void *)cache_;                                                        \
         return status_;                                                                            \

@@ -204,6 +204,22 @@ TEST(a_key_may_be_borrowed_from_an_entry_of_another_size)
     users_destroy(cache);
 }
 
+TEST(a_typed_cache_may_live_in_a_buffer)
+{
+    static char buffer[16384];
+    squares *cache = NULL;
+    assert_ok(squares_create_in(&cache, buffer, sizeof buffer, TELRU_UNLIMITED, NULL));
+    for (int key = 0; key < 1000; key++)
+        assert_ok(squares_put(cache, key, key * key));
+    double found = 0;
+    assert_true(squares_get(cache, 999, &found) && found == 999 * 999 &&
+                !squares_get(cache, 0, NULL));
+    squares_destroy(cache);
+    assert_status(squares_create_in(&cache, buffer, 16, 1, NULL), TELRU_NO_MEMORY);
+    assert_null(cache);
+    assert_status(squares_create_in(NULL, buffer, sizeof buffer, 1, NULL), TELRU_INVALID);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -214,6 +230,7 @@ int main(void)
         cmocka_unit_test(an_entry_of_another_size_counts_as_absent),
         cmocka_unit_test(a_key_may_be_a_part_of_the_value),
         cmocka_unit_test(a_key_may_be_borrowed_from_an_entry_of_another_size),
+        cmocka_unit_test(a_typed_cache_may_live_in_a_buffer),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }
