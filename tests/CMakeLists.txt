@@ -167,6 +167,7 @@ else()
 endif()
 add_subdirectory(fuzz)
 add_subdirectory(replay)
+add_subdirectory(schedule)
 if(CMAKE_SYSTEM_NAME STREQUAL Linux AND NOT CMAKE_CROSSCOMPILING)
     # Each of these builds and installs its own copy of the library.
     foreach(script bindings headers installed layouts manual single_file size subproject versions)
