@@ -310,7 +310,8 @@ typedef struct telru_stats {
     uint64_t loads;         /**< Loaders that have returned, failed ones included. */
     uint64_t load_failures; /**< Those that returned nonzero. */
     /** Puts and loaded values that were not stored because of TELRU_TOO_LARGE, TELRU_NO_MEMORY, or
-     * TELRU_BUSY for held entries. A key that is too long does not count. */
+     * TELRU_BUSY for held entries. A key that is too long does not count, nor does a loaded value
+     * that was overruled or is no_store. */
     uint64_t rejections;
     /** The weight of the entries that left as TELRU_EVICTED. It stops at UINT64_MAX. */
     uint64_t evicted_weight;

@@ -53,8 +53,7 @@ telru_status telru_get_stats(const telru_cache *cache, telru_stats *stats)
         if (call.shard == cache->shards)
             sum.memory = cache->buffer ? buffer_occupied(cache->buffer)
                                        : telru_memory_occupied(&call.cache->memory);
-        if (cache->memory.source.pages)
-            untouched += index_untouched_bytes(&call.shard->index);
+        untouched += telru_index_untouched(&call.shard->index, &cache->memory.source);
     }
     sum.memory -= untouched < sum.memory ? untouched : 0;
     if (call.busy)

@@ -66,8 +66,7 @@ static void deallocate_to(memory_source *source, const telru_allocator *allocato
 
 static const telru_allocator *allocator_for(const memory_source *source, size_t size)
 {
-    return HAS_PAGES && source->pages && size >= SMALLEST_MAPPING ? source->pages
-                                                                  : &source->allocator;
+    return is_mapped(source, size) ? source->pages : &source->allocator;
 }
 
 void *telru_allocate(memory_source *source, size_t size)

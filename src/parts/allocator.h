@@ -18,6 +18,12 @@ typedef struct {
     ATOMIC size_t taken; /* the bytes that have not been given back */
 } memory_source;
 
+/* Whether an allocation of this size is a mapping of its own. */
+static inline bool is_mapped(const memory_source *source, size_t size)
+{
+    return HAS_PAGES && source->pages && size >= SMALLEST_MAPPING;
+}
+
 static inline bool allocator_is_valid(const telru_allocator *allocator)
 {
     return !allocator->allocate == !allocator->deallocate;

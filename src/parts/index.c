@@ -1,5 +1,7 @@
 #include "parts/index.h"
 
+#include "os/system.h"
+
 #define IS_CLEAR_OF(field, ours)                                                                   \
     (offsetof(UT_hash_handle, field) >=                                                            \
          offsetof(index_node, ours) + sizeof(((index_node *)0)->ours) ||                           \
@@ -109,6 +111,15 @@ void telru_index_advance(key_index *index, memory_source *source)
         free_table(index->old, source);
         index->old = (bucket_table){0};
     }
+}
+
+size_t telru_index_untouched(const key_index *index, const memory_source *source)
+{
+    const size_t size = index->table.count * sizeof(UT_hash_bucket);
+    if (!index_is_resizing(index) || !is_mapped(source, size))
+        return 0;
+    const unsigned groups = index_groups(index);
+    return telru_pages_absent(index->table.buckets, size, size / groups * (groups - index->moved));
 }
 
 /* The chain at a cursor's position; or NULL, if that bucket is in neither table or is not in use.
