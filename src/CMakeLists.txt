@@ -43,6 +43,13 @@ set(sources
     parts/snapshot.c
     shm/shm.c)
 
+# These calls are rare, or spend their time in other files, so they are compiled for size.
+if(CMAKE_BUILD_TYPE STREQUAL Release AND NOT MSVC AND CMAKE_C_COMPILER_ID MATCHES "GNU|Clang")
+    set_property(SOURCE api/create.c api/library.c api/resize.c api/restore.c api/save.c api/stats.c
+                        core/load_table.c os/file.c os/file_posix.c os/system_posix.c
+                 PROPERTY COMPILE_OPTIONS -Os)
+endif()
+
 function(telru_add_library kind)
     string(TOUPPER ${kind} type)
     set(target telru_${kind})

@@ -9,10 +9,11 @@ void telru_wipe_entry(const cache_call *call, entry *e)
         wipe_bytes(e->key, telru_payload_of(call, e));
 }
 
-static void wipe_chain(const cache_call *call, entry *first)
+static NEVER_INLINE void wipe_chain(const telru_cache *cache, entry *first)
 {
-    for (entry *e = first; uses(call, USES_WIPE) && e; e = entry_next(e))
-        telru_wipe_entry(call, e);
+    const cache_call call = call_on(cache, CALL_READS, GENERAL_PATH);
+    for (entry *e = first; e; e = entry_next(e))
+        telru_wipe_entry(&call, e);
 }
 
 /* A shard keeps only the blocks of its own keys. In a buffer a spare would take an entry's place.
@@ -32,7 +33,8 @@ static NEVER_INLINE void give_blocks(telru_cache *cache, cache_shard *shard, ent
 void telru_call_discard_chain(const cache_call *call, entry *first)
 {
     ASSERT(!first || !uses(call, USES_LOCKS) || is_alone(call, call->shard));
-    wipe_chain(call, first);
+    if (uses(call, USES_WIPE))
+        wipe_chain(call->cache, first);
     if (first)
         give_blocks(call->cache, uses(call, USES_SHARDS) ? call->shard : call->cache->shards,
                     first);
@@ -47,9 +49,8 @@ void telru_call_discard(const cache_call *call, entry *e)
 void telru_call_dispose(cache_call *call, entry *e)
 {
     ASSERT(entry_has_left(e));
-    if (!uses(call, USES_DELETER | USES_SHARDS | USES_GENERAL_PATH)) {
+    if (!uses(call, USES_DELETER | USES_WIPE | USES_SHARDS | USES_GENERAL_PATH)) {
         ASSERT(is_alone(call, call->shard));
-        telru_wipe_entry(call, e);
         memory_give(&call->cache->memory, &call->shard->spares, e);
         return;
     }
@@ -77,7 +78,8 @@ NEVER_INLINE void telru_free_unlocked(telru_cache *cache, entry *first)
 {
     enum { FREED_AT_ONCE = 256 }; /* so that a large flush does not hold up other threads again */
     cache_call call = call_on(cache, CALL_READS, GENERAL_PATH);
-    wipe_chain(&call, first);
+    if (uses(&call, USES_WIPE))
+        wipe_chain(cache, first);
     while (first && (uses(&call, USES_BUFFER) || !send_as_spares(shard_of(cache, first), first))) {
         entry *last = first;
         for (size_t count = 1; count < FREED_AT_ONCE && entry_next(last); count++)
