@@ -8,18 +8,18 @@
  * telru_ref() to store pointers. Calls take constant time on average unless their comment says
  * otherwise. Five rules hold throughout.
  *
- * 1. Keys are copied, values are not. A key is any bytes, none included (NULL, 0). A stored key is
- * aligned for a pointer or uint64_t and is followed by a zero byte. A value is any pointer, NULL
- * included. Exception: with copy_values a value is bytes, stored like a key. Any argument may be
+ * 1. Keys are copied, values are not. A key is any bytes, and may be empty (NULL, 0). A stored key
+ * is aligned for a pointer or uint64_t and is followed by a zero byte. A value is any pointer, even
+ * NULL. Exception: with copy_values a value is bytes, stored like a key. Any argument may be
  * borrowed from the cache. Entries never move, except with compact: a borrowed key or copy then
  * lives only until the next call that changes the cache, though it may be an argument of that call.
  * A held entry and a deleter's item stay where they are.
  *
  * 2. A put that returns TELRU_OK gives the value to the cache; any other result leaves it with the
- * caller. The deleter runs exactly once for each value so given, unless it is taken back. Putting
- * the pointer that a key already holds is a refresh: the stored key stays and no callback runs for
- * that entry. Exceptions: with new_reference that put is a gift too; with copy_values nothing is
- * given, and the deleter is only a notice.
+ * caller. The deleter runs exactly once for each value that is given, unless it is taken back.
+ * Putting the pointer that a key already holds is a refresh: the stored key stays and no callback
+ * runs for that entry. Exceptions: with new_reference that put gives the value once more; with
+ * copy_values nothing is given, and the deleter is only a notice.
  *
  * 3. A failed call changes nothing. These are the exceptions:
  * - Where a call removes several entries, and before_remove refuses one or with keep_held one is
@@ -29,7 +29,7 @@
  * - A telru_put_acquire() that gets TELRU_EXISTS holds and promotes the present entry.
  * - A restore that runs out of memory keeps what it has added.
  * - A save that cannot sync its directory has replaced the file.
- * - A cache in a buffer keeps no entry that it has evicted in trying to make space.
+ * - In a cache in a buffer, what was evicted to make space stays evicted.
  *
  * 4. The library never exits, aborts or prints, and has no mutable global state. A NULL cache or a
  * malformed argument gives TELRU_INVALID (or 0, false, NULL, the fallback). A key longer than
@@ -52,9 +52,9 @@
  * or removing an entry that has a lifetime takes logarithmic time at worst. The default clock may
  * run up to one kernel tick behind, so a lifetime of a second or more may be off by that much.
  *
- * A build may leave features out: see TELRU_MINIMAL in the manual's page on building. A call that
- * needs one of them gets TELRU_UNSUPPORTED and changes nothing, even with or_remove. TELRU_INVALID
- * comes first. Where there is no operating system, a lifetime needs the clock option.
+ * A build may leave features out: see docs/building.md. A call that needs one of them gets
+ * TELRU_UNSUPPORTED and changes nothing, even with or_remove. TELRU_INVALID comes first. Where
+ * there is no operating system, a lifetime needs the clock option.
  *
  * Link with the flags that "pkg-config --cflags --libs telru" prints, or with the CMake target
  * telru::telru from find_package(telru CONFIG).
@@ -119,7 +119,7 @@ typedef enum telru_status {
     TELRU_DISABLED = 3,    /**< The capacity is zero. */
     TELRU_REFUSED = 4,     /**< before_remove kept an entry. */
     TELRU_TOO_LARGE = 5,   /**< The key, the value or the weight is over its limit. */
-    TELRU_BUSY = 6,        /**< Not from this callback, or not while entries are held. */
+    TELRU_BUSY = 6,        /**< It cannot be done from this callback, or with entries held. */
     TELRU_STALE = 7,       /**< The iterator or node is out of date. */
     TELRU_LOAD_FAILED = 8, /**< The loader returned nonzero. */
     TELRU_NO_MEMORY = 9,   /**< An allocation failed. */
@@ -215,21 +215,24 @@ typedef struct telru_options {
     uint64_t (*hash)(const void *key, size_t key_len, void *context);
     /** Compares keys, which may differ in length. Needs hash. Must not call the cache. */
     bool (*equal)(const void *a, size_t a_len, const void *b, size_t b_len, void *context);
-    /** Passed to every callback in this struct but the allocator's. */
+    /** Passed to every callback in this struct except the allocator's. */
     void *context;
     /** Supplies every byte that the cache uses. Several shards may call it at once. */
     telru_allocator allocator;
     /** Accepts capacity 0, a disabled cache: reads miss and puts get TELRU_DISABLED. */
     bool allow_zero_capacity;
-    /** Makes each call atomic: a batch item by item, a whole-cache call shard by shard. */
+    /** Makes each call atomic. A batch is atomic item by item, and a call on the whole cache shard
+     * by shard. */
     bool thread_safe;
     /** The most that the entries' weights may add up to; 0 for no limit. */
     uint64_t max_weight;
     /** The lifetime of an entry that is given none, in milliseconds; 0 for no end. */
     uint64_t default_ttl_ms;
-    /** Milliseconds that never go back; NULL for the monotonic clock. Must not call the cache. */
+    /** Returns a time in milliseconds that never goes back; NULL for the system's monotonic clock.
+     * Must not call the cache. */
     uint64_t (*clock)(void *context);
-    /** 0 or 1 for one exact order. More needs thread_safe: see telru_shard_count(). */
+    /** How many parts have a lock and an order of their own; 0 or 1 for one exact order. More than
+     * one needs thread_safe: see telru_shard_count(). */
     size_t shards;
     /** The most that one entry may weigh; 0 for max_weight divided by telru_shard_count(). A cache
      * without max_weight divides UINT64_MAX. */
@@ -288,12 +291,15 @@ typedef struct telru_put_options {
     size_t value_size;
     /** A present key keeps its deadline; ttl_ms applies only to a new one. */
     bool keep_deadline;
-    /** Failing for weight, size, memory, held entries or capacity 0, does telru_remove(). With
-     * if_absent a present key stays. */
+    /** If the value cannot be stored, removes the old one as telru_remove() does, so that nobody
+     * reads stale data. That covers a failure for weight, size, memory, held entries or capacity 0.
+     * With if_absent a present key stays. */
     bool or_remove;
-    /** Gives the value even if the key already holds this pointer, for counted references. */
+    /** Counts the put as giving the value even if the key already holds this pointer, so that the
+     * deleter runs once more. That suits counted references. */
     bool new_reference;
-    /** The value reaches its callers only. Valid for a load and telru_put_acquire() alone. */
+    /** Gives the callers a handle to the value without storing it. It is valid only for a load and
+     * for telru_put_acquire(). */
     bool no_store;
     /** Must be zero. */
     uint8_t reserved[12 - TELRU_SIZE_OF_SIZE_T];
@@ -460,7 +466,7 @@ TELRU_API telru_status telru_put_copy(telru_cache *cache, const void *key, size_
 /**
  * @brief Finds and promotes a copied value, and copies it out.
  *
- * That is one atomic step, so threads need no handle.
+ * All of that is one atomic step, so threads need no handle.
  *
  * @param cache The cache.
  * @param key The key.
@@ -620,8 +626,8 @@ TELRU_API bool telru_contains(const telru_cache *cache, const void *key, size_t 
  * set and the present weight and value_size.
  *
  * In a copying cache the step points value at bytes that stay its own, and sets value_size. They
- * must live until this call returns: in arg, say, never in the step's locals. It must not write
- * through the pointer that it was lent.
+ * must live until this call returns, so keep them in arg and never in the step's local variables.
+ * It must not write through the pointer that it was lent.
  *
  * @param cache The cache.
  * @param key The key.
@@ -694,7 +700,8 @@ TELRU_API telru_status telru_remove_if(telru_cache *cache,
  * overruled. Takes linear time.
  *
  * @param cache The cache.
- * @return TELRU_OK, TELRU_BUSY, TELRU_INVALID, or TELRU_REFUSED with the refuser left at the head.
+ * @return TELRU_OK, TELRU_BUSY, TELRU_INVALID, or TELRU_REFUSED. The entry that before_remove kept
+ * is then the most recently used.
  */
 TELRU_API telru_status telru_flush(telru_cache *cache);
 
@@ -847,7 +854,8 @@ TELRU_API void telru_release(telru_cache *cache, telru_handle *handle);
  * or else TELRU_EVICTED.
  *
  * In a copying cache the loader sets value_size in how, and points value at bytes that stay its
- * own. They must live until this call returns: in arg, say, never in the loader's locals.
+ * own. They must live until this call returns, so keep them in arg and never in the loader's local
+ * variables.
  *
  * Never end a load with a pointer that the cache already owns. That is as unsafe as putting it
  * again: if its entry has left meanwhile, the value is released twice. See telru_load_renew().
@@ -923,10 +931,10 @@ telru_get_or_load_inline(telru_cache *cache, const void *key, size_t key_len,
 /**
  * @brief Holds an entry, or opens or joins its load, without waiting.
  *
- * The status tells whether the value is here, and load whether the caller must fetch it: on the
- * first miss, and on a hit that is due for a refresh. It joins a get-or-load's load too, and the
- * rules of telru_get_or_load() on calls that win over a load hold here. From a callback under the
- * lock it serves only hits.
+ * The status tells whether the value is here. Separately, load tells whether this caller must fetch
+ * it, which happens on the first miss and on a hit that is due for a refresh. It joins a
+ * get-or-load's load too, and the rules of telru_get_or_load() on calls that win over a load hold
+ * here. From a callback under the lock it serves only hits.
  *
  * A waiter's done runs inside the call that ends the load, on that thread, so in a thread-safe
  * cache it may run before this call has returned. Waiters are served in the order of joining, after
@@ -937,9 +945,9 @@ telru_get_or_load_inline(telru_cache *cache, const void *key, size_t key_len,
  * @param key_len Its length in bytes.
  * @param waiter Waits for the load if the result is TELRU_PENDING; or NULL. It must not be waiting.
  * @param out Receives the handle with TELRU_OK, and otherwise NULL. Required.
- * @param load Receives a load or NULL. A load must be ended once, before telru_destroy(), by
- * telru_load_finish(), telru_load_renew() or telru_load_fail(). In a thread-safe cache any thread
- * may end it. Required.
+ * @param load Receives a load if this caller is to fetch the value, and otherwise NULL. A load must
+ * be ended once, before telru_destroy(), by telru_load_finish(), telru_load_renew() or
+ * telru_load_fail(). In a thread-safe cache any thread may end it. Required.
  * @return TELRU_OK, TELRU_PENDING, TELRU_TOO_LARGE, TELRU_NO_MEMORY, TELRU_BUSY or TELRU_INVALID.
  */
 TELRU_API telru_status telru_load_begin(telru_cache *cache, const void *key, size_t key_len,
