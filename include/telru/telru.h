@@ -472,13 +472,13 @@ TELRU_API telru_status telru_put_copy(telru_cache *cache, const void *key, size_
  * @param key The key.
  * @param key_len Its length in bytes.
  * @param buffer Receives the bytes, without the zero byte that follows them.
- * @param room The size of buffer.
+ * @param buffer_size Its size.
  * @param size Receives the value's size if the key is present; may be NULL.
- * @return As telru_ref(); TELRU_INVALID without copy_values. If room is too small, TELRU_TOO_LARGE:
- * only size is written, and it counts as neither a hit nor a miss.
+ * @return As telru_ref(); TELRU_INVALID without copy_values. If the buffer is too small the result
+ * is TELRU_TOO_LARGE: only size is written, and it counts as neither a hit nor a miss.
  */
 TELRU_API telru_status telru_get_copy(telru_cache *cache, const void *key, size_t key_len,
-                                      void *buffer, size_t room, size_t *size);
+                                      void *buffer, size_t buffer_size, size_t *size);
 
 /**
  * @brief Reads the size of a copied value.
@@ -1170,10 +1170,10 @@ TELRU_API void *telru_foldr(const telru_cache *cache,
  *
  * @param cache The cache.
  * @param items Receives borrowed keys and values, which live until their entries leave.
- * @param room The length of items.
+ * @param length The length of items.
  * @return The number written.
  */
-TELRU_API size_t telru_to_array(const telru_cache *cache, telru_item *items, size_t room);
+TELRU_API size_t telru_to_array(const telru_cache *cache, telru_item *items, size_t length);
 
 /**
  * @brief Starts an iteration.

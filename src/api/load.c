@@ -181,8 +181,8 @@ static load_result close_load(cache_call *call, telru_load *load, const put_requ
     const load_result result = put ? hold_loaded(call, load, put, is_wanted)
                                    : (load_result){TELRU_LOAD_FAILED, error, NULL};
     unlist_ended_load(call, load, !put);
-    if (put && result.held == load->e)
-        load->e->node.value = unconst(put->value);
+    if (put && result.held && result.held == load->e)
+        result.held->node.value = unconst(put->value);
     return result;
 }
 

@@ -32,7 +32,7 @@ static size_t young_target(const cache_shard *shard)
 /* It multiplies in two halves, so that no weight overflows. */
 static uint64_t young_part_of(const cache_shard *shard, uint64_t weight)
 {
-    const uint64_t share = LOAD_RELAXED(&shard->young_share);
+    const uint32_t share = LOAD_RELAXED(&shard->young_share);
     return weight / WHOLE_SHARE * share + weight % WHOLE_SHARE * share / WHOLE_SHARE;
 }
 

@@ -51,7 +51,7 @@ void telru_call_dispose(cache_call *call, entry *e)
     ASSERT(entry_has_left(e));
     if (!uses(call, USES_DELETER | USES_WIPE | USES_SHARDS | USES_GENERAL_PATH)) {
         ASSERT(is_alone(call, call->shard));
-        memory_give(&call->cache->memory, &call->shard->spares, e);
+        memory_give(&call->cache->memory, &call->cache->shards->spares, e);
         return;
     }
     entry_set_next(e, NULL);

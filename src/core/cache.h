@@ -46,11 +46,12 @@ typedef uint32_t feature_set;
 
 /* No cache of this build has these. uses() knows that, so the compiler drops their code. */
 enum {
-    OMITTED_FEATURES = (HAS_THREADS ? 0 : USES_LOCKS | USES_SHARDS | USES_READERS) |
-                       (HAS_LIFETIMES ? 0 : USES_DEADLINES | USES_IDLE | USES_REFRESH_PERCENT) |
-                       (HAS_ADAPTIVE ? 0 : USES_ADAPTIVE | USES_READERS | USES_PREFER_SMALL) |
-                       (HAS_PINNING ? 0 : USES_KEEP_HELD | USES_SOFT_LIMITS) |
-                       (HAS_PAGES ? 0 : USES_COMPACT)
+    OMITTED_FEATURES = !HAS_THREADS * (USES_LOCKS | USES_SHARDS | USES_READERS) +
+                       !HAS_LIFETIMES * (USES_DEADLINES | USES_IDLE | USES_REFRESH_PERCENT) +
+                       !HAS_ADAPTIVE * (USES_ADAPTIVE | USES_PREFER_SMALL) +
+                       (HAS_THREADS && !HAS_ADAPTIVE) * USES_READERS +
+                       !HAS_PINNING * (USES_KEEP_HELD | USES_SOFT_LIMITS) +
+                       !HAS_PAGES * USES_COMPACT
 };
 
 typedef struct {
