@@ -6,7 +6,6 @@
 
 #include <errno.h>
 #include <sys/mman.h>
-#include <unistd.h>
 
 void *telru_shared_map(size_t size)
 {
@@ -26,6 +25,7 @@ bool telru_robust_init(robust_lock *lock)
         return false;
     const bool made = pthread_mutexattr_setpshared(&attributes, PTHREAD_PROCESS_SHARED) == 0 &&
                       pthread_mutexattr_setrobust(&attributes, PTHREAD_MUTEX_ROBUST) == 0 &&
+                      pthread_mutexattr_settype(&attributes, PTHREAD_MUTEX_ERRORCHECK) == 0 &&
                       pthread_mutex_init(&lock->mutex, &attributes) == 0;
     (void)pthread_mutexattr_destroy(&attributes);
     return made;
@@ -52,13 +52,16 @@ static NEVER_INLINE int wait_for_mutex(pthread_mutex_t *mutex)
     return result;
 }
 
-bool telru_robust_take(robust_lock *lock)
+robust_result telru_robust_take(robust_lock *lock)
 {
     int result = pthread_mutex_trylock(&lock->mutex);
     if (UNLIKELY(result == EBUSY))
         result = wait_for_mutex(&lock->mutex);
-    ASSERT(result == 0 || result == EOWNERDEAD); /* it is always mended before it is released */
-    return result == 0;
+    /* It is always mended before it is released, so it never becomes unrecoverable. */
+    ASSERT(result == 0 || result == EOWNERDEAD || result == EDEADLK);
+    return LIKELY(result == 0) ? ROBUST_TAKEN
+           : result == EDEADLK ? ROBUST_HELD_BY_CALLER
+                               : ROBUST_HOLDER_DIED;
 }
 
 void telru_robust_mended(robust_lock *lock)
@@ -69,11 +72,6 @@ void telru_robust_mended(robust_lock *lock)
 void telru_robust_release(robust_lock *lock)
 {
     (void)pthread_mutex_unlock(&lock->mutex);
-}
-
-long telru_process_id(void)
-{
-    return (long)getpid();
 }
 
 #else /* No shared cache can be created, so none of these is ever run. */
@@ -95,10 +93,10 @@ bool telru_robust_init(robust_lock *lock)
     return false;
 }
 
-bool telru_robust_take(robust_lock *lock)
+robust_result telru_robust_take(robust_lock *lock)
 {
     (void)lock;
-    return true;
+    return ROBUST_TAKEN;
 }
 
 void telru_robust_mended(robust_lock *lock)
@@ -109,11 +107,6 @@ void telru_robust_mended(robust_lock *lock)
 void telru_robust_release(robust_lock *lock)
 {
     (void)lock;
-}
-
-long telru_process_id(void)
-{
-    return 0;
 }
 
 #endif

@@ -20,12 +20,16 @@ void telru_shared_unmap(void *pages, size_t size);
  * it. */
 bool telru_robust_init(robust_lock *lock);
 
-/* Takes the lock, and returns false if its last holder died with it. The caller must then mend what
- * the lock guards and say so. If it dies first, the next to take the lock is told the same. */
-bool telru_robust_take(robust_lock *lock);
+typedef enum {
+    ROBUST_TAKEN,
+    /* It is taken, but its last holder died with it. The caller must mend what the lock guards and
+     * say so. If it dies first, the next to take the lock is told the same. */
+    ROBUST_HOLDER_DIED,
+    ROBUST_HELD_BY_CALLER /* this thread holds it already, and nothing has changed */
+} robust_result;
+
+robust_result telru_robust_take(robust_lock *lock);
 void telru_robust_mended(robust_lock *lock);
 void telru_robust_release(robust_lock *lock);
-
-long telru_process_id(void);
 
 #endif

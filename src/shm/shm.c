@@ -25,8 +25,7 @@ static const size_t COUNTERS[] = {
 
 enum { COUNTER_COUNT = sizeof COUNTERS / sizeof *COUNTERS };
 
-/* `lock` guards the rest. The counts are atomic only so that a kill cannot leave one half written.
- */
+/* `lock` guards the rest. The counts are atomic so that a kill cannot leave one half written. */
 typedef struct {
     _Alignas(CACHE_LINE) robust_lock lock;
     telru_cache *cache;
@@ -35,21 +34,15 @@ typedef struct {
     ATOMIC uint64_t reported[COUNTER_COUNT];
 } shared_shard;
 
-/* A thread that is running the step of an update. A fork copies this mark, but not that thread. */
-typedef struct {
-    ATOMIC uintptr_t thread;
-    ATOMIC long process;
-} step_mark;
-
 /* Each process has a copy of its own. */
 struct telru_shm {
     shared_shard *shards; /* the start of the mapping */
     size_t shard_count;
     size_t shard_bytes;
     key_seed seed;
-    ATOMIC uint32_t stepping; /* a bit for each shard whose mark is in use */
-    step_mark marks[TELRU_MAX_SHARDS];
-    telru_options options; /* of each shard's cache */
+    ATOMIC uint32_t stepping;                    /* a bit for each shard in which a step runs */
+    ATOMIC uintptr_t steppers[TELRU_MAX_SHARDS]; /* the thread that runs it, or 0 */
+    telru_options options;                       /* of each shard's cache */
 };
 
 /* ---- The shards ---- */
@@ -84,11 +77,20 @@ static NEVER_INLINE void reset_shard(const telru_shm *shm, shared_shard *shard)
     telru_robust_mended(&shard->lock);
 }
 
+/* Returns false if this thread holds the lock already. */
+static bool lock_shard(const telru_shm *shm, shared_shard *shard)
+{
+    const robust_result result = telru_robust_take(&shard->lock);
+    if (UNLIKELY(result == ROBUST_HOLDER_DIED))
+        reset_shard(shm, shard);
+    return result != ROBUST_HELD_BY_CALLER;
+}
+
+/* may_enter() has made sure that this thread holds no shard's lock. */
 static shared_shard *enter_shard(const telru_shm *shm, size_t position)
 {
     shared_shard *const shard = &shm->shards[position];
-    if (UNLIKELY(!telru_robust_take(&shard->lock)))
-        reset_shard(shm, shard);
+    (void)lock_shard(shm, shard);
     return shard;
 }
 
@@ -107,18 +109,42 @@ static shared_shard *enter_shard_for(const telru_shm *shm, const void *key, size
     return enter_shard(shm, (size_t)((uint64_t)hash * shm->shard_count >> 32U));
 }
 
+/* ---- Calls from a step ---- */
+
+/* The shard's lock keeps other threads from changing this bit, so adding to the set is enough. */
+static void mark_step(telru_shm *shm, const shared_shard *shard, bool is_running)
+{
+    const size_t position = (size_t)(shard - shm->shards);
+    const uint32_t bit = (uint32_t)1 << position;
+    const uint32_t was = LOAD_RELAXED(&shm->stepping) & bit;
+    STORE_RELAXED(&shm->steppers[position], is_running ? telru_thread_id() : 0);
+    (void)FETCH_ADD(&shm->stepping, (is_running ? bit : 0) - was, relaxed);
+}
+
+/* A fork copies the marks of other threads' steps, and a thread of the child may get the id of one
+ * of those. So the lock has the last word, and a mark that it proves false is erased. */
+static NEVER_INLINE bool is_in_step(telru_shm *shm)
+{
+    const uintptr_t thread = telru_thread_id();
+    for (uint32_t bits = LOAD_RELAXED(&shm->stepping); bits != 0; bits &= bits - 1) {
+        const size_t position = lowest_bit(bits);
+        shared_shard *const shard = &shm->shards[position];
+        if (LOAD_RELAXED(&shm->steppers[position]) != thread)
+            continue;
+        if (!lock_shard(shm, shard))
+            return true;
+        mark_step(shm, shard, false);
+        telru_robust_release(&shard->lock);
+    }
+    return false;
+}
+
 /* A step holds a lock, so it must not wait for any: two steps could wait for each other. */
-static telru_status may_enter(const telru_shm *shm)
+static telru_status may_enter(telru_shm *shm)
 {
     if (!shm)
         return TELRU_INVALID;
-    for (uint32_t bits = LOAD_RELAXED(&shm->stepping); UNLIKELY(bits != 0); bits &= bits - 1) {
-        const step_mark *const mark = &shm->marks[lowest_bit(bits)];
-        if (LOAD_ACQUIRE(&mark->thread) == telru_thread_id() &&
-            LOAD_RELAXED(&mark->process) == telru_process_id())
-            return TELRU_BUSY;
-    }
-    return TELRU_OK;
+    return UNLIKELY(LOAD_RELAXED(&shm->stepping) != 0) && is_in_step(shm) ? TELRU_BUSY : TELRU_OK;
 }
 
 /* ---- Creation ---- */
@@ -222,17 +248,6 @@ telru_status telru_shm_remove(telru_shm *shm, const void *key, size_t key_len)
     return leave_shard(shard, telru_remove(shard->cache, key, key_len));
 }
 
-/* The shard's lock keeps other threads from changing this bit, so adding to the set is enough. */
-static void mark_step(telru_shm *shm, size_t position, bool is_running)
-{
-    const uint32_t bit = (uint32_t)1 << position;
-    const uint32_t was = LOAD_RELAXED(&shm->stepping) & bit;
-    if (is_running)
-        STORE_RELAXED(&shm->marks[position].process, telru_process_id());
-    STORE_RELEASE(&shm->marks[position].thread, is_running ? telru_thread_id() : 0);
-    (void)FETCH_ADD(&shm->stepping, (is_running ? bit : 0) - was, relaxed);
-}
-
 telru_status telru_shm_update(telru_shm *shm, const void *key, size_t key_len,
                               telru_action (*step)(const telru_item *present, void **value,
                                                    telru_put_options *how, void *arg),
@@ -242,9 +257,9 @@ telru_status telru_shm_update(telru_shm *shm, const void *key, size_t key_len,
     if (status != TELRU_OK)
         return status;
     shared_shard *const shard = enter_shard_for(shm, key, key_len);
-    mark_step(shm, (size_t)(shard - shm->shards), true);
+    mark_step(shm, shard, true);
     status = telru_update(shard->cache, key, key_len, step, arg);
-    mark_step(shm, (size_t)(shard - shm->shards), false);
+    mark_step(shm, shard, false);
     return leave_shard(shard, status);
 }
 
