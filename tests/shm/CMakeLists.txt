@@ -1,0 +1,45 @@
+if(NOT UNIX)
+    telru_skip(shm "it needs fork")
+    return()
+endif()
+
+add_library(telru_workers STATIC workers.c)
+target_link_libraries(telru_workers PUBLIC telru_test_support)
+
+function(telru_add_shm_test topic library)
+    add_executable(test_${topic} test_${topic}.c)
+    target_link_libraries(test_${topic} PRIVATE telru_workers telru_test_support ${library})
+    telru_register(${topic} shm test_${topic} ${ARGN})
+endfunction()
+
+foreach(topic shm_calls shm_model shm_workers)
+    telru_add_shm_test(${topic} lru::lru)
+endforeach()
+
+if(TARGET lru::static AND CMAKE_SYSTEM_NAME STREQUAL Linux)
+    telru_add_shm_test(shm_mapping lru::static)
+    telru_wrap(test_shm_mapping free malloc mmap mmap64 munmap pthread_mutexattr_setrobust)
+    telru_add_shm_test(shm_kills lru::static)
+    telru_wrap(test_shm_kills pthread_mutex_timedlock telru_create_in)
+    target_link_libraries(test_shm_kills PRIVATE rt)
+else()
+    foreach(topic shm_kills shm_mapping)
+        telru_skip(${topic} "it wraps the static library's calls on Linux")
+    endforeach()
+endif()
+
+if(TARGET tls_server AND NOT CMAKE_CROSSCOMPILING)
+    telru_add_shm_test(tls_server "lru::lru;telru_openssl" $<TARGET_FILE:tls_server>)
+else()
+    telru_skip(tls_server "it needs OpenSSL and a native build")
+endif()
+
+find_program(TELRU_PYTHON python3)
+if(TELRU_PYTHON AND TARGET lru::shared AND CMAKE_SYSTEM_NAME STREQUAL Linux AND
+   NOT CMAKE_CROSSCOMPILING AND NOT CMAKE_C_FLAGS MATCHES sanitize AND NOT CMAKE_C_COMPILER MATCHES musl)
+    telru_register(rate_limit shm "${TELRU_PYTHON}" -B "${CMAKE_CURRENT_SOURCE_DIR}/test_rate_limit.py")
+    set_tests_properties(rate_limit PROPERTIES ENVIRONMENT
+        "LD_LIBRARY_PATH=${PROJECT_BINARY_DIR}/src;PYTHONPATH=${PROJECT_SOURCE_DIR}/docs/examples")
+else()
+    telru_skip(rate_limit "it needs Python and a plain shared library")
+endif()
