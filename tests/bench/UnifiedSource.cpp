@@ -20,6 +20,7 @@
 #include "resident.cpp"
 #include "revision.cpp"
 #include "scaling.cpp"
+#include "shared.cpp"
 #include "speed.cpp"
 #include "stalls.cpp"
 #include "workload.cpp"

@@ -56,5 +56,6 @@ void report_purge();
 void report_lock();
 void report_resident();
 void report_stalls();
+void report_shared();
 
 #endif
