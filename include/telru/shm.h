@@ -38,7 +38,8 @@ typedef struct telru_shm telru_shm;
  * halved until each shard has at least 256 KiB.
  *
  * @param out Receives the cache, or NULL on failure.
- * @param bytes The memory that the shards divide among them. Their locks come on top.
+ * @param bytes The memory that the shards divide among them. Their locks come on top. 16 KiB is
+ * always enough.
  * @param options The settings, which are copied, or NULL for the defaults.
  * @return TELRU_OK, TELRU_INVALID, TELRU_NO_MEMORY if the system refuses the mapping or bytes is
  * too little, or TELRU_UNSUPPORTED where fork() or robust locks are lacking.
@@ -50,7 +51,7 @@ TELRU_API telru_status telru_shm_create(telru_shm **out, size_t bytes,
  * @brief Ends this process's use of the cache. Other processes go on as before.
  *
  * No other call on it may be running in this process. The entries stay as they are, also with wipe,
- * and the memory goes back to the system once no process uses it.
+ * and the memory goes back to the system once no process uses it. From a step it does nothing.
  *
  * @param shm The cache, or NULL.
  */
