@@ -6,6 +6,7 @@
 #include <stdatomic.h>
 #include <sys/mman.h>
 #include <sys/resource.h>
+#include <sys/wait.h>
 #include <unistd.h>
 
 static void reply_and_destroy(void *shm)
@@ -284,26 +285,33 @@ static void let_both_fall_asleep(telru_shm *shm)
     }
 }
 
-static void kill_first_waiter(telru_shm *shm)
+static int blow; /* SIGKILL or SIGSTOP */
+
+static void strike_first_waiter(telru_shm *shm)
 {
     (void)shm;
-    assert_int_equal(kill(first_waiter, SIGKILL), 0);
-    expect_killed(first_waiter);
+    siginfo_t news;
+    assert_int_equal(kill(first_waiter, blow), 0);
+    assert_int_equal(waitid(P_PID, (id_t)first_waiter, &news, WEXITED | WSTOPPED | WNOWAIT), 0);
 }
 
 /* The unlock wakes only the first waiter. If the lock is taken again before that one runs, and it
- * then dies, the system has lost the news that a second one is asleep. */
+ * never does run, nothing tells the next unlock that a second one is asleep. A kernel may make up
+ * for a waiter that dies, so in every other round it is stopped, and killed only afterwards. */
 TEST(a_waiter_that_is_killed_as_it_is_woken_leaves_no_other_asleep)
 {
     stage = shared_memory(sizeof *stage);
     telru_shm *const shm = make_shm_of(1);
-    for (int round = 0; round < 15; round++) {
+    for (int round = 0; round < 20; round++) {
         *stage = 0;
+        blow = round % 2 ? SIGSTOP : SIGKILL;
         first_waiter = start_worker(wait_first, shm);
         const pid_t second_waiter = start_worker(wait_second, shm);
         assert_ok(run_in_step(shm, "a", let_both_fall_asleep));
-        assert_ok(run_in_step(shm, "a", kill_first_waiter));
+        assert_ok(run_in_step(shm, "a", strike_first_waiter));
         expect_success(second_waiter);
+        assert_int_equal(kill(first_waiter, SIGKILL), 0);
+        expect_killed(first_waiter);
     }
     telru_shm_destroy(shm);
 }
