@@ -174,14 +174,15 @@ void make_requests(Cache *cache, const Requests &requests, Mix mix)
 }
 
 // A new process has yet to map the cache's pages, which a server's workers have long since done.
-// So each worker first gets a sample of the keys that were loaded.
+// So each worker first asks for enough of the loaded keys to touch them.
 template <auto GET, auto PUT, typename Cache>
 Runner runner_for(const char *name, bool forks, Cache *cache, const Requests &loaded, Mix mix)
 {
     make_requests<GET, PUT>(cache, loaded, Mix::EVICTING);
     return {name, forks, REQUESTS, [=](const Requests &share) {
-                make_requests<GET, PUT>(cache, {nullptr, loaded.texts, RESIDENT_KEYS / 5},
-                                        Mix::EVICTING);
+                make_requests<GET, PUT>(
+                    cache, {nullptr, loaded.texts, std::min(loaded.count, RESIDENT_KEYS)},
+                    Mix::EVICTING);
                 return [=] { make_requests<GET, PUT>(cache, share, mix); };
             }};
 }
@@ -214,7 +215,8 @@ class Pair
         const auto percent = [](const telru_stats &s) {
             return 100 * static_cast<double>(s.hits) / static_cast<double>(s.hits + s.misses);
         };
-        std::cout << format("\nThe private cache hit %.1f%% of its gets, and telru_shm %.1f%%.\n",
+        std::cout << format("\nWith the warm-ups, the private cache hit %.1f%% of its gets, and "
+                            "telru_shm %.1f%%.\n",
                             percent(stats[0]), percent(stats[1]));
     }
 
