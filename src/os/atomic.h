@@ -18,7 +18,6 @@
 /* For an atomic that orders nothing else: a lock does that, or any value will do. */
 #define LOAD_RELAXED(object) atomic_load_explicit(object, memory_order_relaxed)
 #define STORE_RELAXED(object, value) atomic_store_explicit(object, value, memory_order_relaxed)
-#define STORE_RELEASE(object, value) atomic_store_explicit(object, value, memory_order_release)
 #define LOAD_ACQUIRE(object) atomic_load_explicit(object, memory_order_acquire)
 #define FETCH_ADD(object, amount, order)                                                           \
     atomic_fetch_add_explicit(object, amount, memory_order_##order)
@@ -32,7 +31,6 @@
 #define ATOMIC
 #define LOAD_RELAXED(object) (*(object))
 #define STORE_RELAXED(object, value) ((void)(*(object) = (value)))
-#define STORE_RELEASE(object, value) STORE_RELAXED(object, value)
 #define LOAD_ACQUIRE(object) (*(object))
 #define FETCH_ADD(object, amount, order) ((*(object) += (amount)) - (amount))
 #define FETCH_SUB(object, amount, order) ((*(object) -= (amount)) + (amount))
