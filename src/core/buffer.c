@@ -6,9 +6,9 @@
 #include "core/evict.h"
 #include "core/held.h"
 #include "core/lifetime.h"
+#include "core/shard.h"
 
 enum {
-
     BYTES_A_GHOST = 128, /* the ghosts suit entries of this size or more */
     LARGEST_ENTRY = 16 * 1024 * 1024,
     VICTIMS_BYTES = 2, /* the policy's victims go until they add up to this many times the need */
@@ -95,27 +95,62 @@ static char *evict_for_space(cache_call *call, eviction chosen, const needed_ent
     return telru_heap_free(call->cache->buffer->heap, chosen.e);
 }
 
-/* Finds the neighbours, from `from` on, that cover `size` bytes with the fewest bytes of entries.
- * After it has found any, it looks at `patience` more bytes. Returns the first of them, or NULL. */
+static bool is_timer_page(const void *block)
+{
+    return !block_has(block, BLOCK_IS_FREE) && block_owner(block) == SPACE_FOR_TIMERS;
+}
+
+/* A page's block ends with the page's number. */
+static uint32_t *page_number_in(const expiry_set *expiry, void *block)
+{
+    return (void *)((char *)block + expiry_page_size(expiry));
+}
+
+/* Moves the page of timers that follows a hole to the hole's start. Returns the hole behind it. */
+static char *slide_page_into(const cache_call *call, void *hole)
+{
+    expiry_set *const expiry = &call->shard->expiry;
+    char *const behind = telru_heap_slide_into(call->cache->buffer->heap, hole);
+    expiry->pages[*page_number_in(expiry, hole)] = hole;
+    return behind;
+}
+
+/* What a block adds to the gap that clearing it and its neighbours would leave. */
+static size_t gain_from(const void *block)
+{
+    return is_timer_page(block) ? 0 : telru_heap_span(block);
+}
+
+static size_t cost_of(const void *block)
+{
+    return block_has(block, BLOCK_IS_FREE) ? 0 : block_size(block);
+}
+
+/* Finds the neighbours, from `from` on, that give `size` bytes with the fewest bytes evicted or
+ * moved. After it has found any, it looks at `patience` more bytes. Returns the first, or NULL. */
 static char *cheapest_neighbours(const cache_buffer *buffer, char *from, size_t size,
                                  size_t patience, const needed_entries *needed)
 {
     char *best = NULL;
     size_t best_cost = SIZE_MAX;
-    size_t cost = 0; /* of the blocks from `from` to `end` */
+    size_t cost = 0; /* this and the next are of the blocks from `from` to `end` */
+    size_t gain = 0;
     for (char *end = from; end != buffer->end && best_cost != 0 && (!best || patience != 0);) {
         const char *const block = end;
         end += telru_heap_span(block);
         patience -= best ? smaller_size(patience, telru_heap_span(block)) : 0;
-        if (!can_be_cleared(block, needed)) {
+        if (!is_timer_page(block) && !can_be_cleared(block, needed)) {
             from = end;
-            cost = 0;
+            cost = gain = 0;
             continue;
         }
-        cost += block_has(block, BLOCK_IS_FREE) ? 0 : block_size(block);
-        for (; (size_t)(end - from) - telru_heap_span(from) >= size; from += telru_heap_span(from))
-            cost -= block_has(from, BLOCK_IS_FREE) ? 0 : block_size(from);
-        if ((size_t)(end - from) >= size && cost < best_cost) {
+        cost += cost_of(block);
+        gain += gain_from(block);
+        for (; gain - gain_from(from) >= size; from += telru_heap_span(from)) {
+            cost -= cost_of(from);
+            gain -= gain_from(from);
+        }
+        if (gain >= size && cost < best_cost) {
             best = from;
             best_cost = cost;
         }
@@ -123,29 +158,44 @@ static char *cheapest_neighbours(const cache_buffer *buffer, char *from, size_t 
     return best;
 }
 
-/* Evicts the neighbours from `block` on, until `*gap` has `size` bytes. It stays NULL if a callback
+/* Evicts an entry that was chosen for its place. `*hole` receives the hole that it leaves, or NULL.
+ * If before_remove acquires it, it is dealt with as the policy's victim would be. So however the
+ * callbacks take and release handles, each try leaves one entry fewer to choose from. */
+static telru_status evict_neighbour(cache_call *call, entry *e, const needed_entries *needed,
+                                    char **hole)
+{
+    const eviction chosen = {e, telru_is_expired(call, call->shard, e) ? TELRU_EXPIRED
+                                                                       : TELRU_EVICTED};
+    *hole = NULL;
+    if (telru_is_refused(call, call->shard, e, chosen.reason))
+        return TELRU_REFUSED;
+    if (chosen.reason == TELRU_EVICTED && is_kept(call, e))
+        telru_shard_requeue(call, call->shard, e, QUEUE_HELD);
+    else
+        *hole = evict_for_space(call, chosen, needed);
+    return TELRU_OK;
+}
+
+/* Clears the neighbours from `block` on, until `*gap` has `size` bytes. It stays NULL if a callback
  * has meanwhile acquired one of them. */
 static telru_status clear_neighbours(cache_call *call, char *block, size_t size,
                                      const needed_entries *needed, void **gap)
 {
-    while (can_be_cleared(block, needed)) {
-        if (!block_has(block, BLOCK_IS_FREE)) {
-            entry *const e = (entry *)(void *)block;
-            const eviction chosen = {e, telru_is_expired(call, call->shard, e) ? TELRU_EXPIRED
-                                                                               : TELRU_EVICTED};
-            if (telru_is_refused(call, call->shard, e, chosen.reason))
-                return TELRU_REFUSED;
-            if (!can_be_cleared(e, needed) ||
-                (block = evict_for_space(call, chosen, needed)) == NULL)
-                break;
-        }
-        if (telru_heap_span(block) >= size) {
-            *gap = block;
-            break;
-        }
-        block += telru_heap_span(block);
+    telru_status status = TELRU_OK;
+    char *hole = block;
+    if (!block_has(block, BLOCK_IS_FREE))
+        status = evict_neighbour(call, (void *)block, needed, &hole);
+    while (hole && telru_heap_span(hole) < size) {
+        void *const next = hole + telru_heap_span(hole);
+        if (is_timer_page(next))
+            hole = slide_page_into(call, hole);
+        else if (can_be_cleared(next, needed))
+            status = evict_neighbour(call, next, needed, &hole);
+        else
+            hole = NULL;
     }
-    return TELRU_OK;
+    *gap = hole;
+    return status;
 }
 
 /* Frees a page of timers if there are too many, and returns whether it did. */
@@ -236,24 +286,46 @@ static char *choose_neighbours(const cache_call *call, size_t size, space_use us
     return found ? found : cheapest_neighbours(buffer, buffer->first, size, patience, needed);
 }
 
+/* What callbacks have released is looked at again only after an eviction, so that this ends. */
+static telru_status evict_neighbours(cache_call *call, size_t size, space_use use,
+                                     const needed_entries *needed, void **gap)
+{
+    telru_status status = TELRU_OK;
+    for (size_t count = SIZE_MAX; status == TELRU_OK && !*gap;) {
+        if (uses(call, USES_KEEP_HELD) && call->shard->used.count != count)
+            telru_drop_handles_now(call);
+        count = call->shard->used.count;
+        char *const first = choose_neighbours(call, size, use, needed);
+        status = first ? clear_neighbours(call, first, size, needed, gap) : TELRU_NO_MEMORY;
+    }
+    return status;
+}
+
 static telru_status take_space(cache_call *call, size_t size, space_use use,
                                const needed_entries *needed, void **block)
 {
+    block_heap *const heap = call->cache->buffer->heap;
+    expiry_set *const expiry = &call->shard->expiry;
     ASSERT(is_alone(call, call->shard) && !call->outer);
     void *gap = NULL;
-    telru_status status =
-        use == SPACE_FOR_TIMERS ? TELRU_OK : evict_cold_entries(call, size, needed, &gap);
-    while (status == TELRU_OK && !gap) {
-        if (uses(call, USES_KEEP_HELD))
-            telru_drop_handles_now(call);
-        char *const first = choose_neighbours(call, block_size_for(size), use, needed);
-        status = first ? clear_neighbours(call, first, block_size_for(size), needed, &gap)
-                       : TELRU_NO_MEMORY;
+    telru_status status = TELRU_OK;
+    if (use == SPACE_FOR_TIMERS) {
+        size += sizeof(uint32_t); /* see page_number_in() */
+        gap = telru_heap_find_hole(heap, size);
+    } else {
+        status = evict_cold_entries(call, size, needed, &gap);
     }
-    if (status == TELRU_OK)
-        *block = (use == SPACE_FOR_TIMERS ? telru_heap_take_front : telru_heap_take_back)(
-            call->cache->buffer->heap, gap, size, use);
-    return status;
+    if (status == TELRU_OK && !gap)
+        status = evict_neighbours(call, block_size_for(size), use, needed, &gap);
+    if (status != TELRU_OK)
+        return status;
+    if (use == SPACE_FOR_TIMERS) {
+        *block = telru_heap_take_front(heap, gap, size, use);
+        *page_number_in(expiry, *block) = expiry->page_count;
+    } else {
+        *block = telru_heap_take_back(heap, gap, size, use);
+    }
+    return TELRU_OK;
 }
 
 /* ---- Creation ---- */

@@ -7,8 +7,8 @@
  *   |<------------ set aside at creation ----------------->|<--------- a fixed heap ---------->|
  *
  * A table could not grow in a full buffer, so the index, the timers' tree and the ghosts have their
- * final size from the start. Pages of timers cannot be evicted, and among the entries they would
- * cut the heap into pieces too short for a large value. So they stand together at its front.
+ * final size from the start. Pages of timers cannot be evicted, so they tend to the heap's front,
+ * out of the entries' way. One that stands where a gap is being cleared slides to the gap's front.
  */
 #ifndef TELRU_BUFFER_H
 #define TELRU_BUFFER_H
