@@ -76,6 +76,7 @@ void settle_change(trial *t, telru_status real)
         c->status = c->apply(r, c);
         r->starved = false;
     }
+    c->carry_status = follow_space(t);
     /* Under or_remove a put without room and a put without memory leave the same entries, and the
      * old value's deleter runs before the status tells which it was. */
     c->may_have_starved = may_starve && real == TELRU_OK && c->how.or_remove &&
@@ -116,7 +117,8 @@ static void check_stats(const trial *t)
     CHECK(seen->rejections == expected->rejections);
     CHECK(seen->evicted_weight == expected->evicted_weight);
     CHECK(seen->open_loads == expected->open_loads);
-    CHECK(seen->memory == t->accounts.bytes && seen->resets == 0);
+    CHECK(t->is_in_buffer ? seen->memory <= t->buffer.size : seen->memory == t->accounts.bytes);
+    CHECK(seen->resets == 0);
 }
 
 void check_cache(trial *t)
@@ -125,6 +127,7 @@ void check_cache(trial *t)
     const char *const broken = r->broken ? r->broken : broken_serial_invariant(t->cache);
     if (broken)
         fail_trial(t, broken, __FILE__, __LINE__);
+    CHECK(t->space.count == 0 && (!t->is_in_buffer || guards_are_whole(t->buffer)));
     look_inside(t);
     check_stats(t);
     CHECK(agrees(t));

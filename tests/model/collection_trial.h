@@ -14,6 +14,7 @@ static inline void run_from_bytes(trial *t, const uint8_t *bytes, size_t size)
     t->seed = roll(&t->dice, 256);
     t->accounts.fail_at = roll(&t->dice, 256);
     t->accounts.for_good = one_in(&t->dice, 4);
+    t->is_in_buffer = one_in(&t->dice, 3);
     (one_in(&t->dice, 8) ? run_collection_trial : run_trial)(t, size);
 }
 

@@ -34,12 +34,18 @@ static void check_saved(trial *t, const image *file)
     CHECK(image_number(file, at, IMAGE_CHECKSUM) == image_checksum(file->bytes, at));
 }
 
+/* What a save or a restore gets from a cache that has no files; or TELRU_OK. */
+static telru_status refusal_of_files(const trial *t)
+{
+    return !t->options.copy_values ? TELRU_INVALID : t->is_in_buffer ? TELRU_UNSUPPORTED : TELRU_OK;
+}
+
 void save_at_random(trial *t)
 {
     const size_t failures = t->accounts.failures;
     const telru_status status = telru_save(t->cache, scratch_path());
-    if (!t->options.copy_values) {
-        CHECK(status == TELRU_INVALID);
+    if (refusal_of_files(t) != TELRU_OK) {
+        CHECK(status == refusal_of_files(t));
     } else if (status != TELRU_NO_MEMORY || t->accounts.failures == failures) {
         CHECK(status == TELRU_OK);
         const image file = image_read(scratch_path());
@@ -70,8 +76,8 @@ static void follow_restore(trial *t, const pick *picks, const image_record *reco
 
 void restore_at_random(trial *t)
 {
-    if (!t->options.copy_values) {
-        CHECK(telru_restore(t->cache, scratch_path()) == TELRU_INVALID);
+    if (refusal_of_files(t) != TELRU_OK) {
+        CHECK(telru_restore(t->cache, scratch_path()) == refusal_of_files(t));
         return;
     }
     pick picks[MOST_RECORDS];

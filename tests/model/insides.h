@@ -30,6 +30,28 @@ uint64_t charge_for(const telru_cache *cache, size_t key_len, size_t value_size)
 /* Makes a compact cache move its entries as often as it may, from now on. */
 void make_restless(telru_cache *cache);
 
+/* One request for a block from a cache's buffer. */
+typedef struct space_request {
+    size_t size; /* of the block, with the heap's header */
+    bool is_for_timers;
+    const telru_handle *spared; /* the entry that it may not evict; or NULL */
+    struct space_arguments *arguments;
+} space_request;
+
+/* From now on each such request goes to `watcher`, which must pass it to grant_space() and return
+ * that result. Only one cache at a time can be watched. */
+void watch_space(telru_cache *cache, telru_status (*watcher)(const space_request *request));
+telru_status grant_space(const space_request *request);
+
+/* Whether the block would fit once every entry had gone whose memory nothing else needs. */
+bool could_have_space(const space_request *request);
+
+/* The size of a resident entry's block in a buffer, from its key. */
+size_t block_size_of_key(const void *key);
+
+/* The blocks of a buffer that are neither resident entries nor timers; 0 for any other cache. */
+size_t count_stray_blocks(const telru_cache *cache);
+
 /* Describes the first invariant that does not hold, or returns NULL. */
 const char *broken_invariant(telru_cache *cache);
 

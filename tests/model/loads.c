@@ -66,11 +66,16 @@ static void *choose_ending(trial *t, errand *l, ref_load *load, telru_put_option
 static bool settle_load(trial *t, const errand *l, telru_status status)
 {
     settle_change(t, status);
+    if (t->is_in_buffer)
+        CHECK(status == (t->expected.values[l->c.p.entry.value].size > t->expected.largest_copy
+                             ? TELRU_TOO_LARGE
+                             : l->c.carry_status));
     if (status == TELRU_OK)
         return true;
-    CHECK(status == TELRU_NO_MEMORY && t->accounts.failures > l->c.failures &&
-          t->options.copy_values);
-    t->expected.values[l->c.p.entry.value] = (ref_value){0};
+    CHECK(t->options.copy_values);
+    CHECK(t->is_in_buffer || (status == TELRU_NO_MEMORY && t->accounts.failures > l->c.failures));
+    ref_value *const value = &t->expected.values[l->c.p.entry.value];
+    *value = (ref_value){.size = value->size};
     return false;
 }
 
@@ -105,6 +110,7 @@ static int load(const void *key, size_t key_len, void **value, telru_put_options
     reference *const r = &t->expected;
     CHECK(!l->ran && key_len == l->c.p.key.len && key_number(key, key_len) == l->c.p.entry.key);
     l->ran = true;
+    CHECK(follow_space(t) == TELRU_OK);
     ref_overrule(r, l->c.load.key, TELRU_REPLACED);
     r->loads[r->load_count++] = l->c.load;
     r->stats.open_loads++;
@@ -135,6 +141,12 @@ static ref_load new_load(trial *t, unsigned key, bool is_refresh)
     return (ref_load){key, ++t->last_id, true, is_refresh, TELRU_EVICTED};
 }
 
+/* Why the call that has just ended could not open a load; or TELRU_OK. */
+static telru_status failure_to_open(trial *t, size_t failures_before)
+{
+    return t->accounts.failures > failures_before ? TELRU_NO_MEMORY : follow_space(t);
+}
+
 void load_at_random(trial *t)
 {
     reference *const r = &t->expected;
@@ -151,7 +163,8 @@ void load_at_random(trial *t)
     l.c.load = new_load(t, key, hit != NULL);
     const telru_status status =
         telru_get_or_load_err(t->cache, l.c.p.key.bytes, l.c.p.key.len, load, &l, &handle, &error);
-    CHECK(error == l.error && (l.ran ? loads : !loads || t->accounts.failures > failures));
+    const telru_status failure = l.ran ? TELRU_OK : failure_to_open(t, failures);
+    CHECK(error == l.error && (l.ran ? loads : !loads || failure != TELRU_OK));
     CHECK(!first_waiter(t, l.c.load.id));
     const unsigned present = l.ran ? l.fallback : hit_value;
     if (l.ran && error == 0) {
@@ -162,7 +175,7 @@ void load_at_random(trial *t)
         keep_handle(t, handle, present);
     } else {
         CHECK(!handle);
-        CHECK(status == (l.ran ? TELRU_LOAD_FAILED : loads ? TELRU_NO_MEMORY : TELRU_BUSY));
+        CHECK(status == (l.ran ? TELRU_LOAD_FAILED : loads ? failure : TELRU_BUSY));
     }
 }
 
@@ -253,16 +266,17 @@ void begin_at_random(trial *t)
         CHECK(status == TELRU_INVALID && !handle && !t->begun[place]);
         return;
     }
+    const telru_status failure = failure_to_open(t, failures);
     const ref_entry *const hit = ref_use(r, p.entry.key);
     const bool opens = hit ? ref_is_due_for_refresh(r, hit) : !ref_find_load(r, p.entry.key);
-    CHECK(t->begun[place] ? opens : !opens || t->accounts.failures > failures);
+    CHECK(t->begun[place] ? opens : !opens || failure != TELRU_OK);
     if (t->begun[place]) {
         r->loads[place] = new_load(t, p.entry.key, hit != NULL);
         r->stats.open_loads++;
         t->begun_keys[place] = p.key;
     }
     const ref_load *const joined = ref_find_load(r, p.entry.key);
-    CHECK(status == (hit ? TELRU_OK : joined ? TELRU_PENDING : TELRU_NO_MEMORY) && !hit == !handle);
+    CHECK(status == (hit ? TELRU_OK : joined ? TELRU_PENDING : failure) && !hit == !handle);
     if (hit) {
         r->values[hit->value].handles++;
         keep_handle(t, handle, hit->value);

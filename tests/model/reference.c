@@ -54,21 +54,6 @@ size_t ref_fit_shards(size_t shards, size_t capacity, uint64_t max_weight)
     return count;
 }
 
-ref_entry *ref_find(reference *r, unsigned key)
-{
-    for (size_t i = 0; i < r->size; i++) {
-        if (r->entries[i].key == key)
-            return &r->entries[i];
-    }
-    return NULL;
-}
-
-ref_entry *ref_peek(reference *r, unsigned key)
-{
-    ref_entry *const e = ref_find(r, key);
-    return e && !ref_is_expired(r, e) ? e : NULL;
-}
-
 static ref_entry *promote(reference *r, ref_entry *e)
 {
     if (!ref_has_exact_order(r))
@@ -135,27 +120,29 @@ void ref_pause_refreshes(reference *r, unsigned key)
         e->retry = time_after(r, r->options.refresh_retry_ms);
 }
 
+static telru_status restart_lifetime(reference *r, unsigned key, uint64_t ttl)
+{
+    const telru_status status = r->starved ? TELRU_NO_MEMORY : ref_take_space(r, true);
+    ref_entry *const e = ref_find(r, key);
+    if (status == TELRU_OK) {
+        start_lifetime(r, e, limit_for(r, ttl));
+        (void)promote(r, e);
+    }
+    return status;
+}
+
 telru_status ref_touch(reference *r, unsigned key, uint64_t ttl)
 {
-    ref_entry *const e = ref_peek(r, key);
-    if (!e || r->starved)
-        return e ? TELRU_NO_MEMORY : TELRU_MISSING;
-    start_lifetime(r, e, limit_for(r, ttl));
-    (void)promote(r, e);
-    return TELRU_OK;
+    return ref_peek(r, key) ? restart_lifetime(r, key, ttl) : TELRU_MISSING;
 }
 
 bool ref_renew(reference *r, unsigned key, unsigned value, uint64_t ttl)
 {
-    ref_entry *const e = ref_find(r, key);
-    if (!e || e->value != value)
-        return false;
-    r->stats.rejections += r->starved;
-    if (r->starved)
-        return false;
-    start_lifetime(r, e, limit_for(r, ttl));
-    (void)promote(r, e);
-    return true;
+    const ref_entry *const e = ref_find(r, key);
+    const telru_status status =
+        e && e->value == value ? restart_lifetime(r, key, ttl) : TELRU_MISSING;
+    r->stats.rejections += status == TELRU_NO_MEMORY;
+    return status == TELRU_OK;
 }
 
 uint64_t ref_weight(const reference *r)
@@ -226,6 +213,12 @@ static telru_status drop(reference *r, ref_entry *e, telru_reason reason)
     return TELRU_OK;
 }
 
+telru_status ref_evict_key(reference *r, unsigned key)
+{
+    ref_entry *const e = ref_find(r, key);
+    return drop(r, e, ref_is_expired(r, e) ? TELRU_EXPIRED : TELRU_EVICTED);
+}
+
 /* Within a shard the expired go first, by deadline, and then under LRU the oldest. A call that
  * spares no key has every shard to choose from. */
 static bool may_go_next(const reference *r, const ref_entry *e, unsigned spared)
@@ -260,20 +253,26 @@ static ref_entry *next_victim(reference *r, unsigned spared, bool lacks_room)
     return victim;
 }
 
-/* Evicts until the entries other than `spared` are within `room`, and no further. Soft limits ask
- * only that the kept ones weigh at most `heaviest`. */
+/* Soft limits ask only that the kept entries weigh at most `heaviest`. */
+static bool is_crowded(const reference *r, unsigned spared, total room, bool is_soft,
+                       uint64_t heaviest)
+{
+    return !is_within(total_but(r, spared, true), is_soft ? (total){SIZE_MAX, heaviest} : room);
+}
+
+/* Evicts until the entries other than `spared` are within `room`, and no further. */
 static telru_status make_room(reference *r, unsigned spared, total room, bool is_soft,
                               uint64_t heaviest)
 {
     if (is_within(total_but(r, spared, false), room))
         return TELRU_OK;
-    if (!is_within(total_but(r, spared, true), is_soft ? (total){SIZE_MAX, heaviest} : room))
+    if (is_crowded(r, spared, room, is_soft, heaviest))
         return TELRU_BUSY;
     total last[TELRU_MAX_SHARDS] = {{0, 0}};
     for (ref_entry *e;
          (e = next_victim(r, spared, !is_within(total_but(r, spared, false), room))) != NULL;) {
         last[ref_shard_of(r, e->key)] = (total){1, e->weight};
-        if (drop(r, e, ref_is_expired(r, e) ? TELRU_EXPIRED : TELRU_EVICTED) != TELRU_OK)
+        if (ref_evict_key(r, e->key) != TELRU_OK)
             return TELRU_REFUSED;
     }
     const total rest = total_but(r, spared, false);
@@ -313,10 +312,23 @@ static telru_status weigh(const reference *r, ref_entry *e, uint64_t weight)
     e->weight = weight + e->charge;
     if (r->destroying || r->capacity == 0)
         return r->destroying ? TELRU_BUSY : TELRU_DISABLED;
-    return e->weight < weight || e->weight > budget ||
+    return e->weight < weight || e->weight > budget || r->values[e->value].size > r->largest_copy ||
                    e->weight > (asked != 0 ? asked : budget / r->options.shards)
                ? TELRU_TOO_LARGE
                : TELRU_OK;
+}
+
+/* A put takes a block for a new value, then a timer, and then its room within the limits. */
+static telru_status get_ready(reference *r, const ref_entry *e)
+{
+    const total room = room_beside(r, e->weight);
+    const uint64_t heaviest = UINT64_MAX - e->weight;
+    if (r->starved || is_crowded(r, e->key, room, r->options.soft_limits, heaviest))
+        return r->starved ? TELRU_NO_MEMORY : TELRU_BUSY;
+    telru_status status = ref_take_space(r, false);
+    status = status == TELRU_OK ? ref_take_space(r, true) : status;
+    return status == TELRU_OK ? make_room(r, e->key, room, r->options.soft_limits, heaviest)
+                              : status;
 }
 
 static telru_status store(reference *r, ref_entry e, const telru_put_options *how)
@@ -330,9 +342,7 @@ static telru_status store(reference *r, ref_entry e, const telru_put_options *ho
     if (status == TELRU_OK && present && how->if_absent)
         status = TELRU_EXISTS;
     if (status == TELRU_OK)
-        status = r->starved ? TELRU_NO_MEMORY
-                            : make_room(r, e.key, room_beside(r, e.weight), r->options.soft_limits,
-                                        UINT64_MAX - e.weight);
+        status = get_ready(r, &e);
     if (status != TELRU_OK)
         return status;
     ref_entry *place = ref_find(r, e.key);

@@ -10,7 +10,7 @@
 
 #include <telru/telru.h>
 
-enum { KEYS = 256, VALUES = 2048, DEEPEST = 4, BEGUN_LOADS = 3 };
+enum { KEYS = 256, VALUES = 2048, DEEPEST = 4, BEGUN_LOADS = 3, LONGEST_BATCH = 80 };
 
 typedef struct {
     unsigned key;
@@ -50,6 +50,22 @@ typedef struct {
     telru_stats stats;
 } sighting;
 
+/* What a cache in a buffer was seen to do when a call asked it for a block. */
+typedef struct {
+    bool is_for_timers;
+    telru_status status;
+    unsigned refuser; /* the value that before_remove kept; or 0 */
+    size_t victims_end;
+} space_event;
+
+/* The events that the reference has yet to follow, oldest first. */
+typedef struct {
+    space_event events[2 * LONGEST_BATCH];
+    uint8_t victims[KEYS + LONGEST_BATCH]; /* their keys */
+    size_t count;
+    size_t followed;
+} space_log;
+
 typedef struct {
     telru_options options; /* with today's max_weight and shards */
     size_t capacity;
@@ -59,6 +75,8 @@ typedef struct {
     uint8_t home[KEYS];   /* a key's shard is this, modulo the shards */
     const sighting *seen; /* NULL where the rules leave no choice */
     const char *broken;   /* a rule that the cache's choice broke, or NULL */
+    space_log *space;     /* NULL unless the cache is in a buffer */
+    size_t largest_copy;
 
     ref_entry entries[KEYS]; /* most recently used first, shards mixed */
     size_t size;
@@ -96,9 +114,23 @@ static inline size_t ref_shard_of(const reference *r, unsigned key)
     return r->home[key] & (r->options.shards - 1);
 }
 
+/* Expired or not. */
+static inline ref_entry *ref_find(reference *r, unsigned key)
+{
+    for (size_t i = 0; i < r->size; i++) {
+        if (r->entries[i].key == key)
+            return &r->entries[i];
+    }
+    return NULL;
+}
+
+static inline ref_entry *ref_peek(reference *r, unsigned key)
+{
+    ref_entry *const e = ref_find(r, key);
+    return e && !ref_is_expired(r, e) ? e : NULL;
+}
+
 size_t ref_fit_shards(size_t shards, size_t capacity, uint64_t max_weight);
-ref_entry *ref_find(reference *r, unsigned key); /* expired or not */
-ref_entry *ref_peek(reference *r, unsigned key);
 ref_entry *ref_use(reference *r, unsigned key);
 uint64_t ref_weight(const reference *r);
 ref_load *ref_find_load(reference *r, unsigned key); /* a listed one */
@@ -118,11 +150,17 @@ size_t ref_list(const reference *r, telru_order order, ref_entry *list);
 /* Takes on the order that was seen. */
 void ref_adopt_order(reference *r, const sighting *seen);
 
+/* Follows the next event in the log, if it is of this kind, and returns its result. */
+telru_status ref_take_space(reference *r, bool is_for_timers);
+
 /* The weight and times of `e` come from `how`. */
 telru_status ref_put(reference *r, ref_entry e, const telru_put_options *how);
 
 /* The same for a saved record. Returns whether it was added. */
 bool ref_restore(reference *r, ref_entry e, uint64_t weight, uint64_t time_left);
+
+/* Evicts an entry, expired or not, unless before_remove keeps it. */
+telru_status ref_evict_key(reference *r, unsigned key);
 
 telru_status ref_touch(reference *r, unsigned key, uint64_t ttl);
 

@@ -55,6 +55,7 @@ static size_t visible_part(const reference *r, const pick *picks, size_t count)
     static reference scratch;
     scratch = *r;
     scratch.seen = NULL;
+    scratch.space = NULL;
     for (size_t i = 0; i < count; i++) {
         if (!ref_has_room(&scratch, picks[i].entry.key, 1 + picks[i].entry.charge))
             return i + 1;
@@ -104,6 +105,7 @@ void put_many_at_random(trial *t)
           (starved ? TELRU_OK : real));
     r->seen = &t->seen;
     r->stats.rejections += starved;
+    CHECK(follow_space(t) == TELRU_OK);
     CHECK(stored == expected_stored);
 }
 
@@ -145,6 +147,13 @@ void update_at_random(trial *t)
     CHECK(u.ran);
 }
 
+static telru_status carry(reference *r, const ref_value *value)
+{
+    if (value->size > r->largest_copy)
+        return TELRU_TOO_LARGE;
+    return r->starved ? TELRU_NO_MEMORY : ref_take_space(r, false);
+}
+
 static telru_status apply_put_and_hold(reference *r, const change *c)
 {
     ref_entry *const present = ref_peek(r, c->p.entry.key);
@@ -157,9 +166,9 @@ static telru_status apply_put_and_hold(reference *r, const change *c)
     const ref_entry *const old = ref_find(r, c->p.entry.key);
     ref_value *const value = &r->values[c->p.entry.value];
     const bool is_carried = c->how.no_store && !(old && old->value == c->p.entry.value);
-    const telru_status status = !c->how.no_store           ? ref_put(r, c->p.entry, &c->how)
-                                : is_carried && r->starved ? TELRU_NO_MEMORY
-                                                           : TELRU_OK;
+    const telru_status status = !c->how.no_store ? ref_put(r, c->p.entry, &c->how)
+                                : is_carried     ? carry(r, value)
+                                                 : TELRU_OK;
     if (status == TELRU_OK && is_carried) {
         value->left = true;
         value->reason = TELRU_EVICTED;

@@ -56,6 +56,23 @@ TEST(capacities_zero_and_one_agree_with_the_reference)
     assert_true(run_seeds(run_trial, 50, &(size_t){1}) > 1000);
 }
 
+static size_t space_victims;
+static size_t space_failures;
+
+static void run_in_buffer(trial *t, size_t steps)
+{
+    t->is_in_buffer = true;
+    run_trial(t, steps);
+    space_victims += t->space_victims;
+    space_failures += t->space_failures;
+}
+
+TEST(a_cache_in_a_buffer_agrees_with_the_reference)
+{
+    assert_true(run_seeds(run_in_buffer, 500, NULL) > 20000);
+    assert_true(space_victims > 10000 && space_failures > 100);
+}
+
 TEST(the_collection_agrees_with_the_reference)
 {
     assert_true(run_seeds(run_collection_trial, 200, NULL) > 20000);
@@ -92,6 +109,7 @@ int main(void)
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(the_cache_agrees_with_the_reference),
         cmocka_unit_test(capacities_zero_and_one_agree_with_the_reference),
+        cmocka_unit_test(a_cache_in_a_buffer_agrees_with_the_reference),
         cmocka_unit_test(the_collection_agrees_with_the_reference),
         cmocka_unit_test(a_cache_survives_the_failure_of_each_allocation_in_turn),
         cmocka_unit_test(a_cache_survives_the_failure_of_each_allocation_of_a_long_trial),

@@ -84,8 +84,10 @@ static void check_changes_are_busy(trial *t, const telru_item *item)
     CHECK(telru_put_many(t->cache, item, 1, NULL) == as_pointer);
     CHECK(telru_take(t->cache, item->key, item->key_len, NULL) == as_pointer);
     CHECK(telru_put_copy(t->cache, item->key, item->key_len, "", 0, NULL) == as_copy);
-    CHECK(telru_save(t->cache, scratch_path()) == as_copy);
-    CHECK(telru_restore(t->cache, scratch_path()) == as_copy);
+    const telru_status on_file =
+        t->is_in_buffer && t->options.copy_values ? TELRU_UNSUPPORTED : as_copy;
+    CHECK(telru_save(t->cache, scratch_path()) == on_file);
+    CHECK(telru_restore(t->cache, scratch_path()) == on_file);
     telru_handle *handle = NULL;
     CHECK(telru_put_acquire(t->cache, item->key, item->key_len, NULL, NULL, &handle) == TELRU_BUSY);
     for (size_t i = 0; i < BEGUN_LOADS; i++) {
@@ -122,9 +124,10 @@ void call_from_callback(trial *t, const telru_item *item, bool surely_live)
     CHECK(telru_retain(t->cache, handle) == (handle ? TELRU_OK : TELRU_INVALID));
     telru_release(t->cache, handle);
     CHECK(telru_max_weight(t->cache) == t->expected.options.max_weight);
-    CHECK(t->options.shards > 1 || telru_size(t->cache) != 0);
-    /* The reference could not tell at what point in an eviction an entry ceased to be kept. */
-    if (!t->options.keep_held || !t->pending)
+    CHECK(t->options.shards > 1 || telru_size(t->cache) != 0 || t->is_making_space);
+    /* The reference could not tell at what point in an eviction an entry ceased to be kept. Nor
+     * could it follow a deleter that ran before it had heard of the load that is being opened. */
+    if (t->pending ? !t->options.keep_held : !t->is_making_space)
         release_handle(t, roll(&t->dice, HANDLES));
     if (!t->pending && one_in(&t->dice, 8))
         stop_waiting_at_random(t);
@@ -157,14 +160,17 @@ static int before_remove(const telru_item *item, telru_reason reason, void *cont
 static void deleter(const telru_item *item, telru_reason reason, void *context)
 {
     trial *const t = context;
-    settle_change(t, TELRU_OK);
+    if (!t->is_making_space)
+        settle_change(t, TELRU_OK);
     const unsigned value = value_number(t, item->value);
     const ref_value *const expected = &t->expected.values[value];
-    CHECK((expected->left || t->in_batch) && expected->handles == 0);
+    CHECK((expected->left || t->in_batch || t->is_making_space) && expected->handles == 0);
     CHECK(!t->released[value] && !t->in_callback);
     t->released[value] = true;
     t->reasons[value] = (uint8_t)reason;
-    if (one_in(&t->dice, 2))
+    if (t->is_making_space)
+        call_from_callback(t, item, false);
+    else if (one_in(&t->dice, 2))
         call_from_outside_locks(t);
     CHECK(((const char *)item->key)[item->key_len] == 0);
     /* A destroy ends with its last deleter, and no handle may outlive it. */
@@ -216,14 +222,22 @@ static size_t choose_options(trial *t)
     options.clock = fake_clock;
     options.context = t;
     options.hash_seed = t->seed + 1;
-    options.allocator = ledger_allocator(&t->accounts);
+    if (!t->is_in_buffer)
+        options.allocator = ledger_allocator(&t->accounts);
     options.policy = one_in(d, 3) ? TELRU_POLICY_ADAPTIVE : TELRU_POLICY_LRU;
     options.copy_values = one_in(d, 3);
     if (!one_in(d, 4))
         choose_features(d, &options);
-    const size_t capacity = t->fixed_capacity
-                                ? *t->fixed_capacity
-                                : capacities[options.shards > 1 ? 5 + roll(d, 4) : roll(d, 9)];
+    size_t capacity = t->fixed_capacity
+                          ? *t->fixed_capacity
+                          : capacities[options.shards > 1 ? 5 + roll(d, 4) : roll(d, 9)];
+    if (t->is_in_buffer) {
+        options.shards %= 2;
+        if (!one_in(d, 4)) { /* so that the buffer is the limit that binds */
+            capacity = TELRU_UNLIMITED;
+            options.max_weight = 0;
+        }
+    }
     options.allow_zero_capacity = capacity == 0 || one_in(d, 2);
     t->options = options;
     t->uses_put_options = !one_in(d, 3);
@@ -239,7 +253,12 @@ static bool set_up(trial *t)
     r->options.shards = ref_fit_shards(t->options.shards, r->capacity, t->options.max_weight);
     r->seen = &t->seen;
     r->stats = (telru_stats)TELRU_STATS_INIT;
-    const telru_status status = telru_create(&t->cache, r->capacity, &t->options);
+    r->largest_copy = SIZE_MAX;
+    telru_status status = TELRU_OK;
+    if (t->is_in_buffer)
+        create_in_buffer(t);
+    else
+        status = telru_create(&t->cache, r->capacity, &t->options);
     CHECK(status == (t->accounts.failures != 0 ? TELRU_NO_MEMORY : TELRU_OK));
     if (status != TELRU_OK)
         return false;
@@ -270,6 +289,7 @@ static void tear_down(trial *t)
     for (size_t i = 0; i < HANDLES; i++)
         release_handle(t, i);
     t->depth = 0;
+    CHECK(count_stray_blocks(t->cache) == 0);
     t->expected.destroying = true;
     (void)ref_empty(&t->expected, TELRU_DESTROYED);
     telru_destroy(t->cache);
@@ -285,5 +305,5 @@ void run_trial(trial *t, size_t steps)
         }
         tear_down(t);
     }
-    CHECK(t->accounts.bytes == 0);
+    CHECK(t->accounts.bytes == 0 && (!t->is_in_buffer || guards_are_whole(t->buffer)));
 }

@@ -9,10 +9,11 @@
 #define TELRU_TEST_TRIAL_H
 
 #include "dice.h"
+#include "guards.h"
 #include "ledger.h"
 #include "reference.h"
 
-enum { HANDLES = 8, WAITERS = 4, LONGEST_KEY = 200, LONGEST_VALUE = 2200, LONGEST_BATCH = 80 };
+enum { HANDLES = 8, WAITERS = 4, LONGEST_KEY = 200, LONGEST_VALUE = 2200 };
 
 typedef struct {
     unsigned char bytes[LONGEST_KEY];
@@ -55,7 +56,8 @@ typedef struct change {
     bool has_stored; /* the call has returned TELRU_OK */
     size_t failures; /* of allocations, before the call */
     telru_status status;
-    bool may_have_starved; /* TELRU_NO_MEMORY fits what was seen as well as `status` does */
+    telru_status carry_status; /* of the space for a loaded copy that was not stored */
+    bool may_have_starved;     /* TELRU_NO_MEMORY fits what was seen as well as `status` does */
 } change;
 
 /* A call with a callback that chooses the value, or one that ends a load. */
@@ -81,6 +83,7 @@ typedef struct trial {
     uint64_t seed;
     ledger accounts;
     const size_t *fixed_capacity; /* or NULL */
+    bool is_in_buffer;
 
     telru_options options;
     telru_cache *cache;
@@ -105,9 +108,15 @@ typedef struct trial {
     bool in_batch;    /* callbacks make no calls */
     bool clock_runs;  /* each reading of the clock advances batch_now */
     uint64_t batch_now;
+
+    guarded_buffer buffer;
+    space_log space;
+    bool is_making_space;
+    size_t space_victims;
+    size_t space_failures;
 } trial;
 
-/* Aborts, naming the seed, at the first difference. The caller sets the first four fields. */
+/* Aborts, naming the seed, at the first difference. The caller sets the first five fields. */
 void run_trial(trial *t, size_t steps);
 
 /* The rest is for the trial's own files. */
@@ -136,6 +145,12 @@ void check_cache(trial *t);
 void begin_change(trial *t, change *c);
 void settle_change(trial *t, telru_status real); /* TELRU_OK if the result is not yet known */
 void end_change(trial *t, const change *c, telru_status real);
+
+/* buffers.c: caches in buffers. */
+void create_in_buffer(trial *t);
+
+/* Follows what is left in the log of space, and returns the last result there or TELRU_OK. */
+telru_status follow_space(trial *t);
 
 /* trial.c */
 void release_handle(trial *t, size_t position);
