@@ -1,5 +1,6 @@
 /* Threads mix every call, in many short rounds that each draw every option from a seed. TELRU_SEED
  * names the first round, and TELRU_ROUNDS asks for a longer or shorter run. */
+#include "../model/guards.h"
 #include "gate.h"
 #include "image.h"
 #include "stress/arena.h"
@@ -12,6 +13,7 @@ enum { ROUNDS = 50, STEPS = 150, MOST_KEYS_USED = 256, ALWAYS_COMPACT = 1 };
 #else
 #define make_restless(cache) ((void)0)
 #define broken_invariant(cache) NULL
+#define count_stray_blocks(cache) 0
 enum { ROUNDS = 300, STEPS = 500, MOST_KEYS_USED = MOST_KEYS, ALWAYS_COMPACT = 0 };
 #endif
 
@@ -23,6 +25,7 @@ typedef struct {
     size_t deleted;
     size_t merges;
     size_t renewals;
+    uint64_t evictions_in_buffers;
     uint64_t rejections;
 } tally;
 
@@ -76,6 +79,15 @@ static void check_final_stats(const arena *a, const telru_stats *stats)
         assert_int_equal(stats->memory, a->bytes);
 }
 
+static guarded_buffer open_in_buffer(arena *a, dice *d)
+{
+    static unsigned char space[GUARDED_SIZE(LARGEST_BUFFER)];
+    draw_buffer(a, d);
+    const guarded_buffer buffer = guard_buffer(space, a->buffer_size, roll(d, SHIFTS));
+    assert_ok(telru_create_in(&a->cache, buffer.bytes, buffer.size, a->capacity, &a->options));
+    return buffer;
+}
+
 static void run_round(uint64_t seed, tally *done)
 {
     dice d = {.state = seed * UINT64_C(0x9e3779b97f4a7c15)};
@@ -83,7 +95,11 @@ static void run_round(uint64_t seed, tally *done)
     draw_options(&a, &d);
     a.options.compact |= ALWAYS_COMPACT;
     a.key_count = a.key_count < MOST_KEYS_USED ? a.key_count : MOST_KEYS_USED;
-    a.cache = make_cache(a.capacity, &a.options);
+    guarded_buffer buffer = {NULL, 0};
+    if (one_in(&d, 4))
+        buffer = open_in_buffer(&a, &d);
+    else
+        a.cache = make_cache(a.capacity, &a.options);
     make_restless(a.cache);
     const size_t shards = telru_shard_count(a.cache);
     fill_cache(&(worker){.a = &a, .dice = d});
@@ -91,6 +107,7 @@ static void run_round(uint64_t seed, tally *done)
 
     const char *const broken = broken_invariant(a.cache);
     assert_string_equal(broken ? broken : "", "");
+    assert_int_equal(count_stray_blocks(a.cache), 0);
     assert_ok(telru_walk(a.cache, check_survivor, &a));
     const telru_stats stats = stats_of(a.cache);
     check_final_stats(&a, &stats);
@@ -98,6 +115,7 @@ static void run_round(uint64_t seed, tally *done)
     done->rejections += stats.rejections;
     done->hits += stats.hits;
     done->evictions += stats.evictions;
+    done->evictions_in_buffers += buffer.bytes ? stats.evictions : 0;
     done->expirations += stats.expirations;
     done->merges += telru_shard_count(a.cache) < shards;
     telru_destroy(a.cache);
@@ -105,6 +123,7 @@ static void run_round(uint64_t seed, tally *done)
     assert_int_equal(a.faults, 0);
     assert_int_equal(a.freed, a.made);
     assert_int_equal(a.bytes, 0);
+    assert_true(!buffer.bytes || guards_are_whole(buffer));
 }
 
 TEST(under_any_options_values_stay_whole_and_are_released_once_and_never_while_held)
@@ -126,7 +145,7 @@ TEST(under_any_options_values_stay_whole_and_are_released_once_and_never_while_h
         return;
     assert_true(done.hits > 1000 && done.evictions > 1000 && done.expirations != 0);
     assert_true(done.deleted > 1000 && done.merges != 0);
-    assert_true(done.renewals > 20 && done.rejections > 100);
+    assert_true(done.renewals > 20 && done.rejections > 100 && done.evictions_in_buffers > 1000);
 }
 
 int main(void)

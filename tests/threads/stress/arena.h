@@ -11,7 +11,7 @@
 
 #include <stdatomic.h>
 
-enum { MOST_THREADS = 8, HELD = 4 /* handles that a thread keeps */ };
+enum { MOST_THREADS = 8, HELD = 4 /* handles that a thread keeps */, LARGEST_BUFFER = 200000 };
 
 typedef struct {
     /* These do not change while the threads run. */
@@ -22,6 +22,7 @@ typedef struct {
     size_t key_count;     /* a multiple of 16 */
     size_t longest_value; /* of a copy */
     size_t failing_every; /* so many allocations; or 0 */
+    size_t buffer_size;   /* or 0, if the cache is not in a buffer */
     bool has_long_keys;   /* as well as those of 8 bytes */
     bool has_lifetimes;   /* in puts and touches */
     bool limits_fall;     /* far enough to merge shards */
@@ -80,8 +81,17 @@ void check_value(arena *a, uint64_t key, const void *value);
 void check_item(arena *a, const telru_item *item);
 void keep_handle(worker *w, telru_handle *handle, uint64_t key); /* and releases an earlier one */
 
+/* Whether the cache is in a buffer that is too small for some of the round's values. */
+static inline bool values_may_be_too_large(const arena *a)
+{
+    return a->buffer_size != 0 && a->longest_value + sizeof(stress_key) > a->buffer_size / 8;
+}
+
 /* options.c: fills in the arena's options and the fields that follow them, but for `steps`. */
 void draw_options(arena *a, dice *d);
+
+/* Changes the options that have been drawn to those of a cache in a buffer. */
+void draw_buffer(arena *a, dice *d);
 
 /* calls.c */
 void fill_cache(worker *w);

@@ -32,11 +32,18 @@ static void pick_terms(worker *w, telru_put_options *how)
         how->weight = w->a->options.max_weight * roll(&w->dice, 256) / 256;
 }
 
+/* In a buffer, other threads' handles, loads and deleters can leave no gap. */
+static bool may_lack_memory(const arena *a)
+{
+    return a->failing_every != 0 || a->buffer_size != 0;
+}
+
 /* Whether the round's options give a call that changes the cache a reason for this result. */
 static bool is_explained(const arena *a, telru_status status)
 {
     const telru_options *const options = &a->options;
-    return status == TELRU_OK || (status == TELRU_NO_MEMORY && a->failing_every != 0) ||
+    return status == TELRU_OK || (status == TELRU_NO_MEMORY && may_lack_memory(a)) ||
+           (status == TELRU_TOO_LARGE && values_may_be_too_large(a)) ||
            (status == TELRU_REFUSED && options->before_remove) ||
            (status == TELRU_BUSY && options->keep_held && !options->soft_limits);
 }
@@ -79,7 +86,8 @@ static int load(const void *key, size_t key_len, void **value, telru_put_options
 static bool is_explained_load(const arena *a, telru_status status)
 {
     return status == TELRU_OK || status == TELRU_LOAD_FAILED ||
-           (status == TELRU_NO_MEMORY && a->failing_every != 0);
+           (status == TELRU_NO_MEMORY && may_lack_memory(a)) ||
+           (a->buffer_size != 0 && status != TELRU_BUSY && is_explained(a, status));
 }
 
 static void get_or_load(worker *w, uint64_t key)
@@ -366,6 +374,7 @@ static void read_figures(arena *a)
     telru_stats stats = TELRU_STATS_INIT;
     EXPECT(a, telru_get_stats(a->cache, &stats) == TELRU_OK);
     EXPECT(a, stats.memory != 0 && stats.memory < UINT64_C(1) << 30U && stats.resets == 0);
+    EXPECT(a, a->buffer_size == 0 || stats.memory <= a->buffer_size);
     EXPECT(a, stats.open_loads <= MOST_OPEN_LOADS && stats.loads <= a->loads);
     const uint64_t max_weight = telru_max_weight(a->cache);
     EXPECT(a, max_weight <= a->options.max_weight && !max_weight == !a->options.max_weight);

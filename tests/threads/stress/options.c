@@ -8,8 +8,11 @@ static void deleter(const telru_item *item, telru_reason reason, void *context)
     arena *const a = context;
     check_item(a, item);
     drop_value(a, item->value);
-    if (a->deleted++ % 16 == 0 && reason != TELRU_REMOVED)
-        (void)telru_remove(a->cache, item->key, item->key_len);
+    if (a->deleted++ % 16 != 0 || reason == TELRU_REMOVED)
+        return;
+    const bool may_be_locked =
+        a->buffer_size != 0 && (reason == TELRU_EVICTED || reason == TELRU_EXPIRED);
+    EXPECT(a, telru_remove(a->cache, item->key, item->key_len) != TELRU_BUSY || may_be_locked);
 }
 
 static int before_remove(const telru_item *item, telru_reason reason, void *context)
@@ -139,4 +142,18 @@ void draw_options(arena *a, dice *d)
     options->before_remove = one_in(d, 2) ? before_remove : NULL;
     options->keep_held = one_in(d, 2);
     options->soft_limits = options->keep_held && one_in(d, 2);
+}
+
+void draw_buffer(arena *a, dice *d)
+{
+    static const size_t sizes[] = {16384, 16384, 40000, LARGEST_BUFFER - 256};
+    a->buffer_size = sizes[roll(d, 4)] + roll(d, 256);
+    a->options.allocator = (telru_allocator){NULL, NULL, NULL};
+    a->options.shards %= 2;
+    a->failing_every = 0;
+    a->uses_files = false;
+    if (a->longest_value > a->buffer_size / 7)
+        a->longest_value = a->buffer_size / 7;
+    if (one_in(d, 2))
+        a->capacity = TELRU_UNLIMITED;
 }
