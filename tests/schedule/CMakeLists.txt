@@ -39,9 +39,9 @@ target_compile_definitions(telru_scheduled
 target_compile_options(telru_scheduled PUBLIC -O1 -g1 ${sanitizers} PRIVATE -fno-inline-atomics)
 target_link_options(telru_scheduled PUBLIC ${sanitizers})
 
-add_executable(test_schedule atomics.c attempt.c cache_calls.c callbacks.c crashes.c handles.c
-               history.c key_calls.c key_model.c load_calls.c random_calls.c scenarios.c scheduler.c
-               setup.c system.c test_schedule.c trial.c values.c)
+add_executable(test_schedule atomics.c attempt.c buffers.c cache_calls.c callbacks.c crashes.c
+               handles.c history.c key_calls.c key_model.c load_calls.c random_calls.c scenarios.c
+               scheduler.c setup.c system.c test_schedule.c trial.c values.c)
 target_include_directories(test_schedule PRIVATE ../model)
 target_link_libraries(test_schedule PRIVATE telru_scheduled telru_test_support)
 foreach(name clock_gettime free fsync malloc mmap64 munmap nanosleep pthread_cond_broadcast

@@ -29,6 +29,9 @@ typedef struct {
     size_t first_shards;
     size_t least_capacity;
     uint64_t least_max_weight;
+    uint64_t lightest;
+    uint64_t rejections;
+    uint64_t possible_rejections;
     size_t lines;
 } attempts_state;
 
@@ -40,7 +43,8 @@ void reset_attempts(void)
 {
     known = (attempts_state){.first_shards = telru_shard_count(cache),
                              .least_capacity = TELRU_UNLIMITED,
-                             .least_max_weight = UINT64_MAX};
+                             .least_max_weight = UINT64_MAX,
+                             .lightest = UINT64_MAX};
     note_limits(setup.capacity, setup.options.max_weight);
 }
 
@@ -137,6 +141,24 @@ status_set refusal(const attempt *call)
     return call->refusals != 0 ? CAN(TELRU_REFUSED) : 0;
 }
 
+status_set space_failures(const attempt *call)
+{
+    return memory_failure(call) | (setup.is_in_buffer ? refusal(call) : 0);
+}
+
+static status_set size_failure(value_id value)
+{
+    const value_record *const record = record_of(value);
+    return setup.is_in_buffer && key_length(record->key) + record->size > setup.buffer_size / 8
+               ? CAN(TELRU_TOO_LARGE)
+               : 0;
+}
+
+status_set copy_failures(const attempt *call, value_id value)
+{
+    return setup.options.copy_values ? space_failures(call) | size_failure(value) : 0;
+}
+
 static uint64_t weight_of(value_id value)
 {
     const value_record *const record = record_of(value);
@@ -177,7 +199,8 @@ status_set put_failures(const attempt *call, value_id value)
         known.least_max_weight > weight ? known.least_max_weight - weight : 0;
     const bool is_crowded =
         !setup.options.soft_limits && holds_may_exceed(call, other_count, other_weight);
-    return memory_failure(call) | refusal(call) | (is_crowded ? CAN(TELRU_BUSY) : 0) |
+    return memory_failure(call) | refusal(call) | size_failure(value) |
+           (is_crowded ? CAN(TELRU_BUSY) : 0) |
            (weight > least_entry_limit() ? CAN(TELRU_TOO_LARGE) : 0) |
            (known.least_capacity == 0 ? CAN(TELRU_DISABLED) : 0);
 }
@@ -196,16 +219,42 @@ void note_weight(value_id value)
     key_usage *const usage = &known.keys[record_of(value)->key];
     if (weight > usage->heaviest)
         usage->heaviest = weight;
+    if (weight < known.lightest)
+        known.lightest = weight;
 }
 
 void note_hold(unsigned key)
 {
     known.keys[key].holds++;
+    for (attempt *call = current_attempt()->outer; call; call = call->outer)
+        call->nested_holds++;
 }
 
 void note_end_of_hold(unsigned key)
 {
     known.ending_holds[this_thread()][key]++;
+}
+
+void note_put_result(telru_status status)
+{
+    known.rejections +=
+        status == TELRU_TOO_LARGE || status == TELRU_NO_MEMORY || status == TELRU_BUSY;
+}
+
+void note_possible_rejection(void)
+{
+    known.possible_rejections++;
+}
+
+void check_rejections(const telru_stats *stats)
+{
+    uint64_t heaviest = 0;
+    for (unsigned key = 0; key < setup.keys; key++)
+        heaviest = known.keys[key].heaviest > heaviest ? known.keys[key].heaviest : heaviest;
+    CHECK(stats->rejections >= known.rejections);
+    CHECK(stats->rejections <= known.rejections + known.possible_rejections);
+    CHECK(stats->evicted_weight >= stats->evictions * known.lightest);
+    CHECK(stats->evicted_weight <= stats->evictions * heaviest);
 }
 
 /* Beside the entries, each running call may have claimed the room of all that it removes. */
@@ -214,6 +263,6 @@ bool limits_may_have_bound(void)
     uint64_t weight = 0;
     for (unsigned key = 0; key < setup.keys; key++)
         weight += known.keys[key].heaviest;
-    return (size_t)setup.keys * MOST_THREADS > known.least_capacity ||
+    return setup.is_in_buffer || (size_t)setup.keys * MOST_THREADS > known.least_capacity ||
            weight * MOST_THREADS > known.least_max_weight;
 }

@@ -31,6 +31,10 @@ typedef struct attempt {
     moment began;
     bool is_under_lock;
     bool is_in_locked_callback;
+    bool is_making_space;   /* in a buffer; the deleter then runs under the lock */
+    unsigned nested_holds;  /* the calls from its callbacks that may have taken a handle */
+    value_id renewed_load;  /* if it ends a load with an earlier value: that load, */
+    value_id renewed_value; /* and that value */
     unsigned failed_before; /* allocations */
     unsigned refusals;
     unsigned deletions;
@@ -59,6 +63,8 @@ bool may_be_turned_away(const attempt *call);
 
 status_set memory_failure(const attempt *call);
 status_set refusal(const attempt *call);
+status_set space_failures(const attempt *call); /* of a call that takes memory but is no put */
+status_set copy_failures(const attempt *call, value_id value); /* where it is copied unstored */
 status_set put_failures(const attempt *call, value_id value);
 
 /* Whether entries that were held during the call may have exceeded a count or a weight. */
@@ -70,6 +76,13 @@ void note_limits(size_t capacity, uint64_t max_weight);
 void note_weight(value_id value);
 void note_hold(unsigned key);
 void note_end_of_hold(unsigned key);
+
+/* A put's result, or a call that may have counted a rejection without saying so. */
+void note_put_result(telru_status status);
+void note_possible_rejection(void);
+
+/* Once the threads have ended: the statistics count those, and the weight of what was evicted. */
+void check_rejections(const telru_stats *stats);
 
 /* Whether a limit has been so low that a put may have had to evict. */
 bool limits_may_have_bound(void);

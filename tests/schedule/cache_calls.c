@@ -10,6 +10,10 @@ static size_t most_capacity;
 static uint64_t most_weight;
 static bool was_asked_to_evict;
 
+/* Each max_weight that the cache has been asked for. */
+static uint64_t max_weights[MOST_VALUES];
+static size_t max_weight_count;
+
 static uint64_t as_limit(uint64_t max_weight)
 {
     return max_weight != 0 ? max_weight : UINT64_MAX;
@@ -20,12 +24,23 @@ void reset_cache_calls(void)
     most_capacity = setup.capacity;
     most_weight = as_limit(setup.options.max_weight);
     was_asked_to_evict = false;
+    max_weights[0] = setup.options.max_weight;
+    max_weight_count = 1;
+}
+
+static bool was_asked_for(uint64_t max_weight)
+{
+    size_t i = 0;
+    while (i < max_weight_count && max_weights[i] != max_weight)
+        i++;
+    return i < max_weight_count;
 }
 
 void check_limits(const telru_stats *stats)
 {
     CHECK(setup.options.soft_limits || telru_size(cache) <= telru_capacity(cache));
-    CHECK(setup.options.soft_limits || telru_weight(cache) <= most_weight);
+    CHECK(setup.options.soft_limits || telru_weight(cache) <= as_limit(telru_max_weight(cache)));
+    CHECK(was_asked_for(telru_max_weight(cache)));
     CHECK(stats->evictions == 0 || was_asked_to_evict || limits_may_have_bound());
 }
 
@@ -164,7 +179,7 @@ void call_iterate(void)
 
 void call_save(void)
 {
-    if (!setup.options.copy_values)
+    if (!setup.options.copy_values || setup.is_in_buffer)
         return;
     attempt call;
     begin_attempt(&call, "save", CALL_THAT_CHANGES, NO_KEY);
@@ -225,6 +240,8 @@ void call_set_max_weight(void)
     const uint64_t max_weight = draw_max_weight();
     const uint64_t limit = as_limit(max_weight);
     note_limits(TELRU_UNLIMITED, max_weight);
+    CHECK(max_weight_count < MOST_VALUES);
+    max_weights[max_weight_count++] = max_weight;
     most_weight = limit > most_weight ? limit : most_weight;
     attempt call;
     begin_attempt(&call, "set_max_weight", CALL_THAT_CHANGES, NO_KEY);
@@ -247,5 +264,10 @@ void call_figures(void)
     const size_t size = telru_size(cache);
     const uint64_t weight = telru_weight(cache);
     CHECK(setup.options.soft_limits || (size <= most_capacity && weight <= most_weight));
-    (void)end_attempt(&call, telru_get_stats(cache, &stats), CAN(TELRU_OK));
+    CHECK(was_asked_for(telru_max_weight(cache)));
+    if (!end_attempt(&call, telru_get_stats(cache, &stats), CAN(TELRU_OK)))
+        return;
+    CHECK(stats.memory != 0 &&
+          stats.memory <= (setup.is_in_buffer ? setup.buffer_size : 1U << 30U));
+    CHECK(stats.open_loads + stats.loads <= most_loads_so_far() && stats.resets == 0);
 }

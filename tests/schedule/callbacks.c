@@ -50,7 +50,7 @@ void note_deletion(const telru_item *item, telru_reason reason, void *context)
     CHECK(!current_attempt()->is_under_lock);
     current_attempt()->deletions++;
     note_release(identify_item(item), reason);
-    act_on_item(item, act_outside_lock);
+    act_on_item(item, current_attempt()->is_making_space ? act_under_lock : act_outside_lock);
 }
 
 int decide_removal(const telru_item *item, telru_reason reason, void *context)

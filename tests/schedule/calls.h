@@ -54,6 +54,12 @@ void reset_handles(void);
 /* Returns its value. */
 value_id keep_handle(unsigned key, telru_handle *handle);
 
+/* Takes a handle off the list, so that no other thread releases it while this one uses it. It is to
+ * that key if there is such a one. Returns NULL if there is none at all. */
+telru_handle *borrow_handle(unsigned key, value_id *value);
+void return_handle(telru_handle *handle, value_id value);
+
+void call_retain(void);
 void call_release(void);
 void release_all_handles(void);
 
@@ -64,8 +70,15 @@ void reset_loads(void);
 void call_get_or_load(unsigned key);
 void call_load_begin(unsigned key);
 void call_load_end(void);
+void call_load_renew(void);
 void call_stop_waiting(void);
 void end_all_loads(void);
+
+/* Ends the one open load with a pointer that its key holds, and a weight of its own. */
+void call_load_finish_again(value_id value, uint64_t weight);
+
+/* No more loads than this can have been opened. */
+uint64_t most_loads_so_far(void);
 
 /* Once they have ended: each waiter was told once, and the statistics count each load. */
 void check_loads(const telru_stats *stats);

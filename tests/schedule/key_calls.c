@@ -96,10 +96,12 @@ static status_set put_results(const attempt *call, value_id value)
 }
 
 /* A put that before_remove stops may have evicted, and so may one that loses its room to another
- * thread's handle. A callback can also bring on a deleter, by releasing a handle. */
+ * thread's handle, or finds no space in a buffer. A callback can also bring on a deleter, by
+ * releasing a handle. */
 static void check_that_nothing_left(const attempt *call, telru_status status)
 {
-    const bool may_have_evicted = status == TELRU_REFUSED || status == TELRU_BUSY;
+    const bool may_have_evicted = status == TELRU_REFUSED || status == TELRU_BUSY ||
+                                  (status == TELRU_NO_MEMORY && setup.is_in_buffer);
     if (call->deletions != 0 && !may_have_evicted && !call->has_released)
         fail_schedule("thread %u's %s removed entries, and then failed: %s", this_thread(),
                       call->name, telru_strerror(status));
@@ -109,6 +111,8 @@ static void describe_put(const attempt *call, value_id value, telru_status statu
 {
     value_record *const record = record_of(value);
     const unsigned key = record->key;
+    if (!record->how.no_store)
+        note_put_result(status);
     if (status == TELRU_OK) {
         record->is_given = true;
         if (record->how.if_absent)
@@ -172,7 +176,8 @@ void call_put_many(unsigned key)
     begin_attempt(&call, "put_many", CALL_THAT_CHANGES, NO_KEY);
     const telru_status status = telru_put_many(cache, items, BATCH, &stored);
     CHECK(stored <= BATCH && (status == TELRU_OK) == (stored == BATCH));
-    (void)end_attempt(&call, status, put_results(&call, values[stored % BATCH]));
+    if (end_attempt(&call, status, put_results(&call, values[stored % BATCH])))
+        note_put_result(status);
     for (size_t i = 0; i < stored; i++) {
         begin_step(call.name, call.began, next_moment());
         describe_put(&call, values[i], TELRU_OK);
@@ -264,6 +269,8 @@ void call_update(unsigned key)
         describe_put(&call, script.stored, status);
     } else if (script.action == TELRU_STORE && status == TELRU_OK) {
         add_timed_fact(key, STORED, script.stored, &(telru_put_options){.keep_deadline = true});
+    } else {
+        note_put_result(status);
     }
 }
 
@@ -273,7 +280,7 @@ void call_touch(unsigned key)
     attempt call;
     begin_attempt(&call, "touch", CALL_THAT_CHANGES, key);
     const telru_status status = telru_touch(cache, KEY_ARGUMENTS(key), how.ttl_ms);
-    if (!end_attempt(&call, status, FOUND_OR_NOT | memory_failure(&call)))
+    if (!end_attempt(&call, status, FOUND_OR_NOT | space_failures(&call)))
         return;
     add_fact(key, SAW, status == TELRU_MISSING ? NO_VALUE : SOME_VALUE);
     if (status == TELRU_OK)

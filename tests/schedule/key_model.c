@@ -97,6 +97,15 @@ static bool store(key_state *key, const key_fact *fact, interval when, bool has_
     return before.value == fact->value || end_value(&before, TELRU_REPLACED, when);
 }
 
+/* An entry that had expired may have been purged unseen, and then nothing was renewed. */
+static void renew(key_state *key, const key_fact *fact, interval when)
+{
+    if (key->value != fact->value)
+        return;
+    key->may_be_gone |= may_have_expired(key, when) && may_have_left_as(key->value, TELRU_EXPIRED);
+    restart_lifetime(key, fact, when);
+}
+
 static bool open_load(key_state *key, const key_fact *fact)
 {
     const bool blocks = fact->kind == OPENED_BLOCKING;
@@ -130,6 +139,9 @@ bool apply_fact(key_state *key, const key_fact *fact, interval when, bool has_ev
     case TOUCHED:
         restart_lifetime(key, fact, when);
         return true;
+    case RENEWED:
+        renew(key, fact, when);
+        return true;
     case OPENED:
     case OPENED_BLOCKING:
         return open_load(key, fact);
@@ -154,6 +166,7 @@ void print_fact(unsigned key, const key_fact *fact)
                                         [MAYBE_FLUSHED] = "maybe flushed",
                                         [OVERRULED] = "overruled",
                                         [TOUCHED] = "touched",
+                                        [RENEWED] = "renewed",
                                         [OPENED] = "opened",
                                         [OPENED_BLOCKING] = "opened blocking",
                                         [JOINED] = "joined",

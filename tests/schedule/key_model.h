@@ -29,6 +29,7 @@ typedef enum {
     MAYBE_FLUSHED, /* by a flush that was refused on its way */
     OVERRULED,
     TOUCHED,
+    RENEWED,         /* that value's lifetime restarts if it is still there, expired or not */
     OPENED,          /* a load, where none was open */
     OPENED_BLOCKING, /* a get-or-load's, where no other such was open */
     JOINED,          /* that load, or SOME_VALUE for any */

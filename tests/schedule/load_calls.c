@@ -27,6 +27,7 @@ static struct {
     unsigned open_count;
     waiting waiters[MOST_LOADS];
     unsigned waiter_count;
+    uint64_t attempts;
     uint64_t ended;
     uint64_t failed;
 } loads;
@@ -34,7 +35,12 @@ static struct {
 void reset_loads(void)
 {
     loads.open_count = loads.waiter_count = 0;
-    loads.ended = loads.failed = 0;
+    loads.attempts = loads.ended = loads.failed = 0;
+}
+
+uint64_t most_loads_so_far(void)
+{
+    return loads.attempts;
 }
 
 static value_id value_to_load(unsigned key)
@@ -51,33 +57,39 @@ static status_set shared_memory_failure(void)
     unsigned failures = 0;
     for (unsigned thread = 0; thread < MOST_THREADS; thread++)
         failures += failed_allocations(thread);
-    return setup.options.copy_values && failures != 0 ? CAN(TELRU_NO_MEMORY) : 0;
+    const status_set of_buffer =
+        setup.is_in_buffer
+            ? CAN(TELRU_TOO_LARGE) | (setup.refusal_odds != 0 ? CAN(TELRU_REFUSED) : 0)
+            : 0;
+    return setup.options.copy_values ? of_buffer | (failures != 0 ? CAN(TELRU_NO_MEMORY) : 0) : 0;
 }
 
 /* A load does not say whether its value was stored, so each outcome that has a cause is listed.
  * `failures` are those that a put of the value could have had. */
-static void describe_end(value_id value, bool has_failed, status_set failures)
+static void describe_end(value_id load, value_id value, bool has_failed, status_set failures)
 {
     const value_record *const record = record_of(value);
     const unsigned key = record->key;
     const bool is_offered = !has_failed && !record->how.no_store;
     loads.ended++;
     loads.failed += has_failed;
-    add_fact(key, CLOSED_LATE, value);
+    if (is_offered && failures != 0)
+        note_possible_rejection();
+    add_fact(key, CLOSED_LATE, load);
     if (is_offered && record->is_given) {
         or_else();
-        add_fact(key, CLOSED, value);
+        add_fact(key, CLOSED, load);
         if (record->how.if_absent)
             add_fact(key, SAW, NO_VALUE);
         add_timed_fact(key, STORED, value, &record->how);
     }
     if (!is_offered || failures != 0) {
         or_else();
-        add_fact(key, CLOSED, value);
+        add_fact(key, CLOSED, load);
     }
     if (is_offered && (record->how.if_absent || (record->how.or_remove && failures != 0))) {
         or_else();
-        add_fact(key, CLOSED, value);
+        add_fact(key, CLOSED, load);
         add_fact(key, SAW, SOME_VALUE);
         if (!record->how.if_absent)
             add_fact(key, REMOVED, NO_VALUE);
@@ -120,13 +132,13 @@ static void end_own_load(attempt *call, const loader_run *run, telru_status stat
 {
     const status_set failures = put_failures(call, run->value);
     const status_set fallback = setup.options.refresh_ahead_ms != 0 ? CAN(TELRU_OK) : 0;
-    const status_set no_copy = setup.options.copy_values ? memory_failure(call) : 0;
+    const status_set no_copy = copy_failures(call, run->value);
     call->began = run->returned;
     (void)end_attempt(call, status,
                       run->has_failed ? CAN(TELRU_LOAD_FAILED) | fallback
                                       : CAN(TELRU_OK) | no_copy);
     record_of(run->value)->is_given = status == TELRU_OK && !run->has_failed;
-    describe_end(run->value, run->has_failed, failures);
+    describe_end(run->value, run->value, run->has_failed, failures);
     if (status == TELRU_OK && run->has_failed) {
         begin_step("fallback", run->returned, next_moment());
         add_fact(call->key, SAW, held);
@@ -148,7 +160,7 @@ static bool may_wait_for_itself(const attempt *call)
 /* `source` is the value that the call got, or the load whose failure it got. */
 static void end_without_loading(attempt *call, telru_status status, value_id source)
 {
-    const status_set allowed = CAN(TELRU_OK) | CAN(TELRU_LOAD_FAILED) | memory_failure(call) |
+    const status_set allowed = CAN(TELRU_OK) | CAN(TELRU_LOAD_FAILED) | space_failures(call) |
                                shared_memory_failure() |
                                (may_wait_for_itself(call) ? CAN(TELRU_BUSY) : 0);
     if (!end_attempt(call, status, call->is_under_lock ? CAN(TELRU_OK) : allowed) ||
@@ -169,6 +181,7 @@ void call_get_or_load(unsigned key)
     int error = 0;
     attempt call;
     begin_attempt(&call, "get_or_load", CALL_THAT_MAY_LOAD, key);
+    loads.attempts++;
     note_hold(key);
     const telru_status status =
         telru_get_or_load_err(cache, KEY_ARGUMENTS(key), run_loader, &run, &handle, &error);
@@ -196,6 +209,11 @@ static void tell_waiter(telru_waiter *waiter, telru_status status, int error, te
     w->is_over = true;
     if (handle || error != 0)
         w->heard = handle ? keep_handle(w->key, handle) : (value_id)error;
+    const attempt *const ending = current_attempt();
+    if (ending->renewed_load != NO_VALUE) {
+        CHECK(w->heard == ending->renewed_value);
+        w->heard = ending->renewed_load;
+    }
     act_outside_lock();
 }
 
@@ -222,6 +240,7 @@ void call_load_begin(unsigned key)
     telru_load *load = NULL;
     attempt call;
     begin_attempt(&call, "load_begin", CALL_THAT_MAY_LOAD, key);
+    loads.attempts++;
     note_hold(key);
     const telru_status status =
         telru_load_begin(cache, KEY_ARGUMENTS(key), w ? &w->waiter : NULL, &handle, &load);
@@ -230,7 +249,7 @@ void call_load_begin(unsigned key)
     CHECK(!load || status == TELRU_PENDING || (handle && setup.options.refresh_ahead_ms != 0));
     const value_id held = handle ? keep_handle(key, handle) : NO_VALUE;
     const value_id opened = load ? keep_load(key, load) : NO_VALUE;
-    const status_set on_miss = call.is_under_lock ? 0 : CAN(TELRU_PENDING) | memory_failure(&call);
+    const status_set on_miss = call.is_under_lock ? 0 : CAN(TELRU_PENDING) | space_failures(&call);
     if (!end_attempt(&call, status, CAN(TELRU_OK) | on_miss))
         return;
     add_fact(key, lookup_by(&call), held);
@@ -245,30 +264,97 @@ void call_load_begin(unsigned key)
     }
 }
 
-void call_load_end(void)
+/* Takes one of the open loads off their list, so that no other thread ends it. */
+static open_load choose_load(void)
 {
-    if (loads.open_count == 0)
-        return;
-    open_load *const chosen = &loads.open[draw(loads.open_count)];
-    const open_load ending = *chosen;
-    *chosen = loads.open[--loads.open_count];
-    value_record *const record = record_of(ending.value);
-    const bool fails = chance(4);
+    open_load *const place = &loads.open[draw(loads.open_count)];
+    const open_load chosen = *place;
+    *place = loads.open[--loads.open_count];
+    return chosen;
+}
+
+static void end_load(open_load ending, value_id value, bool fails)
+{
+    value_record *const record = record_of(value);
     attempt call;
     begin_attempt(&call, fails ? "load_fail" : "load_finish", CALL_THAT_CHANGES, record->key);
+    call.renewed_load = value != ending.value ? ending.value : NO_VALUE;
+    call.renewed_value = value;
     note_hold(record->key);
     const telru_status status =
         fails ? telru_load_fail(cache, ending.load, (int)ending.value)
-              : telru_load_finish(cache, ending.load, pointer_to(ending.value), &record->how);
+              : telru_load_finish(cache, ending.load, pointer_to(value), &record->how);
     note_end_of_hold(record->key);
-    const status_set failures = put_failures(&call, ending.value);
-    const status_set no_copy = setup.options.copy_values && !fails ? memory_failure(&call) : 0;
+    const status_set failures = put_failures(&call, value);
+    const status_set no_copy = fails ? 0 : copy_failures(&call, value);
     if (!end_attempt(&call, status, CAN(TELRU_OK) | no_copy)) {
         loads.open[loads.open_count++] = ending;
         return;
     }
     record->is_given = status == TELRU_OK && !fails;
-    describe_end(ending.value, fails, failures);
+    describe_end(ending.value, value, fails, failures);
+}
+
+void call_load_end(void)
+{
+    if (loads.open_count == 0)
+        return;
+    const open_load ending = choose_load();
+    end_load(ending, ending.value, chance(4));
+}
+
+void call_load_finish_again(value_id value, uint64_t weight)
+{
+    CHECK(loads.open_count == 1);
+    telru_put_options *const how = &record_of(value)->how;
+    how->weight = weight;
+    how->or_remove = chance(2);
+    note_weight(value);
+    end_load(choose_load(), value, false);
+}
+
+/* A renewal does not say whether it had a timer for the entry. */
+static void describe_renewal(const attempt *call, const telru_put_options *how)
+{
+    loads.ended++;
+    add_fact(call->key, CLOSED_LATE, call->renewed_load);
+    or_else();
+    add_fact(call->key, CLOSED, call->renewed_load);
+    add_timed_fact(call->key, RENEWED, call->renewed_value, how);
+    if (space_failures(call) != 0) {
+        or_else();
+        add_fact(call->key, CLOSED, call->renewed_load);
+    }
+    if (memory_failure(call) != 0)
+        note_possible_rejection();
+}
+
+/* Returns whether the load has ended. */
+static bool renew(open_load ending, telru_handle *handle, value_id value)
+{
+    const telru_put_options how = {.ttl_ms = draw_ttl()};
+    attempt call;
+    begin_attempt(&call, "load_renew", CALL_THAT_CHANGES, record_of(ending.value)->key);
+    call.renewed_load = ending.value;
+    call.renewed_value = value;
+    const telru_status status = telru_load_renew(cache, ending.load, handle, how.ttl_ms);
+    const telru_status expected = record_of(value)->key == call.key ? TELRU_OK : TELRU_INVALID;
+    if (end_attempt(&call, status, CAN(expected)) && status == TELRU_OK)
+        describe_renewal(&call, &how);
+    return status == TELRU_OK;
+}
+
+void call_load_renew(void)
+{
+    if (loads.open_count == 0)
+        return;
+    const open_load ending = choose_load();
+    value_id value = NO_VALUE;
+    telru_handle *const handle = borrow_handle(record_of(ending.value)->key, &value);
+    if (!handle || !renew(ending, handle, value))
+        loads.open[loads.open_count++] = ending;
+    if (handle)
+        return_handle(handle, value);
 }
 
 void call_stop_waiting(void)
@@ -292,7 +378,8 @@ void end_all_loads(void)
 
 void check_loads(const telru_stats *stats)
 {
-    CHECK(stats->loads == loads.ended && stats->load_failures == loads.failed);
+    CHECK(stats->loads == loads.ended && stats->load_failures == loads.failed &&
+          stats->open_loads == 0);
     for (const waiting *w = loads.waiters; w != loads.waiters + loads.waiter_count; w++) {
         CHECK(w->is_over == w->has_joined);
         CHECK(w->opened == NO_VALUE || w->heard == SOME_VALUE || w->heard == w->opened);

@@ -19,7 +19,7 @@ static const call_entry CALLS[] = {
     {NULL, call_walk, 1},        {NULL, call_iterate, 2},  {NULL, call_evict, 1},
     {NULL, call_purge, 1},       {NULL, call_resize, 2},   {NULL, call_set_max_weight, 1},
     {NULL, call_reserve, 1},     {NULL, call_figures, 1},  {NULL, call_save, 1},
-    {NULL, let_time_pass, 2}};
+    {NULL, let_time_pass, 2},    {NULL, call_retain, 2},   {NULL, call_load_renew, 3}};
 
 enum { CALL_COUNT = sizeof CALLS / sizeof *CALLS, MOST_SHARES = 256 };
 

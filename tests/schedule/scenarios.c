@@ -3,6 +3,7 @@
 
 #include "callbacks.h"
 #include "calls.h"
+#include "insides.h"
 
 /* The key that the threads of a hand-over meet on. */
 enum { CONTESTED = 0 };
@@ -26,8 +27,15 @@ static void prepare_at_random(void)
     make_random_calls();
 }
 
+static void now_and_then_in_buffer(void)
+{
+    if (chance(5))
+        draw_buffer();
+}
+
 const scenario RANDOM_CALLS = {
     .name = "random_calls_from_threads_and_callbacks_keep_every_promise",
+    .adjust = now_and_then_in_buffer,
     .prepare = prepare_at_random,
     .threads = {make_random_calls, make_random_calls, make_random_calls, make_random_calls},
     .in_callback = make_random_call};
@@ -68,6 +76,7 @@ static void with_refreshes(void)
     with_room_in_shards();
     setup.has_lifetimes = true;
     setup.options.default_ttl_ms = setup.options.refresh_ahead_ms = 20;
+    setup.options.refresh_after_percent = chance(4) ? 20 : 0;
 }
 
 static void with_full_shards(void)
@@ -85,6 +94,14 @@ static void with_moving_entries(void)
     with_room_in_shards();
     setup.options.shards = chance(2) ? 1 : 4;
     setup.options.compact = setup.is_restless = true;
+}
+
+static void in_buffer_with_deleter(void)
+{
+    draw_buffer();
+    setup.options.deleter = note_deletion;
+    setup.keys = MOST_KEYS;
+    setup.nesting_odds = 2;
 }
 
 /* ---- Threads ---- */
@@ -207,6 +224,119 @@ static void hold_one_and_merge(void)
     call_resize_to(1);
 }
 
+static void hold_or_release(void)
+{
+    if (chance(2))
+        hold_any();
+    else
+        call_release();
+}
+
+static void hold_many(void)
+{
+    for (unsigned key = 0; key < setup.keys; key++) {
+        if (chance(2))
+            call_put(key);
+        else
+            call_put_acquire(key);
+    }
+}
+
+static void retain_and_release(void)
+{
+    call_retain();
+    call_release();
+    call_release();
+}
+
+static void pass_time_and_purge(void)
+{
+    let_time_pass();
+    if (chance(2))
+        call_purge();
+    call_load_begin(draw_key());
+}
+
+static void renew_and_look(void)
+{
+    call_load_renew();
+    call_load_renew();
+    call_get(draw_key());
+}
+
+/* ---- A refresh that ends with the pointer that its key holds ---- */
+
+/* To give that pointer after it has left would be the caller's fault. So the key is removed only
+ * once the refresh is in its shard, which shows when it compares keys. It then stays there unless
+ * it has to wait for the wide lock. */
+static struct {
+    value_id value;
+    unsigned thread;
+    bool has_entered;
+} reload;
+
+static bool compare_and_tell(const void *a, size_t a_len, const void *b, size_t b_len,
+                             void *context)
+{
+    if (reload.thread != 0 && this_thread() == reload.thread) {
+        reload.has_entered = true;
+        wake_all(&reload);
+    }
+    return compare_keys(a, a_len, b, b_len, context);
+}
+
+static void with_a_heavy_reload(void)
+{
+    with_full_shards();
+    telru_options *const options = &setup.options;
+    reload.thread = 0;
+    reload.has_entered = false;
+    options->hash = hash_weakly;
+    options->equal = compare_and_tell;
+    options->deleter = note_deletion;
+    options->copy_values = setup.has_terms = false;
+    options->default_ttl_ms = options->refresh_ahead_ms = 2000;
+    options->refresh_after_percent = 0;
+    setup.has_lifetimes = true;
+}
+
+static void begin_reload(void)
+{
+    put_every_key();
+    call_load_begin(CONTESTED);
+    call_release();
+    reload.value =
+        identify(CONTESTED, telru_handle_value(find_raw(cache, KEY_ARGUMENTS(CONTESTED))));
+}
+
+static void finish_reload(void)
+{
+    reload.thread = this_thread();
+    call_load_finish_again(reload.value, setup.options.max_weight);
+}
+
+static void displace_during_reload(void)
+{
+    while (!reload.has_entered)
+        (void)wait_on(&reload, false);
+    displace_contested();
+}
+
+static telru_action dawdle(const telru_item *present, void **value, telru_put_options *how,
+                           void *arg)
+{
+    (void)present, (void)value, (void)how, (void)arg;
+    for (unsigned points = draw(64); points != 0; points--)
+        switch_point();
+    return TELRU_LEAVE;
+}
+
+/* Under a max_weight, an update takes the wide lock before its step. */
+static void occupy_wide_lock(void)
+{
+    CHECK(telru_update(cache, KEY_ARGUMENTS(draw_key()), dawdle, NULL) == TELRU_OK);
+}
+
 const scenario HAND_OVERS[] = {
     {.name = "the_last_two_handles_may_go_at_once_from_a_thread_and_from_a_callback",
      .adjust = with_counted_handles,
@@ -242,6 +372,25 @@ const scenario HAND_OVERS[] = {
      .adjust = with_refreshes,
      .prepare = begin_refreshes,
      .threads = {call_iterate, call_load_end, displace_contested, go_through_shards}},
+    {.name = "a_renewal_may_meet_the_deadline_a_purge_and_a_removal",
+     .adjust = with_refreshes,
+     .prepare = begin_refreshes,
+     .threads = {renew_and_look, pass_time_and_purge, displace_contested, renew_and_look},
+     .in_callback = call_release},
+    {.name = "a_reloaded_pointer_is_released_once_if_its_key_goes_during_the_wait_for_room",
+     .adjust = with_a_heavy_reload,
+     .prepare = begin_reload,
+     .threads = {finish_reload, displace_during_reload, occupy_wide_lock, occupy_wide_lock}},
+    {.name = "a_handle_may_be_retained_while_its_entry_leaves",
+     .adjust = with_counted_handles,
+     .prepare = hold_contested_twice,
+     .threads = {retain_and_release, retain_and_release, displace_contested, update_any},
+     .in_callback = call_retain},
+    {.name = "a_buffer_makes_space_while_handles_come_and_go",
+     .adjust = in_buffer_with_deleter,
+     .prepare = hold_many,
+     .threads = {put_twice, hold_briefly, load_any_of_two, put_twice},
+     .in_callback = hold_or_release},
     {.name = "a_merge_takes_along_open_loads_and_held_entries",
      .adjust = with_room_in_shards,
      .prepare = open_loads_beside_entries,

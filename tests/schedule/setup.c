@@ -58,6 +58,9 @@ static void draw_lifetimes(telru_options *options)
     options->default_ttl_ms = chance(2) ? DRAW_FROM(LIFETIMES) : 0;
     options->idle_ms = chance(3) ? DRAW_FROM(LIFETIMES) : 0;
     options->refresh_ahead_ms = chance(2) ? DRAW_FROM(LIFETIMES) : 0;
+    if (chance(8))
+        options->refresh_ahead_ms = TELRU_FOREVER;
+    options->refresh_after_percent = chance(2) ? (uint8_t)draw(100) : 0;
     options->refresh_retry_ms = chance(3) ? DRAW_FROM(LIFETIMES) : 0;
 }
 
@@ -83,6 +86,8 @@ void draw_setup(void)
     options->compact = chance(2);
     options->keep_held = chance(2);
     options->soft_limits = chance(2);
+    options->prefer_small = chance(2);
+    options->wipe = chance(3);
     draw_callbacks(options);
     draw_lifetimes(options);
     draw_limits(options);
@@ -96,10 +101,30 @@ void draw_setup(void)
     setup.nesting_odds = draw_odds();
 }
 
+void draw_buffer(void)
+{
+    static const size_t SIZES[] = {4000, 4000, 4000, 16384};
+    setup.is_in_buffer = true;
+    setup.buffer_size = DRAW_FROM(SIZES);
+    setup.options.copy_values = !chance(8);
+    setup.keys = chance(4) ? setup.keys : MOST_KEYS;
+    if (chance(4))
+        return;
+    setup.capacity = TELRU_UNLIMITED;
+    setup.options.max_weight = setup.options.max_entry_weight = 0;
+}
+
 void settle_setup(void)
 {
     telru_options *const options = &setup.options;
     options->soft_limits = options->soft_limits && options->keep_held;
+    options->prefer_small = options->prefer_small && options->policy == TELRU_POLICY_ADAPTIVE;
+    if (options->refresh_ahead_ms == 0)
+        options->refresh_after_percent = 0;
+    if (setup.is_in_buffer) {
+        options->shards = 1;
+        setup.has_allocator = setup.is_restless = false;
+    }
     if (setup.has_allocator)
         options->allocator = custom_allocator(options->shards > 1);
 }
@@ -119,6 +144,8 @@ void print_setup(void)
     (void)fprintf(stderr, "capacity=%zu", setup.capacity);
     PRINT_OPTION(shards);
     PRINT_OPTION(policy);
+    PRINT_OPTION(prefer_small);
+    PRINT_OPTION(wipe);
     PRINT_OPTION(max_weight);
     PRINT_OPTION(max_entry_weight);
     PRINT_OPTION(count_bytes);
@@ -129,12 +156,14 @@ void print_setup(void)
     PRINT_OPTION(default_ttl_ms);
     PRINT_OPTION(idle_ms);
     PRINT_OPTION(refresh_ahead_ms);
+    PRINT_OPTION(refresh_after_percent);
     PRINT_OPTION(refresh_retry_ms);
     PRINT_CALLBACK(deleter);
     PRINT_CALLBACK(before_remove);
     PRINT_CALLBACK(hash);
     PRINT_CALLBACK(clock);
     PRINT_SETTING(has_allocator);
+    PRINT_SETTING(buffer_size);
     PRINT_SETTING(is_restless);
     PRINT_SETTING(keys);
     PRINT_SETTING(refusal_odds);

@@ -11,6 +11,8 @@ typedef struct {
     telru_options options;
     size_t capacity;
     bool has_allocator;
+    bool is_in_buffer;
+    size_t buffer_size; /* the least to try; then that which the cache has */
     bool is_restless; /* every entry is in the heap, and with compact it moves as often as it may */
     unsigned keys;
     unsigned key_form;
@@ -26,6 +28,9 @@ typedef struct {
 extern trial_setup setup;
 
 void draw_setup(void);
+
+/* Puts the cache in a buffer, which its entries will mostly outgrow. */
+void draw_buffer(void);
 
 /* Makes the options agree with each other, after a scenario has changed some. */
 void settle_setup(void);

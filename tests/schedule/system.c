@@ -50,6 +50,16 @@ unsigned failed_allocations(unsigned thread)
     return fake.failures[thread];
 }
 
+void count_failed_allocation(void)
+{
+    fake.failures[this_thread()]++;
+}
+
+size_t bytes_from_allocator(void)
+{
+    return fake.accounts.bytes;
+}
+
 bool is_all_memory_back(void)
 {
     return fake.blocks == 0 && fake.mapped_bytes == 0 && fake.accounts.bytes == 0;
@@ -59,7 +69,7 @@ static bool allocation_fails(void)
 {
     if (fake.failure_odds == 0 || fake.is_in_ledger || !chance(fake.failure_odds))
         return false;
-    fake.failures[this_thread()]++;
+    count_failed_allocation();
     errno = ENOMEM;
     return true;
 }

@@ -18,6 +18,12 @@ void fail_allocations(unsigned odds);
 /* How many have failed so far. */
 unsigned failed_allocations(unsigned thread);
 
+/* Counts a failure that did not come from the stand-ins, but from a cache's buffer. */
+void count_failed_allocation(void);
+
+/* What the custom allocator has handed out and not got back. */
+size_t bytes_from_allocator(void);
+
 /* It fails as malloc does. Unless it is shared, only one thread at a time may be in it. */
 telru_allocator custom_allocator(bool is_shared);
 

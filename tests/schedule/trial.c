@@ -1,5 +1,6 @@
 #include "trial.h"
 
+#include "buffers.h"
 #include "callbacks.h"
 #include "calls.h"
 #include "insides.h"
@@ -16,7 +17,10 @@ static void make_cache(void)
     if (running->adjust)
         running->adjust();
     settle_setup();
-    CHECK(telru_create(&cache, setup.capacity, &setup.options) == TELRU_OK);
+    if (setup.is_in_buffer)
+        create_in_buffer();
+    else
+        CHECK(telru_create(&cache, setup.capacity, &setup.options) == TELRU_OK);
     if (setup.is_restless)
         make_restless(cache);
     for (unsigned key = 0; key < MOST_KEYS; key++)
@@ -62,6 +66,9 @@ static telru_stats wind_up(void)
     CHECK(telru_get_stats(cache, &stats) == TELRU_OK);
     check_loads(&stats);
     check_limits(&stats);
+    check_rejections(&stats);
+    CHECK(!setup.has_allocator || stats.memory == bytes_from_allocator());
+    CHECK(count_stray_blocks(cache) == 0);
     attempt call;
     begin_attempt(&call, "destroy", CALL_THAT_CHANGES, NO_KEY);
     telru_destroy(cache);
@@ -99,6 +106,8 @@ static void play(void)
     const telru_stats stats = wind_up();
     check_releases();
     CHECK(is_all_memory_back());
+    if (setup.is_in_buffer)
+        check_buffer();
     check_history(stats.evictions != 0);
 }
 
