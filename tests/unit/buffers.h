@@ -14,16 +14,21 @@ typedef struct {
     guarded_buffer buffer;
 } placed_cache;
 
+/* cmocka does not declare that skip() never returns. */
+static inline _Noreturn void skip_test(void)
+{
+    skip();
+    abort();
+}
+
 /* Each buffer has another alignment than the last. The test is skipped if it cannot be had. */
 static inline telru_status try_placing(placed_cache *placed, size_t size, size_t capacity,
                                        const telru_options *options)
 {
     static size_t shift;
     *placed = (placed_cache){.space = malloc(GUARDED_SIZE(size))};
-    if (!placed->space) {
-        skip();
-        abort(); /* skip() does not return, which the compiler cannot tell */
-    }
+    if (!placed->space)
+        skip_test();
     shift = (shift + 7) % SHIFTS;
     placed->buffer = guard_buffer(placed->space, size, shift);
     return telru_create_in(&placed->cache, placed->buffer.bytes, size, capacity, options);
@@ -43,7 +48,7 @@ static inline placed_cache place(size_t size, const telru_options *options)
     const telru_status status = try_placing(&placed, size, TELRU_UNLIMITED, options);
     if (status == TELRU_UNSUPPORTED) {
         unplace(&placed);
-        skip();
+        skip_test();
     }
     assert_ok(status);
     return placed;

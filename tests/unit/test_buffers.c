@@ -1,6 +1,7 @@
 /* A cache in a buffer: its creation, what fits, and what goes to make space. */
 #include "buffers.h"
 #include "dice.h"
+#include "ledger.h"
 
 enum { MIB = 1024 * 1024, OPTION_BITS = 11 };
 
@@ -136,18 +137,6 @@ TEST(with_nothing_held_every_put_fits_however_sizes_and_lifetimes_mix)
     }
 }
 
-static void *allocate(size_t size, void *context)
-{
-    (void)context;
-    return malloc(size);
-}
-
-static void deallocate(void *block, size_t size, void *context)
-{
-    (void)size, (void)context;
-    free(block);
-}
-
 static void assert_is_invalid(size_t capacity, const telru_options *options)
 {
     placed_cache placed;
@@ -159,7 +148,8 @@ static void assert_is_invalid(size_t capacity, const telru_options *options)
 TEST(an_allocator_shards_and_missing_arguments_are_invalid)
 {
     telru_options options = DEFAULTS;
-    options.allocator = (telru_allocator){allocate, deallocate, NULL};
+    ledger accounts = {0};
+    options.allocator = ledger_allocator(&accounts);
     assert_is_invalid(8, &options);
     options = DEFAULTS;
     options.thread_safe = true;
