@@ -139,7 +139,7 @@ if(TARGET lru::static)
         telru_skip(resident "it reads the resident memory of a native Linux process")
     endif()
 
-    add_library(telru_model STATIC model/calls.c model/checks.c model/collection_trial.c
+    add_library(telru_model STATIC model/buffers.c model/calls.c model/checks.c model/collection_trial.c
                 model/files.c model/insides.c model/items.c model/loads.c model/reference.c model/stores.c
                 model/traversals.c model/trial.c)
     target_link_libraries(telru_model PUBLIC telru_test_support telru_insides)
@@ -166,8 +166,10 @@ else()
     telru_skip(uv_proxy_leaks "it needs libuv, Linux and the static library")
 endif()
 add_subdirectory(fuzz)
+add_subdirectory(lean)
 add_subdirectory(replay)
 add_subdirectory(schedule)
+add_subdirectory(shm)
 if(CMAKE_SYSTEM_NAME STREQUAL Linux AND NOT CMAKE_CROSSCOMPILING)
     # Each of these builds and installs its own copy of the library.
     foreach(script bindings headers installed layouts manual single_file size subproject versions)

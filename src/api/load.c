@@ -345,10 +345,11 @@ telru_status telru_load_finish(telru_cache *cache, telru_load *load, const void 
 
 static void renew_entry(cache_call *call, telru_load *load, entry *e, uint64_t ttl_ms)
 {
-    if (telru_touch_entry(call, e, ttl_ms) == TELRU_OK)
+    const telru_status status = telru_touch_entry(call, e, ttl_ms);
+    if (status == TELRU_OK)
         overrule_load(call, call->shard, load, TELRU_REPLACED); /* as its own put would */
     else
-        call->shard->rejections++;
+        call->shard->rejections += status == TELRU_NO_MEMORY;
 }
 
 telru_status telru_load_renew(telru_cache *cache, telru_load *load, telru_handle *handle,

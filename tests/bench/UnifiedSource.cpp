@@ -2,6 +2,7 @@
 // included sources only if the unit has this name.
 // NOLINTBEGIN(bugprone-suspicious-include)
 #include "budget.cpp"
+#include "buffer.cpp"
 #include "clients.cpp"
 #include "contender_batch.cpp"
 #include "contender_databases.cpp"

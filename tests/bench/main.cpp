@@ -26,8 +26,8 @@ constexpr Section SECTIONS[] = {
     {"save", report_warm_start, true},   {"revision", report_revision, true},
     {"cxx", report_cxx, true},           {"scaling", report_scaling, true},
     {"stalls", report_stalls, true},     {"lock", report_lock, true},
-    {"leveldb", report_leveldb, true},   {"sqlite", report_sqlite, true},
-    {"shared", report_shared, true}};
+    {"buffer", report_buffer, true},     {"leveldb", report_leveldb, true},
+    {"sqlite", report_sqlite, true},     {"shared", report_shared, true}};
 
 void run(std::vector<std::string> wanted)
 {

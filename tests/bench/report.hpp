@@ -46,6 +46,7 @@ void report_parallel();
 void report_hit_ratio();
 void report_entry_size();
 void report_budget();
+void report_buffer();
 void report_warm_start();
 void report_patterns();
 void report_bulk();
