@@ -23,6 +23,7 @@ set(sources
     core/flush.c
     core/load_table.c
     core/resizing.c
+    core/space.c
     core/waiters.c
     os/file.c
     os/file_none.c

@@ -109,6 +109,11 @@ static inline unsigned highest_bit(uint64_t word)
 #endif
 }
 
+static inline size_t smaller(size_t a, size_t b)
+{
+    return a < b ? a : b;
+}
+
 static inline uint64_t saturating_sum(uint64_t a, uint64_t b)
 {
     return a + b < a ? UINT64_MAX : a + b;
