@@ -49,7 +49,7 @@ void telru_call_discard(const cache_call *call, entry *e)
 void telru_call_dispose(cache_call *call, entry *e)
 {
     ASSERT(entry_has_left(e));
-    if (!uses(call, USES_DELETER | USES_WIPE | USES_SHARDS | USES_GENERAL_PATH)) {
+    if (!uses(call, USES_DELETER | FREES_AT_END)) {
         ASSERT(is_alone(call, call->shard));
         memory_give(&call->cache->memory, &call->cache->shards->spares, e);
         return;

@@ -5,6 +5,9 @@
 
 #include "core/call.h"
 
+/* With any of these, an entry that leaves keeps its block until the call ends, deleter or not. */
+enum { FREES_AT_END = USES_SHARDS | USES_WIPE | USES_BUFFER | USES_GENERAL_PATH };
+
 /* Makes an entry that is in no shard yet, or returns NULL. The caller is its one holder. In a
  * copying cache it has a copy of the `size` bytes at `value`. */
 entry *telru_new_entry(const cache_call *call, const hashed_key *key, const void *value,

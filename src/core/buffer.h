@@ -55,7 +55,7 @@ static inline telru_status take_buffer_space(cache_call *call, size_t size, spac
 {
     cache_call frame = *call; /* see cache_call */
     const telru_status status = call->cache->buffer->take_space(&frame, size, use, &needed, block);
-    *call = frame;
+    take_frame_back(call, &frame);
     return status;
 }
 

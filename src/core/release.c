@@ -24,8 +24,7 @@ void telru_call_end(cache_call *call)
 {
     entry *first = call->first_to_delete;
     call->first_to_delete = call->last_to_delete = NULL;
-    if (uses(call, USES_SHARDS | USES_WIPE | USES_GENERAL_PATH) && !uses(call, USES_DELETER) &&
-        call->in_shard) {
+    if (uses(call, FREES_AT_END) && !uses(call, USES_DELETER) && call->in_shard) {
         telru_call_discard_chain(call, first);
         first = NULL;
     }

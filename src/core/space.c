@@ -164,9 +164,9 @@ static bool drop_spare_timers(const cache_call *call)
 {
     expiry_set *const expiry = &call->shard->expiry;
     const uint32_t pages = expiry->page_count;
-    if (uses(call, USES_DEADLINES))
-        (void)telru_expiry_shrink(expiry, &call->cache->memory.source,
-                                  expiry->count + expiry->count / 8 + PAGE_TIMERS / 2, 1);
+    const size_t wanted = expiry->count + expiry->count / 8 + PAGE_TIMERS / 2;
+    if (uses(call, USES_DEADLINES) && pages > wanted / PAGE_TIMERS + 1)
+        (void)telru_expiry_shrink(expiry, &call->cache->memory.source, wanted, 1);
     return expiry->page_count != pages;
 }
 
@@ -189,7 +189,9 @@ static telru_status evict_by_policy(cache_call *call, size_t size, bool stops_at
         if (result != ROOM_MADE)
             return result == ROOM_REFUSED ? TELRU_REFUSED : TELRU_OK;
         *evicted += block_size(chosen.e);
-        (void)evict_for_space(call, chosen, needed);
+        *gap = evict_for_space(call, chosen, needed);
+        if (*gap && telru_heap_span(*gap) >= block_size_for(size))
+            break;
     }
     return TELRU_OK;
 }
