@@ -47,7 +47,7 @@ set(sources
 # These calls are rare, or spend their time in other files, so they are compiled for size.
 if(CMAKE_BUILD_TYPE STREQUAL Release AND NOT MSVC AND CMAKE_C_COMPILER_ID MATCHES "GNU|Clang")
     set_property(SOURCE api/create.c api/library.c api/resize.c api/restore.c api/save.c api/stats.c
-                        core/load_table.c os/file.c os/file_posix.c os/system_posix.c
+                        core/buffer.c core/load_table.c core/waiters.c os/file.c os/file_posix.c os/system_posix.c
                  PROPERTY COMPILE_OPTIONS -Os)
 endif()
 
@@ -71,10 +71,11 @@ function(telru_add_library kind)
         target_compile_definitions(${target} PRIVATE TELRU_ASSERTIONS)
     endif()
     # -O3 makes this code a sixth larger and no quicker. Pairing two fields in a vector register
-    # stalls the next read of them. Padding before jump targets takes 5 KB and gains nothing.
+    # stalls the next read of them. Padding before jump targets and split functions take 6 KB,
+    # and gain nothing.
     target_compile_options(${target} PRIVATE
         $<$<AND:$<CONFIG:Release>,$<C_COMPILER_ID:GNU,Clang,AppleClang>>:${telru_optimisation}>
-        "$<$<C_COMPILER_ID:GNU>:-fno-tree-slp-vectorize;-fno-align-jumps>")
+        "$<$<C_COMPILER_ID:GNU>:-fno-tree-slp-vectorize;-fno-align-jumps;-fno-partial-inlining>")
     # So that a static program linked with --gc-sections takes only the calls that it makes.
     if(NOT MSVC) # clang-cl has this compiler ID too, but takes other flags
         target_compile_options(${target} PRIVATE

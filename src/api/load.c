@@ -76,7 +76,7 @@ static first_look look_for(cache_call *call, const telru_cache *cache, const voi
                              holding_intent(cache, GENERAL_PATH), GENERAL_PATH);
     if (status != TELRU_OK)
         return (first_look){{status, 0, NULL}, false, hashed};
-    entry *e = telru_shard_find_to_use(call, &hashed);
+    entry *e = telru_shard_find_to_use(call, &hashed, true);
     bool refreshes = wants_refresh(call, e, &hashed);
     if (is_reader(call) && (!e || refreshes)) {
         telru_call_stop_sharing(call, hashed.hash);

@@ -14,6 +14,12 @@ static inline bool is_kept(const cache_call *call, const entry *e)
     return uses(call, USES_KEEP_HELD) && entry_other_holders(e) != 0;
 }
 
+/* The counter can go to twice this limit, which leaves the rest for a load's waiters. */
+static inline bool is_held_too_often(const entry *e)
+{
+    return entry_other_holders(e) >= MOST_HANDLES;
+}
+
 /* With keep_held a handle changes the shard's totals, so a reader cannot take one. */
 static inline call_intent holding_intent(const telru_cache *cache, feature_set path)
 {

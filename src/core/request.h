@@ -4,14 +4,14 @@
 
 #include "core/put.h"
 
-telru_status telru_request_ref(const telru_cache *cache, const void *key, size_t key_len,
-                               void **value, feature_set path);
+/* Whether a lookup promotes and counts a hit, and whether it counts a miss. */
+typedef enum { COUNTS_NOTHING, COUNTS_HITS, COUNTS_ALL } lookup_effect;
+
+/* Gives the value, or a handle to it, through whichever pointer is not NULL. */
+telru_status telru_request_find(const telru_cache *cache, const void *key, size_t key_len,
+                                void **value, entry **held, lookup_effect effect, feature_set path);
 telru_status telru_request_copy(const telru_cache *cache, const void *key, size_t key_len,
                                 void *buffer, size_t buffer_size, size_t *size, feature_set path);
-telru_status telru_request_hold(const telru_cache *cache, const void *key, size_t key_len,
-                                entry **out, bool counts_miss, feature_set path);
-telru_status telru_request_peek(const telru_cache *cache, const void *key, size_t key_len,
-                                void **value, uint64_t *time_left, feature_set path);
 
 telru_status telru_request_remove(const telru_cache *cache, const void *key, size_t key_len,
                                   feature_set path);

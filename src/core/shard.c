@@ -24,9 +24,9 @@ entry *telru_shard_find_live(cache_call *call, const hashed_key *key)
     return e && !telru_is_expired(call, call->shard, e) ? e : NULL;
 }
 
-entry *telru_shard_find_to_use(cache_call *call, const hashed_key *key)
+entry *telru_shard_find_to_use(cache_call *call, const hashed_key *key, bool is_use)
 {
-    const bool is_adaptive = uses(call, USES_ADAPTIVE);
+    const bool is_adaptive = uses(call, USES_ADAPTIVE) && is_use;
     if (is_adaptive && !call->shard->index.table.is_small && !uses(call, USES_SHARDS))
         PREFETCH(ghost_bucket_for(&call->shard->ghosts, key->hash));
     entry *const e = telru_shard_find_live(call, key);

@@ -28,8 +28,9 @@ static inline list_link *order_start(cache_shard *shard, telru_order order)
 entry *telru_shard_find(const cache_call *call, const hashed_key *key); /* expired or not */
 entry *telru_shard_find_live(cache_call *call, const hashed_key *key);
 
-/* Finds a live entry for telru_shard_use(), which records a lookup that found `e`, or NULL. */
-entry *telru_shard_find_to_use(cache_call *call, const hashed_key *key);
+/* Finds a live entry for telru_shard_use(), which records a lookup that found `e`, or NULL. Without
+ * `is_use` it only finds it. */
+entry *telru_shard_find_to_use(cache_call *call, const hashed_key *key, bool is_use);
 void telru_shard_use(cache_call *call, entry *e);
 
 void telru_shard_promote(const cache_call *call, entry *e);
