@@ -46,8 +46,9 @@ set(sources
 
 # These calls are rare, or spend their time in other files, so they are compiled for size.
 if(CMAKE_BUILD_TYPE STREQUAL Release AND NOT MSVC AND CMAKE_C_COMPILER_ID MATCHES "GNU|Clang")
-    set_property(SOURCE api/create.c api/library.c api/resize.c api/restore.c api/save.c api/stats.c
-                        core/buffer.c core/load_table.c core/waiters.c os/file.c os/file_posix.c os/system_posix.c
+    set_property(SOURCE api/create.c api/library.c api/remove.c api/resize.c api/restore.c api/save.c
+                        api/stats.c core/buffer.c core/load_table.c core/waiters.c os/file.c
+                        os/file_posix.c os/system_posix.c
                  PROPERTY COMPILE_OPTIONS -Os)
 endif()
 
@@ -71,11 +72,10 @@ function(telru_add_library kind)
         target_compile_definitions(${target} PRIVATE TELRU_ASSERTIONS)
     endif()
     # -O3 makes this code a sixth larger and no quicker. Pairing two fields in a vector register
-    # stalls the next read of them. Padding before jump targets and split functions take 6 KB,
-    # and gain nothing.
+    # stalls the next read of them. Padding and split functions take 9 KB, and gain nothing.
     target_compile_options(${target} PRIVATE
         $<$<AND:$<CONFIG:Release>,$<C_COMPILER_ID:GNU,Clang,AppleClang>>:${telru_optimisation}>
-        "$<$<C_COMPILER_ID:GNU>:-fno-tree-slp-vectorize;-fno-align-jumps;-fno-partial-inlining>")
+        "$<$<C_COMPILER_ID:GNU>:-fno-tree-slp-vectorize;-fno-align-jumps;-fno-align-functions;-fno-align-loops;-fno-partial-inlining>")
     # So that a static program linked with --gc-sections takes only the calls that it makes.
     if(NOT MSVC) # clang-cl has this compiler ID too, but takes other flags
         target_compile_options(${target} PRIVATE

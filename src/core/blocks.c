@@ -124,16 +124,21 @@ entry *telru_fill_entry(const cache_call *call, entry *e, const hashed_key *key,
     return e;
 }
 
+entry *telru_take_block(const cache_call *call, const hashed_key *key, size_t size)
+{
+    ASSERT(is_alone(call, call->shard) && !uses(call, USES_BUFFER));
+    if (uses(call, USES_LOCKS))
+        collect_incoming_spares(call->cache, call->shard);
+    return memory_take(&call->cache->memory, &call->shard->spares,
+                       telru_payload_needed(call, key->len, size), key->hash,
+                       uses(call, USES_BYTE_COUNTS));
+}
+
 entry *telru_new_entry(const cache_call *call, const hashed_key *key, const void *value,
                        size_t size)
 {
-    ASSERT(is_alone(call, call->shard));
-    if (uses(call, USES_LOCKS))
-        collect_incoming_spares(call->cache, call->shard);
-    entry *const e = memory_take(&call->cache->memory, &call->shard->spares,
-                                 telru_payload_needed(call, key->len, size), key->hash,
-                                 uses(call, USES_BYTE_COUNTS));
-    return LIKELY(e) ? telru_fill_entry(call, e, key, value, size) : NULL;
+    entry *const block = telru_take_block(call, key, size);
+    return block ? telru_fill_entry(call, block, key, value, size) : NULL;
 }
 
 void *telru_allocate_in_shard(telru_cache *cache, size_t size)

@@ -13,7 +13,8 @@ enum { FREES_AT_END = USES_SHARDS | USES_WIPE | USES_BUFFER | USES_GENERAL_PATH 
 entry *telru_new_entry(const cache_call *call, const hashed_key *key, const void *value,
                        size_t size);
 
-/* Does the same in a block that the caller has taken. */
+/* The two steps of that. A cache in a buffer gets its block another way. */
+entry *telru_take_block(const cache_call *call, const hashed_key *key, size_t size);
 entry *telru_fill_entry(const cache_call *call, entry *e, const hashed_key *key, const void *value,
                         size_t size);
 

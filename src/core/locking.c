@@ -7,10 +7,20 @@
 
 _Static_assert(TELRU_MAX_SHARDS < sizeof(lock_set) * CHAR_BIT, "a lock_set holds every lock");
 
+static NEVER_INLINE void lock_out_readers(cache_shard *shard)
+{
+    lock_take(&shard->lock);
+    lock_await_readers(&shard->lock, shard->slots);
+}
+
 static bool lock_shard(cache_call *call, cache_shard *shard)
 {
     if (!uses(call, USES_LOCKS))
         return true;
+    if (!call->outer && uses(call, USES_READERS)) {
+        lock_out_readers(shard);
+        return true;
+    }
     if (!call->outer) {
         lock_take(&shard->lock);
     } else if (!lock_try(&shard->lock)) {

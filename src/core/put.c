@@ -53,24 +53,42 @@ static needed_entries needed_by(const hashed_key *key, const put_request *put, c
     return (needed_entries){spared, {key->bytes, put->value, put->how}};
 }
 
-telru_status telru_make_entry(cache_call *call, const hashed_key *key, const put_request *put,
-                              const entry *spared, entry **out)
+static NEVER_INLINE telru_status take_entry_in_buffer(cache_call *call, const hashed_key *key,
+                                                      const put_request *put, const entry *spared,
+                                                      entry **out)
 {
-    if (!uses(call, USES_BUFFER)) {
-        *out = telru_new_entry(call, key, put->value, put->size);
-        return LIKELY(*out) ? TELRU_OK : TELRU_NO_MEMORY;
-    }
     if (is_too_large_for_buffer(call, key->len, put->size))
         return TELRU_TOO_LARGE;
     const needed_entries needed = needed_by(key, put, spared);
     void *block = NULL;
-    const telru_status status =
-        take_buffer_space(call, sizeof(entry) + telru_payload_needed(call, key->len, put->size),
-                          SPACE_FOR_ENTRY, needed, &block);
-    if (status != TELRU_OK)
+    const telru_status status = call->cache->buffer->take_space(
+        call, sizeof(entry) + telru_payload_needed(call, key->len, put->size), SPACE_FOR_ENTRY,
+        &needed, &block);
+    *out = block;
+    if (block)
+        STORE_RELAXED(&(*out)->state, KIND_IN_HEAP);
+    return status;
+}
+
+telru_status telru_make_entry(cache_call *call, const hashed_key *key, const put_request *put,
+                              const entry *spared, entry **out)
+{
+    entry *block = NULL;
+    telru_status status = TELRU_NO_MEMORY;
+    if (uses(call, USES_BUFFER)) {
+        cache_call frame = *call; /* see cache_call */
+        entry *taken = NULL;
+        status =
+            take_entry_in_buffer(&frame, &(hashed_key){key->bytes, key->len, key->hash},
+                                 &(put_request){put->value, put->size, put->how}, spared, &taken);
+        take_frame_back(call, &frame);
+        block = taken;
+    } else {
+        block = telru_take_block(call, key, put->size);
+    }
+    if (UNLIKELY(!block))
         return status;
     *out = telru_fill_entry(call, block, key, put->value, put->size);
-    STORE_RELAXED(&(*out)->state, KIND_IN_HEAP);
     return TELRU_OK;
 }
 
