@@ -78,7 +78,7 @@ static NEVER_INLINE void reset_shard(const telru_shm *shm, shared_shard *shard)
 }
 
 /* Returns false if this thread holds the lock already. */
-static bool lock_shard(const telru_shm *shm, shared_shard *shard)
+static bool take_shard(const telru_shm *shm, shared_shard *shard)
 {
     const robust_result result = telru_robust_take(&shard->lock);
     if (UNLIKELY(result == ROBUST_HOLDER_DIED))
@@ -90,7 +90,7 @@ static bool lock_shard(const telru_shm *shm, shared_shard *shard)
 static shared_shard *enter_shard(const telru_shm *shm, size_t position)
 {
     shared_shard *const shard = &shm->shards[position];
-    (void)lock_shard(shm, shard);
+    (void)take_shard(shm, shard);
     return shard;
 }
 
@@ -131,7 +131,7 @@ static NEVER_INLINE bool is_in_step(telru_shm *shm)
         shared_shard *const shard = &shm->shards[position];
         if (LOAD_RELAXED(&shm->steppers[position]) != thread)
             continue;
-        if (!lock_shard(shm, shard))
+        if (!take_shard(shm, shard))
             return true;
         mark_step(shm, shard, false);
         telru_robust_release(&shard->lock);
