@@ -92,15 +92,16 @@ static first_look look_for(cache_call *call, const telru_cache *cache, const voi
     return (first_look){{status, 0, held}, refreshes, hashed};
 }
 
-/* The load's entry is made first, so that no loaded pointer is lost for want of memory. */
+/* The load's entry is made first, so that no loaded pointer is lost for want of memory. A buffer
+ * that evicts for it does not free an entry that the loader's `arg` points into. */
 static telru_status open_load(cache_call *call, telru_load *load, const first_look *look,
-                              uintptr_t thread)
+                              uintptr_t thread, const void *arg)
 {
     *load = (telru_load){.cache = call->cache,
                          .thread = thread,
                          .is_refresh = look->refreshes,
                          .reason = TELRU_EVICTED};
-    const telru_status status = telru_make_entry(call, &look->key, &(put_request){NULL, 0, NULL},
+    const telru_status status = telru_make_entry(call, &look->key, &(put_request){arg, 0, NULL},
                                                  look->result.held, &load->e);
     if (status != TELRU_OK)
         return status;
@@ -219,10 +220,13 @@ static load_result run_loader(cache_call *call, const first_look *look, loader f
 {
     telru_cache *const cache = call->cache;
     telru_load load;
-    const telru_status status = open_load(call, &load, look, telru_thread_id());
-    telru_call_end(call);
-    if (status != TELRU_OK)
+    const telru_status status = open_load(call, &load, look, telru_thread_id(), arg);
+    telru_call_unlock(call);
+    cache_call opening = *call; /* it ends last, since the loader may read what it has evicted */
+    if (status != TELRU_OK) {
+        telru_call_end(&opening);
         return look->refreshes ? look->result : (load_result){status, 0, NULL};
+    }
     const hashed_key key = entry_key(load.e);
     telru_release(cache, look->result.held);
 
@@ -237,6 +241,7 @@ static load_result run_loader(cache_call *call, const first_look *look, loader f
     entry *const present =
         error != 0 && look->refreshes ? telru_hold(call, telru_shard_find_live(call, &key)) : NULL;
     end_load(call, &load, shared, false);
+    telru_call_end(&opening);
     return present ? (load_result){TELRU_OK, error, present} : shared;
 }
 
@@ -287,7 +292,7 @@ static telru_status begin_load(cache_call *call, const first_look *look, telru_l
     else
         load = telru_allocate(source, sizeof(telru_load));
     if (load)
-        status = open_load(call, load, look, 0);
+        status = open_load(call, load, look, 0, NULL);
     if (status == TELRU_OK)
         *out = load;
     else
@@ -367,10 +372,11 @@ telru_status telru_load_renew(telru_cache *cache, telru_load *load, telru_handle
         telru_call_unlock(&call);
         return has_same_key ? TELRU_UNSUPPORTED : TELRU_INVALID;
     }
+    (void)entry_add_holders(handle,
+                            1); /* since a waiter or a deleter may release the caller's hold */
     if (load->is_listed && !entry_has_left(handle))
         renew_entry(&call, load, handle, ttl_ms);
     unlist_ended_load(&call, load, false);
-    (void)entry_add_holders(handle, 1); /* since a waiter may release the caller's hold */
     end_load(&call, load, (load_result){TELRU_OK, 0, handle}, true);
     telru_deallocate_in_shard(cache, load, sizeof *load);
     return TELRU_OK;
