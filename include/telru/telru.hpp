@@ -74,6 +74,13 @@ class error : public std::runtime_error
     telru_status status_;
 };
 
+// The types from here on have another layout than in release 1.2. The namespace keeps the linker
+// from giving their code to a unit that was built with that release's header.
+#if TELRU_HPP_THROWS
+inline namespace release_1_3
+{
+#endif
+
 // A clock, which returns milliseconds and never goes back. It is any callable that takes no
 // argument. A clock that was written for telru_options also works, and its context is null.
 class clock_function : public std::function<uint64_t()>
@@ -319,6 +326,7 @@ template <typename Key, typename Value> class node
     Key key_;
     union {
         std::optional<Value> value_;
+        uint16_t alignment_; // a node at an odd address would be taken for a parcel
     };
 };
 
@@ -1137,9 +1145,7 @@ class cache
     telru_cache *cache_ = nullptr;
 };
 
-#if !TELRU_HPP_THROWS
-} // namespace without_exceptions
-#endif
+} // namespace release_1_3, or without_exceptions
 } // namespace telru
 
 #undef TELRU_HPP_THROWS
