@@ -11,9 +11,10 @@
  * 1. Keys are copied, values are not. A key is any bytes, and may be empty (NULL, 0). A stored key
  * is aligned for a pointer or uint64_t and is followed by a zero byte. A value is any pointer, even
  * NULL. Exception: with copy_values a value is bytes, stored like a key. Any argument may be
- * borrowed from the cache. Entries never move, except with compact: a borrowed key or copy then
- * lives only until the next call that changes the cache, though it may be an argument of that call.
- * A held entry and a deleter's item stay where they are.
+ * borrowed from the cache, except as telru_put_many() and telru_create_in() say. Entries never
+ * move, except with compact: a borrowed key or copy then lives only until the next call that
+ * changes the cache, though it may be an argument of that call. A held entry and a deleter's item
+ * stay where they are.
  *
  * 2. A put that returns TELRU_OK gives the value to the cache; any other result leaves it with the
  * caller. The deleter runs exactly once for each value that is given, unless it is taken back.
@@ -122,7 +123,7 @@ typedef enum telru_status {
     TELRU_BUSY = 6,        /**< It cannot be done from this callback, or with entries held. */
     TELRU_STALE = 7,       /**< The iterator or node is out of date. */
     TELRU_LOAD_FAILED = 8, /**< The loader returned nonzero. */
-    TELRU_NO_MEMORY = 9,   /**< An allocation failed. */
+    TELRU_NO_MEMORY = 9,   /**< An allocation failed, or a buffer has no gap. */
     TELRU_INVALID = 10,    /**< An argument is malformed. */
     TELRU_IO_ERROR = 11,   /**< A file could not be read or written; errno tells why. */
     TELRU_BAD_FILE = 12,   /**< The file is cut, damaged, or of a newer format. */
@@ -391,15 +392,18 @@ TELRU_API telru_status telru_create(telru_cache **out, size_t capacity,
  *
  * The cache never calls malloc() or maps memory. The buffer is one more limit, beside capacity and
  * max_weight: a put, update, load or touch evicts until it fits. Such a call fails for want of
- * space only with TELRU_REFUSED, or with TELRU_NO_MEMORY where held entries, open loads and values
- * that await their deleter leave no gap that is long enough. What it has evicted by then stays
- * evicted.
+ * space only with TELRU_REFUSED, or with TELRU_NO_MEMORY where held entries, borrowed arguments,
+ * open loads and values that await their deleter leave no gap that is long enough. What it has
+ * evicted by then stays evicted.
  *
  * Expired entries go first, and then the policy's victims; exactly so while all entries have one
- * size. To join free space, or to make space for timers, any entry that is not held may go, and
- * before_remove is asked. A put evicts about three times its size at most, beyond single larger
- * victims and a page of 32 timers. An entry that an argument is borrowed from keeps its memory
- * until that call ends, as a held one would.
+ * size. But to join free space, or to make space for timers, any entry that is not held may go,
+ * even the newest. before_remove is asked about it. A put evicts about three times its size at
+ * most, beyond single larger victims and a page of 32 timers.
+ *
+ * An argument may point into a stored key or copy, which then keeps its memory until the call ends.
+ * If it points into a value that the cache only points to, hold that entry: the deleter may
+ * otherwise run before the argument has been read.
  *
  * The deleter of an entry that is evicted for the buffer's space may run under the lock. It may
  * then only read, as before_remove does.
@@ -714,7 +718,7 @@ TELRU_API telru_status telru_flush(telru_cache *cache);
  * @param key_len Its length in bytes.
  * @param ttl_ms The lifetime in milliseconds; 0 for the cache's default, or TELRU_FOREVER.
  * @return TELRU_OK, TELRU_MISSING, TELRU_TOO_LARGE, TELRU_BUSY, TELRU_INVALID, or TELRU_NO_MEMORY
- * for an entry that had no lifetime.
+ * for an entry that had no lifetime. In a buffer that may be TELRU_REFUSED instead.
  */
 TELRU_API telru_status telru_touch(telru_cache *cache, const void *key, size_t key_len,
                                    uint64_t ttl_ms);
@@ -868,10 +872,11 @@ TELRU_API void telru_release(telru_cache *cache, telru_handle *handle);
  * is not cached.
  * @param arg Passed to load.
  * @param out Receives the handle, or NULL on failure. Required.
- * @return TELRU_OK, TELRU_LOAD_FAILED, TELRU_TOO_LARGE for the key, TELRU_NO_MEMORY before the
- * loader has run, TELRU_INVALID, or TELRU_BUSY, which includes a load that would wait for itself,
- * in one thread or across threads. If a copy cannot be made, every caller gets TELRU_NO_MEMORY or
- * TELRU_TOO_LARGE. In a buffer, TELRU_REFUSED can stand in place of TELRU_NO_MEMORY.
+ * @return TELRU_OK, TELRU_LOAD_FAILED, TELRU_TOO_LARGE for the key, TELRU_NO_MEMORY if the load
+ * cannot be opened, TELRU_INVALID, or TELRU_BUSY, which includes a load that would wait for itself,
+ * in one thread or across threads. If the loaded value cannot be copied, every caller gets
+ * TELRU_NO_MEMORY or TELRU_TOO_LARGE. In a buffer, TELRU_REFUSED can stand in place of
+ * TELRU_NO_MEMORY.
  */
 TELRU_API telru_status telru_get_or_load(telru_cache *cache, const void *key, size_t key_len,
                                          int (*load)(const void *key, size_t key_len, void **value,
@@ -948,7 +953,8 @@ telru_get_or_load_inline(telru_cache *cache, const void *key, size_t key_len,
  * @param load Receives a load if this caller is to fetch the value, and otherwise NULL. A load must
  * be ended once, before telru_destroy(), by telru_load_finish(), telru_load_renew() or
  * telru_load_fail(). In a thread-safe cache any thread may end it. Required.
- * @return TELRU_OK, TELRU_PENDING, TELRU_TOO_LARGE, TELRU_NO_MEMORY, TELRU_BUSY or TELRU_INVALID.
+ * @return TELRU_OK, TELRU_PENDING, TELRU_TOO_LARGE, TELRU_NO_MEMORY, TELRU_BUSY or TELRU_INVALID;
+ * in a buffer also TELRU_REFUSED.
  */
 TELRU_API telru_status telru_load_begin(telru_cache *cache, const void *key, size_t key_len,
                                         telru_waiter *waiter, telru_handle **out,
@@ -966,8 +972,8 @@ TELRU_API telru_status telru_load_begin(telru_cache *cache, const void *key, siz
  * which have been copied when this call returns.
  * @param how The settings, or NULL for those of telru_put(). A copy needs them.
  * @return TELRU_OK, which gives the value to the cache even if it is not stored. If a copy cannot
- * be made, TELRU_NO_MEMORY or TELRU_TOO_LARGE, which the waiters get too. Only TELRU_BUSY,
- * TELRU_UNSUPPORTED and TELRU_INVALID leave the load open.
+ * be made, TELRU_NO_MEMORY, TELRU_TOO_LARGE or in a buffer TELRU_REFUSED, which the waiters get
+ * too. Only TELRU_BUSY, TELRU_UNSUPPORTED and TELRU_INVALID leave the load open.
  */
 TELRU_API telru_status telru_load_finish(telru_cache *cache, telru_load *load, const void *value,
                                          const telru_put_options *how);
@@ -979,7 +985,7 @@ TELRU_API telru_status telru_load_finish(telru_cache *cache, telru_load *load, c
  * entry is promoted and its lifetime restarts as by telru_touch(). Otherwise nothing is stored.
  * Either way the waiters get handles to that value, the load counts as a success, and the value is
  * released once. An entry that had no lifetime stays as it is if there is no memory to give it one,
- * which counts as a rejection.
+ * which counts as a rejection, or if in a buffer before_remove refuses the space.
  *
  * @param cache The cache.
  * @param load The load.
@@ -1252,7 +1258,8 @@ TELRU_API size_t telru_ref_many(telru_cache *cache, telru_item *items, size_t co
 /**
  * @brief Stores several values, exactly as telru_put() on each in order would.
  *
- * It stops at the first failure, and the values from that one on stay with the caller.
+ * It stops at the first failure, and the values from that one on stay with the caller. A key that
+ * is borrowed from the cache must be held, if an earlier put of the batch could remove its entry.
  *
  * @param cache The cache.
  * @param items The keys and values.

@@ -3,6 +3,9 @@
  * replaced is the last to go. So a put that fails keeps the key's old value.
  *
  * Arguments may be borrowed from the entries that leave, so none is read after the first has.
+ *
+ * A cache in a buffer has to evict to get its memory. It spares the old entry, and frees none that
+ * an argument points into.
  */
 #include "core/put.h"
 

@@ -1,6 +1,6 @@
 /*
  * One shard: finding an entry, the one way by which it is added, and the one by which it leaves.
- * Every function here works on the shard that its call has entered.
+ * A function that takes no shard works on the shard that its call has entered.
  */
 #ifndef TELRU_SHARD_H
 #define TELRU_SHARD_H
