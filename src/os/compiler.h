@@ -63,6 +63,7 @@ static inline void prefetch_two_lines(const void *address)
         (const void *)((uintptr_t)address + CACHE_LINE)); /* NOLINT(performance-no-int-to-ptr) */
 }
 
+#if HAS_THREADS
 /* Tells the processor that this thread is spinning. */
 static inline void spin_pause(void)
 {
@@ -76,6 +77,7 @@ static inline void spin_pause(void)
     __yield();
 #endif
 }
+#endif
 
 /* Tells threads apart, nearly always, at no cost: their stacks are far from each other. */
 static inline uintptr_t thread_hint(void)
