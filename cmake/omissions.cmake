@@ -21,7 +21,7 @@ endif()
 
 # src/os/config.h leaves threads out by itself on a platform that has none.
 set(telru_uses_threads OFF)
-if(NOT CMAKE_SYSTEM_NAME MATCHES "^(Generic.*|WASI|Emscripten)$")
+if(telru_is_hosted)
     set(THREADS_PREFER_PTHREAD_FLAG ON)
     if(TELRU_OMIT_THREADS OR TELRU_MINIMAL)
         find_package(Threads) # for the tests
