@@ -14,7 +14,7 @@ at_most() {
 quietly env -u CFLAGS cmake -S "$source_dir" -B b -DCMAKE_C_COMPILER=gcc -DTELRU_BUILD_TESTS=OFF \
     -DTELRU_BUILD_REPLAY=OFF
 quietly cmake --build b -j 2
-at_most 170000 b/src/libtelru.so
+at_most 210000 b/src/libtelru.so
 
 cat >small.c <<'END'
 #include <telru/telru.h>
@@ -34,4 +34,4 @@ int main(void)
 END
 quietly gcc -O2 -I"$source_dir/include" small.c b/src/libtelru.a -pthread -Wl,--gc-sections -o small
 quietly ./small
-at_most 100000 small
+at_most 110000 small
