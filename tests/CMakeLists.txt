@@ -1,17 +1,60 @@
-add_library(telru_test_support STATIC support/image.c support/ledger.c support/support.c)
+add_library(telru_test_support STATIC support/build.c support/image.c support/ledger.c
+            support/support.c)
+set_source_files_properties(support/build.c PROPERTIES COMPILE_DEFINITIONS "${telru_omissions}")
 target_include_directories(telru_test_support PUBLIC support "${PROJECT_SOURCE_DIR}/include")
 target_include_directories(telru_test_support SYSTEM PUBLIC "${TELRU_CMOCKA_INCLUDE_DIR}")
 target_link_libraries(telru_test_support PUBLIC "${TELRU_CMOCKA_LIBRARY}" Threads::Threads)
-
-function(telru_register name label)
-    add_test(NAME ${name} COMMAND ${ARGN})
-    set_tests_properties(${name} PROPERTIES LABELS ${label} SKIP_RETURN_CODE 77 TIMEOUT 300)
-endfunction()
 
 # Stands in for a test that cannot be built here, so that ctest lists it as skipped.
 function(telru_skip name reason)
     add_test(NAME ${name} COMMAND "${CMAKE_COMMAND}" -E echo "skipped: ${reason}")
     set_tests_properties(${name} PROPERTIES SKIP_REGULAR_EXPRESSION skipped)
+endfunction()
+
+# Sets `result` to whether the build leaves out any of these: THREADS for TELRU_OMIT_THREADS, say.
+function(telru_lacks result)
+    set(${result} ${TELRU_MINIMAL} PARENT_SCOPE)
+    foreach(feature ${ARGN})
+        if(TELRU_OMIT_${feature})
+            set(${result} ON PARENT_SCOPE)
+        endif()
+    endforeach()
+endfunction()
+
+# Most tests skip themselves in a build that lacks what they need: see support/support.h. The ones
+# that cannot are named here, by a pattern for "label/name".
+set(telru_unfit_tests "^$")
+function(telru_needs pattern)
+    telru_lacks(is_unfit ${ARGN})
+    if(is_unfit)
+        set(telru_unfit_tests "${telru_unfit_tests}|${pattern}" PARENT_SCOPE)
+    endif()
+endfunction()
+set(telru_features THREADS LIFETIMES ADAPTIVE PINNING FILES) # those that a call can be refused for
+telru_needs("^examples/|^model/|/mutated_calls$|released" ${telru_features})
+telru_needs("^cxx/" THREADS LIFETIMES ADAPTIVE PINNING)
+telru_needs("/readers$" THREADS ADAPTIVE)
+telru_needs("stress$" THREADS LIFETIMES FILES)
+telru_needs("/mutated_restore$" LIFETIMES ADAPTIVE FILES)
+telru_needs("/(heap|moves|pages|resident|restless_stress)$" PAGES)
+
+function(telru_register name label)
+    if("${label}/${name}" MATCHES "${telru_unfit_tests}")
+        telru_skip(${name} "this build leaves out something that it needs")
+    else()
+        add_test(NAME ${name} COMMAND ${ARGN})
+    endif()
+    set_tests_properties(${name} PROPERTIES LABELS ${label} SKIP_RETURN_CODE 77 TIMEOUT 300)
+endfunction()
+
+# Adds a directory of tests that all need these features.
+function(telru_add_directory directory)
+    telru_lacks(is_unfit ${ARGN})
+    if(is_unfit)
+        telru_skip(${directory} "this build leaves out something that it needs")
+    else()
+        add_subdirectory(${directory})
+    endif()
 endfunction()
 
 # One cmocka program a topic.
@@ -49,7 +92,7 @@ add_library(telru_stress OBJECT threads/stress/calls.c threads/stress/options.c 
 target_link_libraries(telru_stress PUBLIC telru_test_support)
 function(telru_add_stress name library)
     add_executable(test_${name} threads/test_stress.c)
-    target_link_libraries(test_${name} PRIVATE telru_stress ${library})
+    target_link_libraries(test_${name} PRIVATE telru_stress telru_test_support ${library})
     telru_register(${name} threads test_${name})
 endfunction()
 telru_add_stress(stress lru::lru)
@@ -87,6 +130,8 @@ if(TARGET lru::shared AND CMAKE_SYSTEM_NAME STREQUAL Linux AND NOT CMAKE_CROSSCO
         telru_register(released_${version} package sh "${CMAKE_CURRENT_SOURCE_DIR}/abi/released.sh"
                        $<TARGET_FILE:telru_shared> ${commit})
     endfunction()
+    telru_register(exports package sh "${CMAKE_CURRENT_SOURCE_DIR}/package/exports.sh"
+                   $<TARGET_FILE:telru_shared>)
     telru_add_release(1.0.0 92e85eff22cd2703aa97c6fc7b1ceb1e6dafa848)
     telru_add_release(1.1.0 ece9bf895c6f2b4cc7d2805003e30f22d1a96c74)
     telru_add_release(1.2.0 bc36567ed43e63c0ed71dbe13d882ddfc04ae535)
@@ -99,6 +144,7 @@ if(TARGET lru::static)
     add_library(telru_insides INTERFACE)
     target_include_directories(telru_insides INTERFACE "${PROJECT_SOURCE_DIR}/src")
     target_include_directories(telru_insides SYSTEM INTERFACE "${telru_uthash_dir}")
+    target_compile_definitions(telru_insides INTERFACE ${telru_omissions}) # they change the structs
     target_link_libraries(telru_insides INTERFACE lru::static)
     telru_add_test(insides hash telru_insides)
     telru_add_test(insides heap telru_insides)
@@ -161,15 +207,16 @@ if(TARGET test_uv_proxy AND TARGET lru::static AND CMAKE_SYSTEM_NAME STREQUAL Li
     target_include_directories(counted_uv_proxy SYSTEM PRIVATE "${TELRU_UV_INCLUDE_DIR}")
     target_link_libraries(counted_uv_proxy PRIVATE lru::static "${TELRU_UV_LIBRARY}")
     telru_wrap(counted_uv_proxy calloc free malloc realloc)
-    telru_register(uv_proxy_leaks examples test_uv_proxy $<TARGET_FILE:counted_uv_proxy>)
+    telru_register(uv_proxy_leaks examples test_uv_proxy $<TARGET_FILE:counted_uv_proxy>
+                   $<TARGET_FILE:starved_uv_proxy>)
 else()
     telru_skip(uv_proxy_leaks "it needs libuv, Linux and the static library")
 endif()
 add_subdirectory(fuzz)
-add_subdirectory(lean)
+telru_add_directory(lean ${telru_features})
 add_subdirectory(replay)
-add_subdirectory(schedule)
-add_subdirectory(shm)
+telru_add_directory(schedule ${telru_features} PAGES)
+telru_add_directory(shm THREADS LIFETIMES ADAPTIVE PAGES)
 if(CMAKE_SYSTEM_NAME STREQUAL Linux AND NOT CMAKE_CROSSCOMPILING)
     # Each of these builds and installs its own copy of the library.
     foreach(script bindings headers installed layouts manual single_file size subproject versions)

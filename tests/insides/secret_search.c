@@ -57,10 +57,10 @@ static void draw_scene(scene *s, dice *d)
     s->key_len = key_lengths[roll(d, COUNT_OF(key_lengths))];
     s->value_size = value_sizes[roll(d, COUNT_OF(value_sizes))];
     options->copy_values = s->value_size != 0;
-    options->thread_safe |= one_in(d, 2);
+    options->thread_safe |= one_in(d, 2) && build_has(WITH_THREADS);
     options->deleter = one_in(d, 2) ? deleter : NULL;
     options->before_remove = one_in(d, 4) ? before_remove : NULL;
-    options->keep_held = one_in(d, 4);
+    options->keep_held = one_in(d, 4) && build_has(WITH_PINNING);
     options->count_bytes = one_in(d, 2);
     options->compact = one_in(d, 4);
     options->clock = read_clock;
@@ -70,7 +70,7 @@ static void draw_scene(scene *s, dice *d)
     if (one_in(d, 3))
         options->allocator = (telru_allocator){allocate, deallocate, NULL};
     else
-        s->uses_heap = one_in(d, 2);
+        s->uses_heap = one_in(d, 2) && build_has(WITH_PAGES);
 }
 
 telru_status put_plain(scene *s, const void *key, size_t key_len, uint64_t weight)
@@ -96,7 +96,7 @@ telru_put_options secret_terms(const scene *s)
 {
     telru_put_options how = PLAIN;
     how.value_size = s->value_size;
-    how.ttl_ms = 10;
+    how.ttl_ms = build_has(WITH_LIFETIMES) ? 10 : 0;
     return how;
 }
 

@@ -21,6 +21,7 @@ static inline void put_zeros(telru_cache *cache, uint64_t key, size_t size, uint
     static char zeros[20 * MIB];
     telru_put_options how = PLAIN;
     how.ttl_ms = ttl_ms;
+    needs(ttl_ms != 0 ? WITH_LIFETIMES : 0);
     assert_int_equal(telru_put_copy(cache, &key, sizeof key, zeros, size, &how), TELRU_OK);
 }
 

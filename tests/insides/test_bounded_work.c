@@ -7,6 +7,7 @@ enum { MANY = 20000, PAGES = MANY / PAGE_TIMERS + 1 };
 
 static void put_lasting(telru_cache *cache, uint64_t key, uint64_t ttl_ms)
 {
+    needs(WITH_LIFETIMES);
     telru_put_options how = PLAIN;
     how.ttl_ms = ttl_ms;
     assert_int_equal(telru_put_with(cache, &key, sizeof key, NULL, &how), TELRU_OK);
@@ -185,6 +186,7 @@ static size_t moved_entries(telru_cache *cache, const telru_handle *places[MANY]
 /* The gaps form while every entry is held, so compaction has all its work still to do. */
 TEST(a_budget_that_is_lowered_by_one_entry_moves_few_others)
 {
+    needs(WITH_PAGES);
     static const char bytes[200] = {0};
     static telru_handle *handles[MANY];
     static const telru_handle *places[MANY];

@@ -94,6 +94,7 @@ static void *put_large_values(void *arg)
 
 TEST(a_flush_may_meet_a_put_that_is_compacting)
 {
+    needs(WITH_PAGES);
     for (int layout = 0; layout < LAYOUTS; layout++)
         flush_beside(put_large_values, layout, false);
 }

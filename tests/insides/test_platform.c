@@ -119,7 +119,7 @@ TEST(each_cache_has_its_own_seed_even_without_entropy)
         telru_cache *const other = make_cache(1, NULL);
         for (size_t i = 0; i < SEED_WORDS; i++)
             assert_true(one->seed.words[i] != other->seed.words[i]);
-        assert_int_equal(files_read, lacks == 1 ? 2 : 0);
+        assert_int_equal(files_read, lacks == 1 && build_has(WITH_FILES) ? 2 : 0);
         telru_destroy(one);
         telru_destroy(other);
     }
@@ -128,6 +128,7 @@ TEST(each_cache_has_its_own_seed_even_without_entropy)
 
 TEST(a_put_that_the_system_refuses_memory_for_fails_and_loses_nothing)
 {
+    needs(WITH_PAGES);
     for (uint64_t before = 0; before <= 100000; before += 100000) {
         telru_cache *const cache = make_cache(TELRU_UNLIMITED, NULL);
         put_numbers(cache, 0, before);
@@ -194,6 +195,7 @@ TEST(a_short_lifetime_is_exact_and_a_long_one_needs_no_precise_clock)
 
 TEST(huge_pages_return_when_a_cache_that_was_nearly_emptied_fills_again)
 {
+    needs(WITH_PAGES);
     enum { COUNT = 100000 };
     telru_cache *const cache = make_cache(COUNT, NULL);
     put_numbers(cache, 0, COUNT);

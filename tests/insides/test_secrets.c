@@ -139,9 +139,10 @@ static size_t by_destroy(scene *s)
 
 TEST(only_wipe_clears_a_secret_that_is_purged_flushed_or_destroyed)
 {
-    search_after(by_purge, NULL, SCENES);
     search_after(by_flush, NULL, SCENES);
     search_after(by_destroy, NULL, SCENES);
+    needs(WITH_LIFETIMES);
+    search_after(by_purge, NULL, SCENES);
 }
 
 static telru_handle *hold_removed_secret(scene *s)
@@ -277,8 +278,9 @@ TEST(only_wipe_clears_the_key_of_a_load)
     search_after(by_failed_load, NULL, SCENES);
     search_after(by_finished_load, NULL, SCENES);
     search_after(by_overruled_load, NULL, SCENES);
-    search_after(by_renewed_load, NULL, SCENES);
     search_after(by_failed_loader, NULL, SCENES);
+    needs(WITH_LIFETIMES);
+    search_after(by_renewed_load, NULL, SCENES);
 }
 
 /* ---- Moving ---- */
@@ -307,6 +309,7 @@ static size_t by_compaction(scene *s)
 
 TEST(only_wipe_clears_the_place_that_compaction_moves_a_secret_from)
 {
+    needs(WITH_PAGES);
     search_after(by_compaction, compact_the_real_heap, SLOW_SCENES);
 }
 

@@ -1,5 +1,20 @@
 #include "support.h"
 
+void needs(unsigned features)
+{
+    if (build_has(features))
+        return;
+    print_message("skipped: this build leaves out something that the test needs\n");
+    skip();
+}
+
+telru_status skip_if_unsupported(telru_status status, telru_status expected)
+{
+    if (status == TELRU_UNSUPPORTED && expected != TELRU_UNSUPPORTED)
+        needs(WITH_EVERYTHING);
+    return status;
+}
+
 void note(transcript *log, const char *format, ...)
 {
     size_t used = strlen(log->text);
@@ -65,8 +80,9 @@ telru_cache *make_cache(size_t capacity, const telru_options *options)
 
 telru_options in_layout(telru_options options, int layout)
 {
-    options.policy = layout % 2 ? TELRU_POLICY_ADAPTIVE : TELRU_POLICY_LRU;
-    if (layout >= 2) {
+    options.policy =
+        layout % 2 && build_has(WITH_ADAPTIVE) ? TELRU_POLICY_ADAPTIVE : TELRU_POLICY_LRU;
+    if (layout >= 2 && build_has(WITH_THREADS)) {
         options.thread_safe = true;
         options.shards = 8;
     }

@@ -2,6 +2,8 @@
 #ifndef TELRU_TEST_SUPPORT_H
 #define TELRU_TEST_SUPPORT_H
 
+#include "build.h"
+
 #include <telru/telru.h>
 
 #include <setjmp.h>
@@ -20,9 +22,20 @@ enum { SKIPPED = 77 }; /* the exit status that ctest reports as a skip */
 /* A string literal as the two arguments of a key. */
 #define KEY(literal) literal, sizeof(literal) - 1
 
+/* Skips the rest of the test unless the build has all of these features: see build.h. */
+void needs(unsigned features);
+
+/* In a build that leaves something out, an unexpected TELRU_UNSUPPORTED skips the rest of the test.
+ * So needs() is only for a test that would not get that status. */
 #define assert_status(call, expected)                                                              \
-    assert_string_equal(telru_strerror(call), telru_strerror(expected))
+    assert_status_exactly(skip_if_unsupported(call, expected), expected)
 #define assert_ok(call) assert_status(call, TELRU_OK)
+
+/* This one never skips. */
+#define assert_status_exactly(call, expected)                                                      \
+    assert_string_equal(telru_strerror(call), telru_strerror(expected))
+
+telru_status skip_if_unsupported(telru_status status, telru_status expected);
 
 static inline void *value_of(uintptr_t number)
 {
@@ -66,7 +79,8 @@ telru_cache *open_probe(probe *p, size_t capacity, const telru_options *options)
 
 telru_cache *make_cache(size_t capacity, const telru_options *options);
 
-/* One for each policy, without shards and with eight. */
+/* One for each policy, without shards and with eight. A layout does without the adaptive policy or
+ * the shards if the build lacks them. */
 enum { LAYOUTS = 4 };
 telru_options in_layout(telru_options options, int layout);
 

@@ -351,6 +351,7 @@ static void *churn_and_watch(void *arg)
 
 TEST(copies_stay_whole_while_threads_compact_a_cache_that_has_no_deleter)
 {
+    needs(WITH_PAGES);
     size_t moves = 0;
     for (int layout = 0; layout < LAYOUTS; layout++) {
         track t = {.cache = make_compact(layout), .seed = first_seed()};

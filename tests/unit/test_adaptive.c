@@ -27,6 +27,7 @@ static int hit_ratio(workload next_key, int layout, uint64_t seed)
 
 static void assert_gain(workload next_key, int least)
 {
+    needs(WITH_ADAPTIVE);
     const uint64_t seed = first_seed();
     const int lru = hit_ratio(next_key, 0, seed);
     for (int layout = 1; layout < LAYOUTS; layout += 2) {
@@ -79,6 +80,7 @@ TEST(a_workload_of_pure_recency_costs_little_more_than_under_lru)
 
 TEST(a_hit_leaves_an_iterator_running)
 {
+    needs(WITH_ADAPTIVE);
     const telru_options options = in_layout(DEFAULTS, 1);
     telru_cache *const cache = make_cache(100, &options);
     put_numbers(cache, 0, 100);
@@ -93,6 +95,7 @@ TEST(a_hit_leaves_an_iterator_running)
 
 TEST(a_put_into_a_cache_whose_every_entry_is_hot_moves_only_a_few)
 {
+    needs(WITH_ADAPTIVE);
     static telru_item before[CAPACITY];
     static telru_item after[CAPACITY];
     const telru_options options = in_layout(DEFAULTS, 1);
@@ -162,6 +165,7 @@ static uint64_t survivors(int layout, bool replaces)
 
 TEST(a_key_keeps_its_uses_when_its_value_is_replaced)
 {
+    needs(WITH_ADAPTIVE);
     for (int layout = 1; layout < LAYOUTS; layout += 2)
         assert_int_equal(survivors(layout, true), survivors(layout, false));
 }
@@ -184,6 +188,7 @@ static void assert_hot_key_stays(uint64_t seed)
 
 TEST(a_hot_key_stays_while_every_other_key_is_read_once)
 {
+    needs(WITH_ADAPTIVE | WITH_THREADS);
     /* Under these seeds its shard has to choose a victim when every entry there has been used. */
     static const uint64_t hard_seeds[] = {332, 827, 1739, 1980};
     for (size_t i = 0; i < COUNT_OF(hard_seeds); i++)

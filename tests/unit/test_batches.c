@@ -70,7 +70,7 @@ TEST(a_reservation_never_exceeds_the_capacity)
     options.allocator = ledger_allocator(&accounts);
     telru_cache *const cache = make_cache(10000, &options);
     assert_ok(telru_reserve(cache, SIZE_MAX));
-    assert_in_range(accounts.bytes, 100000, 300000);
+    assert_in_range(accounts.bytes, build_has(WITH_SPEED) ? 100000 : 90000, 300000);
     assert_ok(telru_resize(cache, 10));
     assert_in_range(accounts.bytes, 0, 2047);
     telru_destroy(cache);

@@ -45,6 +45,7 @@ static void fill(telru_cache *cache)
 
 static const char *sample_path(void)
 {
+    needs(WITH_FILES);
     static char path[4096];
     (void)snprintf(path, sizeof path, "%s/version-1.telru", getenv("TELRU_SAMPLES"));
     return path;
@@ -174,7 +175,8 @@ TEST(every_cut_and_every_changed_byte_is_a_bad_file_that_allocates_nothing)
 TEST(a_path_that_cannot_be_used_says_why)
 {
     static char long_path[5000];
-    memset(long_path, '/', sizeof long_path - 1);
+    for (size_t i = 0; i < sizeof long_path - 1; i++)
+        long_path[i] = i % 2 ? '/' : 'a';
     probe p;
     telru_cache *const cache = open_copying(&p, 10, 0);
     assert_status(telru_restore(cache, "absent"), TELRU_MISSING);

@@ -118,6 +118,7 @@ static telru_status try_load(script *s, const char *key)
 
 TEST(a_loaded_value_is_cached_on_the_loaders_terms_and_a_failure_is_not)
 {
+    needs(WITH_LIFETIMES);
     script s = {.weight = 4, .ttl_ms = 10, .result = -1};
     telru_cache *const cache = open_probe(&s.p, 2, NULL);
     assert_status(try_load(&s, "a"), TELRU_LOAD_FAILED);

@@ -132,6 +132,7 @@ TEST(a_loading_key_may_be_put_with_the_pointer_that_its_expired_entry_lent)
 
 TEST(after_a_reserve_no_put_with_a_lifetime_allocates_more_than_a_page)
 {
+    needs(WITH_CLOCK);
     enum { COUNT = 100000 };
     ledger accounts = {0};
     telru_options options = DEFAULTS;

@@ -37,6 +37,7 @@ TEST(a_custom_allocator_sees_every_entry_of_a_large_cache)
 
 TEST(a_put_into_a_full_cache_allocates_nothing)
 {
+    needs(WITH_SPEED);
     for (int with_deleter = 0; with_deleter < 2; with_deleter++) {
         probe p;
         ledger accounts = {0};

@@ -17,6 +17,7 @@ typedef struct {
 
 static outcome replay(workload w, bool prefer_small, int layout, uint64_t seed)
 {
+    needs(WITH_ADAPTIVE);
     telru_options options = in_layout(DEFAULTS, layout);
     options.prefer_small = prefer_small;
     options.max_weight = w.max_weight;

@@ -51,6 +51,7 @@ TEST(an_entry_that_is_refused_counts_for_nothing)
 
 TEST(a_timer_does_not_wake_for_deadlines_that_parallel_hits_have_put_off)
 {
+    needs(WITH_ADAPTIVE | WITH_THREADS);
     probe p;
     telru_options options = in_layout(probe_options(&p), LAYOUTS - 1);
     options.deleter = NULL;

@@ -156,6 +156,7 @@ static int loads_of_a_short_lived_answer(uint8_t percent)
 
 TEST(a_short_lived_answer_is_not_reloaded_on_every_hit)
 {
+    needs(WITH_LIFETIMES);
     assert_int_equal(loads_of_a_short_lived_answer(0), 4000);
     assert_int_equal(loads_of_a_short_lived_answer(80), 3);
 }

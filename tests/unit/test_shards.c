@@ -153,6 +153,7 @@ TEST(the_two_directions_are_each_others_reverse_across_shards)
 
 TEST(a_hash_seed_makes_the_spread_over_shards_repeatable)
 {
+    needs(WITH_THREADS);
     transcript orders[3];
     for (size_t i = 0; i < 3; i++) {
         telru_options options = in_layout(DEFAULTS, 2);

@@ -141,6 +141,7 @@ TEST(a_value_that_is_not_stored_for_any_other_reason_is_no_rejection)
 
 TEST(rejections_tell_why_a_value_too_heavy_for_a_shard_is_loaded_every_time)
 {
+    needs(WITH_THREADS);
     telru_options options = in_layout(DEFAULTS, 2);
     options.shards = 32;
     options.max_weight = UINT64_C(1024) * 1024;
@@ -232,6 +233,7 @@ TEST(open_loads_counts_each_load_until_it_ends_even_if_it_is_overruled)
 
 TEST(every_count_survives_a_merge_of_shards)
 {
+    needs(WITH_THREADS);
     enum { LETTERS = 26 };
     for (int layout = 2; layout < LAYOUTS; layout++) {
         telru_options options = in_layout(DEFAULTS, layout);

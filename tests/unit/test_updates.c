@@ -112,6 +112,7 @@ static void drop_reference(const telru_item *item, telru_reason reason, void *co
 
 TEST(a_hundred_new_references_to_one_object_are_each_released)
 {
+    needs(WITH_LIFETIMES);
     probe p;
     telru_options options = probe_options(&p);
     options.deleter = drop_reference;
