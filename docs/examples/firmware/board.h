@@ -1,0 +1,25 @@
+/* What the block cache needs from a board. */
+#ifndef BOARD_H
+#define BOARD_H
+
+#include <stdint.h>
+
+enum { BLOCK_SIZE = 256, BLOCK_COUNT = 256 };
+
+typedef struct {
+    uint32_t words[BLOCK_SIZE / sizeof(uint32_t)];
+} flash_block;
+
+void board_start(void);
+
+/* Microseconds since the start. The count wraps round after 71 minutes. */
+uint32_t board_ticks(void);
+
+/* Sets every bit of every block. */
+void board_erase(void);
+
+/* The number must be below BLOCK_COUNT. As in any NOR flash, a write can only clear bits. */
+void board_read(uint32_t number, flash_block *block);
+void board_write(uint32_t number, const flash_block *block);
+
+#endif
