@@ -43,28 +43,30 @@ TEST(blocks_of_any_size_stay_whole_and_their_holes_join_until_nothing_is_left)
     enum { BLOCKS = 2000 };
     static unsigned char *blocks[BLOCKS];
     static size_t sizes[BLOCKS];
-    static block_heap heap;
+    block_heap *const heap = malloc(telru_heap_footprint(LARGEST_REGION));
+    assert_non_null(heap);
     dice d = {.state = first_seed()};
     memory_source source = telru_source_for(&DEFAULTS.allocator);
-    telru_heap_init(&heap, &source, HUGE_PAGE);
+    telru_heap_init(heap, &source, HUGE_PAGE);
     for (size_t step = 0; step < MANY + BLOCKS; step++) {
         const size_t i = step < MANY ? roll(&d, BLOCKS) : step - MANY;
         if (blocks[i]) {
             assert_true(blocks[i][0] == (unsigned char)i &&
                         blocks[i][sizes[i] - 1] == (unsigned char)i);
             assert_int_equal(block_owner(blocks[i]), i % BLOCK_OWNERS);
-            telru_heap_free(&heap, blocks[i]);
+            telru_heap_free(heap, blocks[i]);
             blocks[i] = NULL;
         } else if (step < MANY) {
             sizes[i] = 64 + roll(&d, (size_t)2 << roll(&d, one_in(&d, 500) ? 22 : 14));
-            blocks[i] = telru_heap_take(&heap, sizes[i], (unsigned)i % BLOCK_OWNERS);
+            blocks[i] = telru_heap_take(heap, sizes[i], (unsigned)i % BLOCK_OWNERS);
             assert_in_range(block_size(blocks[i]), sizes[i] + BLOCK_HEADER, sizes[i] + 48);
             UNPOISON(blocks[i], sizes[i]);
             memset(blocks[i], (int)i, sizes[i]);
         }
     }
-    telru_heap_trim(&heap);
-    assert_true(heap.used == 0 && heap.mapped == 0 && heap.wasted == 0);
+    telru_heap_trim(heap);
+    assert_true(heap->used == 0 && heap->mapped == 0 && heap->wasted == 0);
+    free(heap);
 }
 
 TEST(a_small_cache_has_no_heap_and_a_flushed_one_gives_it_back)
