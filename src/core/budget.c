@@ -5,8 +5,9 @@
  */
 #include "core/budget.h"
 
-/* What a cache spends on an entry beyond its block: a bucket or two, and its share of the holes. */
-enum { ENTRY_OVERHEAD = 36 };
+/* What a cache spends on an entry beyond its block: a bucket or two, and its share of the holes.
+ * A build that prefers size has a denser table. */
+enum { ENTRY_OVERHEAD = PREFERS_SIZE ? 24 : 36 };
 
 size_t telru_payload_needed(const cache_call *call, size_t key_len, size_t value_size)
 {
