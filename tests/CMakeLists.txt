@@ -198,6 +198,13 @@ else()
     telru_skip(insides "the model test and its kind need TELRU_BUILD_STATIC")
 endif()
 
+# Python can load only a shared library for its own libc, and without a sanitizer.
+find_program(TELRU_PYTHON python3)
+if(TELRU_PYTHON AND TARGET lru::shared AND CMAKE_SYSTEM_NAME STREQUAL Linux AND
+   NOT CMAKE_CROSSCOMPILING AND NOT CMAKE_C_FLAGS MATCHES sanitize AND NOT CMAKE_C_COMPILER MATCHES musl)
+    set(telru_runs_python ON)
+endif()
+
 add_subdirectory(cxx)
 add_subdirectory(examples)
 # The proxy's tests again, on a build of it that fails if it exits with memory still allocated.

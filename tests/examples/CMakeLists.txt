@@ -69,11 +69,6 @@ endif()
 
 # Each block of C, C++ or Python in the documents is a whole program. The block of text after it is its output,
 # in which <number> stands for a figure that differs between platforms.
-find_program(TELRU_PYTHON python3)
-if(TELRU_PYTHON AND TARGET lru::shared AND CMAKE_SYSTEM_NAME STREQUAL Linux AND
-   NOT CMAKE_CROSSCOMPILING AND NOT CMAKE_C_FLAGS MATCHES sanitize AND NOT CMAKE_C_COMPILER MATCHES musl)
-    set(telru_runs_python ON)
-endif()
 file(GLOB documents "${PROJECT_SOURCE_DIR}/README.md" "${PROJECT_SOURCE_DIR}/docs/*.md")
 set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS ${documents})
 foreach(document IN LISTS documents)

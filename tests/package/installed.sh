@@ -19,7 +19,7 @@ if grep -rlF -e "$scratch" -e "$source_dir" -e uthash "$lib/cmake" "$lib/pkgconf
     fail "a build path or the private dependency is installed"
 fi
 [ "$(cd moved/include && echo ./*/*)" = \
-    './telru/collection.h ./telru/telru.h ./telru/telru.hpp ./telru/typed.h' ] || fail "the headers"
+    './telru/collection.h ./telru/shm.h ./telru/telru.h ./telru/telru.hpp ./telru/typed.h' ] || fail "the headers"
 if grep -E 'uthash|pthread' moved/include/telru/*; then fail "a private type shows"; fi
 
 consume_by_cmake 'shared static' -DCMAKE_PREFIX_PATH="$scratch/moved" -DWITH_CXX=ON
@@ -36,7 +36,7 @@ quietly cc -shared -Wl,--whole-archive "$lib/libtelru.a" -Wl,--no-whole-archive 
 
 for compiler in 'cc -x c -std=c99' 'c++ -x c++ -std=c++11'; do
     strict="$compiler -Wall -Wextra -Wpedantic -Werror -Imoved/include"
-    for header in telru collection; do
+    for header in telru collection shm; do
         echo "#include <telru/$header.h>" >alone
         # shellcheck disable=SC2086
         quietly $strict -fsyntax-only alone
@@ -67,8 +67,9 @@ int main(void) { return telru_get_or_load(0, 0, 0, 0, 0, 0); }' >loads.c
 quietly cc -Imoved/include loads.c -L"$lib" -ltelru -o loads
 prints 'Name: TELRU_1.1' readelf -V loads
 
-# The README's program, linked in the README's two ways.
-block() { sed -n "/^\`\`\`$1\$/,/^\`\`\`\$/p" "$source_dir/README.md" | grep -v '^```'; }
+# The README's first program in each language, linked in the README's two ways.
+blocks() { sed -n "/^\`\`\`$1\$/,/^\`\`\`\$/p" "$source_dir/README.md"; }
+block() { blocks "$1" | sed '1d; /^```$/,$d'; }
 mkdir readme
 block c >readme/app.c
 block cpp >readme/app.cpp
@@ -76,10 +77,11 @@ quietly c++ -std=c++17 -Imoved/include readme/app.cpp -L"$lib" -ltelru -o readme
 block cmake >readme/CMakeLists.txt
 quietly cmake -S readme -B readme/b -DCMAKE_PREFIX_PATH="$scratch/moved"
 quietly cmake --build readme/b
-quietly env PKG_CONFIG_PATH="$lib/pkgconfig" sh -c "cd readme && $(block sh | grep pkg-config)"
-for app in readme/b/app readme/app readme/cxx; do
+quietly env PKG_CONFIG_PATH="$lib/pkgconfig" sh -c "cd readme && $(blocks sh | grep pkg-config)"
+for app in readme/b/app readme/app; do
     prints "$(block text | tail -n 1)" env LD_LIBRARY_PATH="$lib" $app
 done
+prints 'working out 8' env LD_LIBRARY_PATH="$lib" readme/cxx
 
 # vcpkg moves the CMake files to share/, and takes a level off the way up to the prefix.
 cp -R moved port

@@ -34,9 +34,7 @@ else()
     telru_skip(tls_server "it needs OpenSSL and a native build")
 endif()
 
-find_program(TELRU_PYTHON python3)
-if(TELRU_PYTHON AND TARGET lru::shared AND CMAKE_SYSTEM_NAME STREQUAL Linux AND
-   NOT CMAKE_CROSSCOMPILING AND NOT CMAKE_C_FLAGS MATCHES sanitize AND NOT CMAKE_C_COMPILER MATCHES musl)
+if(telru_runs_python)
     telru_register(rate_limit shm "${TELRU_PYTHON}" -B "${CMAKE_CURRENT_SOURCE_DIR}/test_rate_limit.py")
     set_tests_properties(rate_limit PROPERTIES ENVIRONMENT
         "LD_LIBRARY_PATH=${PROJECT_BINARY_DIR}/src;PYTHONPATH=${PROJECT_SOURCE_DIR}/docs/examples")

@@ -1,5 +1,6 @@
 /* A user's program, valid as C99 and as C++11. It uses each C header and every INIT macro. */
 #include <telru/collection.h>
+#include <telru/shm.h>
 #include <telru/telru.h>
 #include <telru/typed.h>
 
@@ -17,6 +18,7 @@ int main(void)
     telru_cache *cache = NULL;
     telru_collection *collection = NULL;
     numbers *typed = NULL;
+    telru_shm *shared = NULL;
     options.thread_safe = true;
     const bool works = telru_create(&cache, TELRU_UNLIMITED, &options) == TELRU_OK &&
                        telru_put_with(cache, "key", 3, &how, &how) == TELRU_OK &&
@@ -24,7 +26,11 @@ int main(void)
                        telru_get_stats(cache, &stats) == TELRU_OK && stats.hits == 1 &&
                        numbers_create(&typed, 1, NULL) == TELRU_OK &&
                        numbers_put(typed, 1, 2) == TELRU_OK &&
-                       telru_collection_create(&collection, 1, &collection_options) == TELRU_OK;
+                       telru_collection_create(&collection, 1, &collection_options) == TELRU_OK &&
+                       telru_shm_create(&shared, 1 << 20, NULL) == TELRU_OK &&
+                       telru_shm_put(shared, "key", 3, "value", 5, NULL) == TELRU_OK &&
+                       telru_shm_size(shared) == 1;
+    telru_shm_destroy(shared);
     telru_collection_destroy(collection);
     numbers_destroy(typed);
     telru_destroy(cache);
