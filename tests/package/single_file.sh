@@ -36,7 +36,7 @@ if command -v c++ >/dev/null; then quietly c++ -std=c++17 -fsyntax-only alone.cp
 
 mkdir telru
 echo '#include "../a copy/typed.h"' >telru/typed.h
-echo '#include "../a copy/telru.h"' | tee telru/telru.h >telru/collection.h
+echo '#include "../a copy/telru.h"' | tee telru/telru.h telru/shm.h >telru/collection.h
 refuses 'left alone' "$source_dir/dev" single-file telru
 export TELRU_SAMPLES="$source_dir/tests/samples"
 quietly cc -I. -I"$source_dir/tests/support" -c "$source_dir"/tests/support/*.c \

@@ -8,11 +8,11 @@ void needs(unsigned features)
     skip();
 }
 
-telru_status skip_if_unsupported(telru_status status, telru_status expected)
+const char *unexpected_status(telru_status status, telru_status expected)
 {
     if (status == TELRU_UNSUPPORTED && expected != TELRU_UNSUPPORTED)
         needs(WITH_EVERYTHING);
-    return status;
+    return status == expected ? "" : telru_strerror(status);
 }
 
 void note(transcript *log, const char *format, ...)

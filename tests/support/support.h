@@ -27,15 +27,15 @@ void needs(unsigned features);
 
 /* In a build that leaves something out, an unexpected TELRU_UNSUPPORTED skips the rest of the test.
  * So needs() is only for a test that would not get that status. */
-#define assert_status(call, expected)                                                              \
-    assert_status_exactly(skip_if_unsupported(call, expected), expected)
+#define assert_status(call, expected) assert_string_equal(unexpected_status(call, expected), "")
 #define assert_ok(call) assert_status(call, TELRU_OK)
 
 /* This one never skips. */
 #define assert_status_exactly(call, expected)                                                      \
     assert_string_equal(telru_strerror(call), telru_strerror(expected))
 
-telru_status skip_if_unsupported(telru_status status, telru_status expected);
+/* The text of a status that is not the expected one, or else "". */
+const char *unexpected_status(telru_status status, telru_status expected);
 
 static inline void *value_of(uintptr_t number)
 {
