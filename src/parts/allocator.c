@@ -28,13 +28,18 @@ static void unmap_pages(void *block, size_t size, void *context)
     telru_pages_unmap(block, size);
 }
 
+/* A constant in place of this function would be writable data until the loader had relocated it. */
+static telru_allocator page_allocator(void)
+{
+    return (telru_allocator){map_pages, unmap_pages, NULL};
+}
+
 memory_source telru_source_for(const telru_allocator *allocator)
 {
-    static const telru_allocator pages = {map_pages, unmap_pages, NULL};
     if (allocator->allocate)
         return (memory_source){.allocator = *allocator};
     return (memory_source){.allocator = {call_malloc, call_free, NULL},
-                           .pages = HAS_PAGES ? &pages : NULL,
+                           .pages = HAS_PAGES ? page_allocator : NULL,
                            .overhead = 2 * sizeof(size_t)};
 }
 
@@ -46,27 +51,27 @@ static void count_taken(memory_source *source, size_t change)
         STORE_RELAXED(&source->taken, LOAD_RELAXED(&source->taken) + change);
 }
 
-static void *allocate_from(memory_source *source, const telru_allocator *allocator, size_t size)
+static void *allocate_from(memory_source *source, telru_allocator allocator, size_t size)
 {
-    void *const block = allocator->allocate(size, allocator->context);
+    void *const block = allocator.allocate(size, allocator.context);
     if (block)
         count_taken(source, size + source->overhead);
     return block;
 }
 
 /* The source may be inside the block, so it is counted first. */
-static void deallocate_to(memory_source *source, const telru_allocator *allocator, void *block,
+static void deallocate_to(memory_source *source, telru_allocator allocator, void *block,
                           size_t size)
 {
     if (!block)
         return;
     count_taken(source, 0U - (size + source->overhead));
-    allocator->deallocate(block, size, allocator->context);
+    allocator.deallocate(block, size, allocator.context);
 }
 
-static const telru_allocator *allocator_for(const memory_source *source, size_t size)
+static telru_allocator allocator_for(const memory_source *source, size_t size)
 {
-    return is_mapped(source, size) ? source->pages : &source->allocator;
+    return is_mapped(source, size) ? source->pages() : source->allocator;
 }
 
 void *telru_allocate(memory_source *source, size_t size)
@@ -86,10 +91,10 @@ void *telru_allocate_array(memory_source *source, size_t count, size_t size)
 
 void *telru_allocate_unmapped(memory_source *source, size_t size)
 {
-    return allocate_from(source, &source->allocator, size);
+    return allocate_from(source, source->allocator, size);
 }
 
 void telru_deallocate_unmapped(memory_source *source, void *block, size_t size)
 {
-    deallocate_to(source, &source->allocator, block, size);
+    deallocate_to(source, source->allocator, block, size);
 }

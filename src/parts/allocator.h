@@ -12,7 +12,7 @@ enum { SMALLEST_MAPPING = 64 * 1024 };
  * telru_source_for() does not link malloc. */
 typedef struct {
     telru_allocator allocator;
-    const telru_allocator *pages; /* for large allocations; NULL unless the system maps them */
+    telru_allocator (*pages)(void); /* for large allocations; NULL unless the system maps them */
     uint8_t overhead;    /* the bytes that `allocator` is taken to add to each allocation */
     bool is_shared;      /* several threads may use it at once */
     ATOMIC size_t taken; /* the bytes that have not been given back */
