@@ -15,6 +15,7 @@ namespace
 struct Library {
     decltype(&telru_create) create;
     decltype(&telru_destroy) destroy;
+    decltype(&telru_get) get;
     decltype(&telru_ref) ref;
     decltype(&telru_put) put;
     decltype(&telru_get_copy) get_copy;
@@ -36,6 +37,7 @@ Library calls_of(void *library)
     Library calls{};
     find(calls.create, library, "telru_create");
     find(calls.destroy, library, "telru_destroy");
+    find(calls.get, library, "telru_get");
     find(calls.ref, library, "telru_ref");
     find(calls.put, library, "telru_put");
     find(calls.get_copy, library, "telru_get_copy");
@@ -58,7 +60,19 @@ const Library &library(bool is_other)
     return is_other ? other : ours;
 }
 
-enum Kind { BARE, DELETING, ADAPTING, EXPIRING, CUSTOM, TYPED, MEMO, SERVER, SESSIONS };
+enum Kind {
+    BARE,
+    BARE_BY_REF,
+    REPLACING,
+    DELETING,
+    ADAPTING,
+    EXPIRING,
+    CUSTOM,
+    TYPED,
+    MEMO,
+    SERVER,
+    SESSIONS
+};
 
 // A cheap hash, as a program would write for keys of at least 8 bytes.
 uint64_t hash_by_words(const void *key, size_t key_len, void *)
@@ -117,6 +131,10 @@ class Revision : public Contender
     __attribute__((noinline)) size_t run(const Requests &requests) override
     {
         switch (kind_) {
+        case BARE_BY_REF:
+            return serve_refs(requests);
+        case REPLACING:
+            return serve_puts(requests);
         case CUSTOM:
             return serve_handles(requests);
         case TYPED:
@@ -132,6 +150,26 @@ class Revision : public Contender
 
   private:
     size_t serve_pointers(const Requests &requests) const
+    {
+        return serve(requests, [this](std::string_view key, void *value) {
+            if (calls_.get(cache_, key.data(), key.size()))
+                return true;
+            require(calls_.put(cache_, key.data(), key.size(), value));
+            return false;
+        });
+    }
+
+    size_t serve_puts(const Requests &requests) const
+    {
+        size_t count = 0;
+        static char values[2];
+        return serve(requests, [this, &count](std::string_view key, void *) {
+            require(calls_.put(cache_, key.data(), key.size(), &values[count++ % 2]));
+            return false;
+        });
+    }
+
+    size_t serve_refs(const Requests &requests) const
     {
         return serve(requests, [this](std::string_view key, void *value) {
             if (calls_.ref(cache_, key.data(), key.size(), &value) == TELRU_OK)
@@ -223,7 +261,8 @@ struct Match {
 
 template <Kind KIND> Match match(const char *name, bool texts, size_t threads = 0)
 {
-    const bool exact = KIND == BARE || KIND == DELETING || KIND == EXPIRING || KIND == TYPED;
+    const bool exact = KIND == BARE || KIND == BARE_BY_REF || KIND == DELETING ||
+                       KIND == EXPIRING || KIND == TYPED;
     return {name,
             {"this revision", make_revision<KIND, false>, exact},
             {"the other revision", make_revision<KIND, true>, exact},
@@ -275,6 +314,9 @@ std::vector<Match> picked_matches()
     std::vector<Match> picked;
     for (const Match &m :
          {match<BARE>("bare, 8-byte keys", false), match<BARE>("bare, strings", true),
+          match<BARE_BY_REF>("bare by telru_ref, 8-byte keys", false),
+          match<BARE_BY_REF>("bare by telru_ref, strings", true),
+          match<REPLACING>("bare, only puts, strings", true),
           match<DELETING>("a deleter, strings", true),
           match<ADAPTING>("adaptive, 8-byte keys", false),
           match<EXPIRING>("a default lifetime, 8-byte keys", false), match<MEMO>("memo", true),
