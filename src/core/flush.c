@@ -35,7 +35,7 @@ telru_status telru_shard_empty(cache_call *call, cache_shard *shard, telru_reaso
     if (PREFERS_SIZE || options->deleter || (options->before_remove && reason != TELRU_DESTROYED))
         return empty_in_order(call, shard, reason);
     entry *entries[LISTED_AT_ONCE];
-    index_cursor cursor = {0, NULL};
+    index_cursor cursor = {0};
     for (size_t count; shard->used.count != 0 &&
                        (count = telru_index_list(&shard->index, &cursor, entries)) != 0;) {
         for (size_t i = 0; reason == TELRU_DESTROYED && i < count; i++) {

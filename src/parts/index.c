@@ -122,31 +122,36 @@ size_t telru_index_untouched(const key_index *index, const memory_source *source
     return telru_pages_absent(index->table.buckets, size, size / groups * (groups - index->moved));
 }
 
-/* The chain at a cursor's position; or NULL, if that bucket is in neither table or is not in use.
- */
-static UT_hash_handle *chain_at(const key_index *index, size_t position)
+/* The bucket at a cursor's position, or NULL if a resize has put it out of use. */
+static const UT_hash_bucket *bucket_at(const key_index *index, size_t position)
 {
     const bucket_table *const table = position < index->table.count ? &index->table : &index->old;
     const size_t bucket = position - (table == &index->old ? index->table.count : 0);
-    if (bucket >= table->count || index_table(index, (uint32_t)bucket, false) != table)
-        return NULL;
-    return table->buckets[bucket].hh_head;
+    return index_table(index, (uint32_t)bucket, false) == table ? &table->buckets[bucket] : NULL;
 }
 
+/* It follows many chains at once, so that their cache misses overlap. Whether a chain goes on is
+ * too unpredictable to branch on. */
 size_t telru_index_list(const key_index *index, index_cursor *cursor, entry **entries)
 {
-    enum { AHEAD = 32 };
-    size_t count = 0;
-    while (count < LISTED_AT_ONCE) {
-        if (cursor->next && cursor->next != &index->ends[AFTER_CHAIN]) {
-            entries[count++] = entry_of_node((index_node *)(void *)cursor->next);
-            cursor->next = cursor->next->hh_next;
-        } else if (cursor->bucket < (size_t)index->table.count + index->old.count) {
-            prefetch_two_lines(chain_at(index, cursor->bucket + AHEAD));
-            cursor->next = chain_at(index, cursor->bucket++);
-        } else {
-            break;
+    const size_t end = (size_t)index->table.count + index->old.count;
+    size_t count = cursor->chain_count;
+    for (; count < LISTED_AT_ONCE && cursor->bucket < end; cursor->bucket++) {
+        const UT_hash_bucket *const bucket = bucket_at(index, cursor->bucket);
+        if (bucket) {
+            cursor->chains[count] = bucket->hh_head;
+            count += bucket->count != 0;
         }
+    }
+    for (size_t i = 0; i < count; i++) {
+        entries[i] = entry_of_node((index_node *)(void *)cursor->chains[i]);
+        prefetch_two_lines(entries[i]);
+    }
+    cursor->chain_count = 0;
+    for (size_t i = 0; i < count; i++) {
+        UT_hash_handle *const next = entries[i]->node.hh.hh_next;
+        cursor->chains[cursor->chain_count] = next;
+        cursor->chain_count += (size_t)(next != NULL) - (next == &index->ends[AFTER_CHAIN]);
     }
     return count;
 }
