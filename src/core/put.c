@@ -168,73 +168,19 @@ static telru_status get_ready(cache_call *call, const hashed_key *key, entry *ol
     return status;
 }
 
-static bool points_into(const entry *e, size_t payload, const void *argument)
+static put_result add_key(cache_call *call, entry *e, const put_plan *plan, expiry_times times)
 {
-    return (uintptr_t)argument - (uintptr_t)e->key < payload;
-}
-
-/* The victim of a new key, if that can simply take over its block; or NULL. That needs a full cache
- * in exact order, and a victim that no callback, handle, timer or argument has to do with. */
-static entry *recyclable_victim(const cache_call *call, const hashed_key *key,
-                                const put_request *put, uint64_t weight)
-{
-    enum {
-        HARMLESS = USES_DEADLINES | USES_PENDING | USES_COPIES | USES_LOCKS | IS_EXACT_PATH |
-                   USES_GENERAL_PATH
-    };
-    const cache_shard *const shard = call->shard;
-    if (PREFERS_SIZE || uses(call, ~(feature_set)HARMLESS) ||
-        shard->used.count != call->cache->limit.count ||
-        (uses(call, USES_DEADLINES) && shard->expiry.count != 0))
-        return NULL;
-    entry *const e = entry_of_link(list_oldest(&shard->queues[QUEUE_MAIN]));
-    const size_t payload = block_payload(e);
-    const bool suits = e->node.weight == weight && entry_other_holders(e) == 0 &&
-                       payload - telru_payload_needed(call, key->len, put->size) < LOOSE_PAYLOAD &&
-                       !points_into(e, payload, key->bytes) &&
-                       !(uses(call, USES_COPIES) && points_into(e, payload, put->value));
-    return LIKELY(suits) ? e : NULL;
-}
-
-/* It evicts and adds as any put does, but neither frees a block nor takes one. */
-static entry *recycle(cache_call *call, entry *e, const hashed_key *key, const put_request *put)
-{
-    cache_shard *const shard = call->shard;
-    telru_shard_unlink(call, shard, e);
-    telru_count_departure(shard, e, TELRU_EVICTED);
-    telru_prefetch_next_victim(call, shard, QUEUE_MAIN);
-    UNPOISON(e->key, telru_payload_needed(call, key->len, put->size));
-    (void)telru_fill_entry(call, e, key, put->value, put->size);
-    telru_shard_link(call, shard, e, newest_place(shard, QUEUE_MAIN), NEVER_EXPIRES);
-    return e;
-}
-
-static put_result add_key(cache_call *call, const hashed_key *key, const put_request *put)
-{
-    put_plan plan;
-    telru_status status = plan_put(call, key, NULL, put, &plan);
-    if (UNLIKELY(status != TELRU_OK))
-        return (put_result){status, NULL};
-    const expiry_times times =
-        telru_times_from_now(call, telru_deadline_for_ttl(call, put->how->ttl_ms));
-    entry *e =
-        times.deadline == TELRU_FOREVER ? recyclable_victim(call, key, put, plan.weight) : NULL;
-    if (e)
-        return (put_result){TELRU_OK, recycle(call, e, key, put)};
-    status = get_ready(call, key, NULL, put, &plan, times, &e);
-    if (UNLIKELY(status != TELRU_OK))
-        return (put_result){status, NULL};
-    e->node.weight = plan.weight;
+    e->node.weight = plan->weight;
     if (!PREFERS_SIZE && !uses(call, USES_SHARDS | USES_BUFFER) &&
         UNLIKELY(telru_free_count(call) == 1))
         preallocate(call->cache, call->shard, e, times.deadline != TELRU_FOREVER);
     const queue_name queue =
         uses(call, USES_ADAPTIVE)
             ? telru_adaptive_admit(call->shard, e,
-                                   telru_budget_fits(call, plan.need) && !is_buffer_full(call),
+                                   telru_budget_fits(call, plan->need) && !is_buffer_full(call),
                                    telru_queue_measure(call))
             : QUEUE_MAIN;
-    status = room_status(telru_make_room(call, plan.need, NULL, queue));
+    const telru_status status = room_status(telru_make_room(call, plan->need, NULL, queue));
     if (UNLIKELY(status != TELRU_OK)) {
         telru_call_discard(call, e);
         return (put_result){status, NULL};
@@ -292,16 +238,30 @@ static entry *take_over(cache_call *call, entry *old, entry *e, uint64_t weight,
     return e;
 }
 
-/* `old` is the key's entry, expired or not. */
-static put_result replace_value(cache_call *call, const hashed_key *key, entry *old,
-                                const put_request *put)
+/* `e` is `old` itself if the put only refreshes it. */
+static put_result replace_value(cache_call *call, entry *old, entry *e, const put_plan *plan,
+                                expiry_times times, telru_reason reason)
+{
+    telru_status status = room_status(telru_make_extra_room(call, plan->need, old));
+    if (status == TELRU_OK && e != old && telru_is_refused(call, call->shard, old, reason))
+        status = TELRU_REFUSED;
+    if (LIKELY(status == TELRU_OK))
+        return (put_result){TELRU_OK, take_over(call, old, e, plan->weight, times, reason)};
+    if (e != old)
+        telru_call_discard(call, e);
+    return (put_result){status, NULL};
+}
+
+/* `old` is the key's entry, expired or not; or NULL. */
+static put_result add_or_replace(cache_call *call, const hashed_key *key, entry *old,
+                                 const put_request *put)
 {
     const telru_put_options *const how = put->how;
     put_plan plan;
     telru_status status = plan_put(call, key, old, put, &plan);
     if (UNLIKELY(status != TELRU_OK))
         return (put_result){status, NULL};
-    const bool is_live = !telru_is_expired(call, call->shard, old);
+    const bool is_live = old && !telru_is_expired(call, call->shard, old);
     if (is_live && how->if_absent)
         return (put_result){TELRU_EXISTS, NULL};
     const expiry_times times =
@@ -312,20 +272,14 @@ static put_result replace_value(cache_call *call, const hashed_key *key, entry *
     status = get_ready(call, key, old, put, &plan, times, &e);
     if (UNLIKELY(status != TELRU_OK))
         return (put_result){status, NULL};
+    if (!old)
+        return add_key(call, e, &plan, times);
     const bool promotes = !(is_live && how->keep_order);
-    const telru_reason reason = is_live ? TELRU_REPLACED : TELRU_EXPIRED;
-    status = room_status(telru_make_extra_room(call, plan.need, old));
-    if (status == TELRU_OK && !plan.is_refresh && telru_is_refused(call, call->shard, old, reason))
-        status = TELRU_REFUSED;
-    if (UNLIKELY(status != TELRU_OK)) {
-        if (!plan.is_refresh)
-            telru_call_discard(call, e);
-        return (put_result){status, NULL};
-    }
-    entry *const stored = take_over(call, old, e, plan.weight, times, reason);
-    if (promotes)
-        telru_shard_promote(call, stored);
-    return (put_result){TELRU_OK, stored};
+    const put_result result =
+        replace_value(call, old, e, &plan, times, is_live ? TELRU_REPLACED : TELRU_EXPIRED);
+    if (result.stored && promotes)
+        telru_shard_promote(call, result.stored);
+    return result;
 }
 
 /* Another processor may have written each of these last. Fetching them together overlaps the waits.
@@ -384,7 +338,7 @@ static bool is_rejection(const cache_call *call, telru_status status)
 put_result telru_store(cache_call *call, const hashed_key *key, entry *old, const put_request *put)
 {
     telru_load *const load = find_load(call, call->shard, key);
-    const put_result result = old ? replace_value(call, key, old, put) : add_key(call, key, put);
+    const put_result result = add_or_replace(call, key, old, put);
     if (LIKELY(result.stored))
         overrule_load(call, call->shard, load, TELRU_REPLACED);
     else

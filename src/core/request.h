@@ -28,11 +28,6 @@ telru_status telru_put_generally(const telru_cache *cache, const void *key, size
                                  const void *value, size_t size, const telru_put_options *how,
                                  bool may_compact);
 
-/* The same for a path without locks, and only for a new key, which halves a lean copy's code. For
- * any other it returns false, and has changed nothing. */
-bool telru_request_add(const telru_cache *cache, const void *key, size_t key_len, put_request put,
-                       feature_set path, telru_status *status);
-
 /* A run is the part of a batch that one frame serves. It stops short of a key that is NULL or too
  * long, and with `words` it serves only keys of eight bytes. */
 
