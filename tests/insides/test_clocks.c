@@ -1,4 +1,5 @@
 /* Short lifetimes by the default clock. The linker sends the library's readings to the wrapper. */
+#include "image.h"
 #include "support.h"
 #include "wrap.h"
 
@@ -35,10 +36,27 @@ TEST(a_short_lifetime_stays_exact_when_its_shard_merges_into_another)
     }
 }
 
+TEST(a_save_does_not_lengthen_a_long_lifetime_by_the_coarse_clocks_lag)
+{
+    enum { DAY_MS = 86400000 };
+    telru_options options = DEFAULTS;
+    options.copy_values = true;
+    options.default_ttl_ms = DAY_MS;
+    telru_cache *const cache = make_cache(1, &options);
+    assert_ok(telru_put_copy(cache, KEY("a"), "", 0, NULL));
+    assert_ok(telru_save(cache, scratch_path()));
+    const image file = image_read(scratch_path());
+    size_t at = IMAGE_HEADER;
+    assert_int_equal(image_next(&file, &at).time_left, DAY_MS - TICK_MS);
+    free(file.bytes);
+    telru_destroy(cache);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(a_short_lifetime_stays_exact_when_its_shard_merges_into_another),
+        cmocka_unit_test(a_save_does_not_lengthen_a_long_lifetime_by_the_coarse_clocks_lag),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

@@ -197,6 +197,28 @@ TEST(a_hot_key_stays_while_every_other_key_is_read_once)
         assert_hot_key_stays(seed);
 }
 
+/* Each key is read once, a fifth of the capacity after its put. That favours a large young share.
+ */
+static size_t count_delayed_hits(telru_cache *cache, uint64_t requests)
+{
+    size_t hits = 0;
+    for (uint64_t key = 400; key < 400 + requests; key++)
+        hits += (size_t)request(cache, key) + request(cache, key - 200);
+    return hits;
+}
+
+TEST(a_flush_forgets_what_the_policy_had_learnt)
+{
+    telru_options options = DEFAULTS;
+    options.policy = TELRU_POLICY_ADAPTIVE;
+    options.hash_seed = 1;
+    telru_cache *const cache = make_cache(1000, &options);
+    const size_t first = count_delayed_hits(cache, 5000);
+    assert_ok(telru_flush(cache));
+    assert_int_equal(count_delayed_hits(cache, 5000), first);
+    telru_destroy(cache);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -211,6 +233,7 @@ int main(void)
             keys_that_are_written_once_and_read_later_are_found_without_being_put_again),
         cmocka_unit_test(a_key_keeps_its_uses_when_its_value_is_replaced),
         cmocka_unit_test(a_hot_key_stays_while_every_other_key_is_read_once),
+        cmocka_unit_test(a_flush_forgets_what_the_policy_had_learnt),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

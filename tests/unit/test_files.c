@@ -297,6 +297,35 @@ TEST(a_restored_entry_falls_due_after_a_percentage_of_what_it_had_left)
     telru_destroy(cache);
 }
 
+static uint64_t hash_aligned_word(const void *key, size_t key_len, void *context)
+{
+    (void)context;
+    assert_int_equal((uintptr_t)key % _Alignof(uint64_t), 0);
+    assert_int_equal(key_len, sizeof(uint64_t));
+    return *(const uint64_t *)key;
+}
+
+static bool are_equal_words(const void *a, size_t a_len, const void *b, size_t b_len, void *context)
+{
+    return hash_aligned_word(a, a_len, context) == hash_aligned_word(b, b_len, context);
+}
+
+TEST(a_restore_gives_a_custom_hash_aligned_keys)
+{
+    telru_options options = DEFAULTS;
+    options.copy_values = true;
+    options.hash = hash_aligned_word;
+    options.equal = are_equal_words;
+    telru_cache *const cache = make_cache(10, &options);
+    for (uint64_t key = 0; key < 8; key++)
+        assert_ok(telru_put_copy(cache, &key, sizeof key, "odd sizes", (size_t)key, NULL));
+    assert_ok(telru_save(cache, scratch_path()));
+    assert_ok(telru_flush(cache));
+    assert_ok(telru_restore(cache, scratch_path()));
+    assert_int_equal(telru_size(cache), 8);
+    telru_destroy(cache);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -311,6 +340,7 @@ int main(void)
         cmocka_unit_test(a_large_record_that_will_not_be_added_needs_no_memory),
         cmocka_unit_test(a_restore_gives_a_custom_hash_only_the_keys_in_the_file),
         cmocka_unit_test(a_restored_entry_falls_due_after_a_percentage_of_what_it_had_left),
+        cmocka_unit_test(a_restore_gives_a_custom_hash_aligned_keys),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

@@ -149,6 +149,24 @@ TEST(after_a_reserve_no_put_with_a_lifetime_allocates_more_than_a_page)
     telru_destroy(cache);
 }
 
+TEST(an_idle_limit_that_passes_the_clocks_end_can_still_be_touched_and_purged)
+{
+    probe p;
+    telru_options options = probe_options(&p);
+    options.idle_ms = TELRU_FOREVER - 10;
+    telru_cache *const cache = open_probe(&p, 10, &options);
+    put_letters(cache, "a");
+    p.now = 20;
+    assert_non_null(telru_get(cache, KEY("a")));
+    uint64_t next = 0;
+    assert_int_equal(telru_purge_some(cache, 1, &next), 0);
+    assert_true(next == TELRU_FOREVER - 1 - p.now);
+    assert_ok(telru_touch(cache, KEY("a"), 5));
+    p.now += 5;
+    assert_int_equal(telru_purge_expired(cache), 1);
+    telru_destroy(cache);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -158,6 +176,7 @@ int main(void)
         cmocka_unit_test(a_hot_key_is_served_while_its_back_end_is_down_until_its_deadline),
         cmocka_unit_test(a_loading_key_may_be_put_with_the_pointer_that_its_expired_entry_lent),
         cmocka_unit_test(after_a_reserve_no_put_with_a_lifetime_allocates_more_than_a_page),
+        cmocka_unit_test(an_idle_limit_that_passes_the_clocks_end_can_still_be_touched_and_purged),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

@@ -133,6 +133,23 @@ TEST(evict_finds_the_one_expired_entry_behind_many_that_were_read_in_time)
     }
 }
 
+static int purge_from_a_walk(const telru_item *item, void *cache)
+{
+    (void)item;
+    uint64_t next = 1;
+    assert_int_equal(telru_purge_some(cache, 1, &next), 0);
+    assert_int_equal(next, 0);
+    return 0;
+}
+
+TEST(a_purge_from_a_callback_tells_its_timer_to_try_again_at_once)
+{
+    telru_cache *const cache = make_cache(2, NULL);
+    put_letters(cache, "a");
+    assert_ok(telru_walk(cache, purge_from_a_walk, cache));
+    telru_destroy(cache);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -142,6 +159,7 @@ int main(void)
         cmocka_unit_test(the_default_clock_tells_a_timer_the_time_too),
         cmocka_unit_test(a_long_purge_unlocks_as_it_goes),
         cmocka_unit_test(evict_finds_the_one_expired_entry_behind_many_that_were_read_in_time),
+        cmocka_unit_test(a_purge_from_a_callback_tells_its_timer_to_try_again_at_once),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

@@ -161,6 +161,22 @@ TEST(a_short_lived_answer_is_not_reloaded_on_every_hit)
     assert_int_equal(loads_of_a_short_lived_answer(80), 3);
 }
 
+TEST(the_pause_after_a_failed_refresh_outlasts_a_merge_of_shards)
+{
+    for (uint64_t seed = 1; seed <= 8; seed++) { /* the seed picks the key's shard */
+        probe p;
+        telru_options options = in_layout(refreshing(&p, 500, 0), 2);
+        options.refresh_retry_ms = 100;
+        options.hash_seed = seed;
+        telru_cache *const cache = open_probe(&p, 1000, &options);
+        assert_ok(put_on_terms(cache, "a", 1, 1000));
+        assert_falls_due_at(&p, "a", 500);
+        assert_ok(telru_resize(cache, 1));
+        assert_falls_due_at(&p, "a", 600);
+        telru_destroy(cache);
+    }
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -173,6 +189,7 @@ int main(void)
         cmocka_unit_test(the_idle_limit_and_the_uses_that_put_it_off_do_not_move_that_moment),
         cmocka_unit_test(that_moment_survives_a_merge_of_shards),
         cmocka_unit_test(a_short_lived_answer_is_not_reloaded_on_every_hit),
+        cmocka_unit_test(the_pause_after_a_failed_refresh_outlasts_a_merge_of_shards),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

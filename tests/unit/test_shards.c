@@ -167,6 +167,38 @@ TEST(a_hash_seed_makes_the_spread_over_shards_repeatable)
     assert_string_not_equal(orders[0].text, orders[2].text);
 }
 
+TEST(a_reservation_outlasts_a_merge_of_shards)
+{
+    needs(WITH_THREADS);
+    const telru_options options = in_layout(DEFAULTS, 2);
+    telru_cache *const cache = make_cache(TELRU_UNLIMITED, &options);
+    assert_ok(telru_reserve(cache, 100000));
+    const uint64_t reserved = stats_of(cache).memory;
+    assert_ok(telru_set_max_weight(cache, 10));
+    assert_int_equal(telru_shard_count(cache), 1);
+    assert_ok(telru_set_max_weight(cache, 0));
+    put_numbers(cache, 0, 100000);
+    assert_ok(telru_flush(cache));
+    assert_true(stats_of(cache).memory > reserved / 2);
+    telru_destroy(cache);
+}
+
+/* A put that emptied its own shard would evict keys that are far newer than the others' oldest. */
+TEST(a_heavy_put_takes_its_room_from_every_shard)
+{
+    enum { BUDGET = 4096, NEWEST = BUDGET / 2 };
+    needs(WITH_THREADS);
+    telru_options options = in_layout(DEFAULTS, 2);
+    options.max_weight = BUDGET;
+    options.hash_seed = 1;
+    telru_cache *const cache = make_cache(TELRU_UNLIMITED, &options);
+    put_numbers(cache, 0, BUDGET);
+    assert_ok(put_on_terms(cache, "heavy", BUDGET / 10, 0));
+    for (uint64_t key = BUDGET - NEWEST; key < BUDGET; key++)
+        assert_true(telru_contains(cache, &key, sizeof key));
+    telru_destroy(cache);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -181,6 +213,8 @@ int main(void)
         cmocka_unit_test(each_shards_newest_stay_newest_when_shards_merge),
         cmocka_unit_test(the_two_directions_are_each_others_reverse_across_shards),
         cmocka_unit_test(a_hash_seed_makes_the_spread_over_shards_repeatable),
+        cmocka_unit_test(a_reservation_outlasts_a_merge_of_shards),
+        cmocka_unit_test(a_heavy_put_takes_its_room_from_every_shard),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }
