@@ -23,7 +23,8 @@ static telru_item draw_key(twin *t)
     const size_t count = telru_to_array(t->cache, items, CAPACITY);
     if (count != 0 && one_in(&t->chance, 8) && items[count - 1].key_len != 0) {
         const size_t length = items[count - 1].key_len;
-        return (telru_item){(const char *)items[count - 1].key + 1, length > 8 ? 8 : length, NULL};
+        return (telru_item){(const char *)items[count - 1].key + 1,
+                            length > 8 && one_in(&t->chance, 2) ? 8 : length, NULL};
     }
     return (telru_item){t->text + number, number % 2 ? 8 : number * 7, NULL};
 }
