@@ -11,7 +11,7 @@
 enum {
     VICTIMS_BYTES = 2, /* the policy's victims go until they add up to this many times the need */
     SLACK_PART = 32,   /* once this part of the heap is free, space is lacking only in one piece */
-    COLD_LOOKS = 256,  /* at the oldest entries of a queue, for one that leaves a hole which fits */
+    MOST_LOOKS = 1024, /* at the oldest entries of a queue, for one that leaves a hole which fits */
     SEARCHED_BYTES = 8 /* a search for neighbours goes on for this many times the need */
 };
 
@@ -226,9 +226,12 @@ static telru_status evict_cold_entries(cache_call *call, size_t size, const need
     if (status != TELRU_OK || *gap)
         return status;
     list_link *const queues = call->shard->queues;
-    const size_t looks = smaller(COLD_LOOKS, call->shard->used.count / 2 + 1);
-    char *place = cold_place(&queues[QUEUE_SMALL], COLD_LOOKS, block_size_for(size), needed);
-    place = place ? place : cold_place(&queues[QUEUE_MAIN], looks, block_size_for(size), needed);
+    const size_t looks = smaller(size, MOST_LOOKS); /* a large hole is rarer, and worth more */
+    const size_t older_half = call->shard->used.count / 2 + 1;
+    char *place = cold_place(&queues[QUEUE_SMALL], looks, block_size_for(size), needed);
+    place = place ? place
+                  : cold_place(&queues[QUEUE_MAIN], smaller(looks, older_half),
+                               block_size_for(size), needed);
     if (place)
         status = clear_neighbours(call, place, block_size_for(size), needed, gap);
     return status != TELRU_OK || *gap ? status
