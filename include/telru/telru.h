@@ -71,7 +71,7 @@
 #endif
 
 /** The release that this header belongs to. */
-#define TELRU_VERSION "1.2.0"
+#define TELRU_VERSION "1.3.0"
 
 /** A capacity that sets no limit. */
 #define TELRU_UNLIMITED SIZE_MAX
