@@ -24,11 +24,13 @@ describe() {
         --headers-dir copy/include/telru copy/b/src/libtelru.so >current.abi
 }
 
-# A struct that begins with its own size may gain fields at the end, so those are cut off first.
-# abidiff's own rule for this would hide every other change to the struct too.
+# A struct that begins with its own size may gain fields at the end or in its reserved bytes, so those
+# are cut out first. abidiff's own rule for this would hide every other change to the struct too.
+cut_growth() { awk -F "'" -f "$source_dir/tests/abi/cut-growth.awk" "$baseline" "$1"; }
 is_compatible() {
-    awk -F "'" -f "$source_dir/tests/abi/cut-growth.awk" "$baseline" current.abi >cut.abi
-    abidiff --no-added-syms "$baseline" cut.abi
+    cut_growth "$baseline" >old.abi
+    cut_growth current.abi >new.abi
+    abidiff --no-added-syms old.abi new.abi
 }
 
 describe
@@ -40,6 +42,8 @@ breaks() { describe "$2" && if is_compatible >log; then fail "$1 was not noticed
 
 new_field='s/^} telru_options;/uint64_t extra; &/; s/5 \* sizeof(uint64_t) +/8 + &/'
 passes "an addition" "$new_field"'
+    s/^    uint8_t reserved_too\[3\];/bool extra_flag; uint8_t reserved_too[2];/
+    s/7 \* sizeof(bool) +/1 + &/
     s/^    TELRU_BAD_FILE = 12/TELRU_EXTRA = 99, &/
     s/^    telru_version;/& telru_extra;/
     s/^const char \*telru_version(void)$/TELRU_API int telru_extra(void) { return 0; } &/
