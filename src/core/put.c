@@ -265,7 +265,7 @@ static put_result add_or_replace(cache_call *call, const hashed_key *key, entry 
     if (is_live && how->if_absent)
         return (put_result){TELRU_EXISTS, NULL};
     const expiry_times times =
-        is_live && how->keep_deadline
+        old && is_live && how->keep_deadline
             ? telru_times_kept(call, old)
             : telru_times_from_now(call, telru_deadline_for_ttl(call, how->ttl_ms));
     entry *e = NULL;
