@@ -194,7 +194,8 @@ typedef struct telru_item {
     void *value;     /**< The value. */
 } telru_item;
 
-/** A source of memory. Set both functions or neither. Neither may call the cache. */
+/** A source of memory. Set both functions or neither. Neither may call the cache. While it refuses
+ * the large blocks that a growing table needs, puts still succeed, but calls get slower. */
 typedef struct telru_allocator {
     /** Returns size bytes aligned for a pointer and uint64_t, or NULL. */
     void *(*allocate)(size_t size, void *context);
