@@ -57,8 +57,19 @@ static size_t most_timers(const expiry_set *expiry, size_t bytes)
     return bytes / (block_size_for(sizeof(entry) + 1) + expiry_page_size(expiry) / PAGE_TIMERS);
 }
 
+/* Three of the largest entries must fit beside all the pages that the smallest ones can need. And
+ * the old and the new entry of a replace cut the heap into three pieces, of which one must hold a
+ * further page. */
+static bool has_room_for_timers(const expiry_set *expiry, size_t size, size_t largest)
+{
+    const size_t page = block_size_for(expiry_page_size(expiry) + sizeof(uint32_t));
+    const size_t most_pages = most_timers(expiry, size - largest) / PAGE_TIMERS + 1;
+    const size_t full_pages = (most_timers(expiry, size - 2 * largest) + 1) / PAGE_TIMERS;
+    return size - 3 * largest >= most_pages * page && size - 2 * largest >= (full_pages + 3) * page;
+}
+
 /* A replace must keep the old entry, wherever that stands. So the heap must hold three of the
- * largest entries, beside the timers that the smallest ones can need. */
+ * largest entries. */
 bool telru_buffer_finish(telru_cache *cache)
 {
     cache_buffer *const buffer = cache->buffer;
@@ -78,8 +89,7 @@ bool telru_buffer_finish(telru_cache *cache)
         block_size_for(sizeof(entry) + telru_payload_needed(&call, buffer->largest, 0) + 8);
     if (!heap || size < 3 * largest)
         return false;
-    const size_t pages = has_timers ? most_timers(expiry, size - largest) / PAGE_TIMERS + 1 : 0;
-    if (size - 3 * largest < pages * block_size_for(expiry_page_size(expiry)))
+    if (has_timers && !has_room_for_timers(expiry, size, largest))
         return false;
     telru_heap_init_fixed(heap, buffer->first, size);
     buffer->heap = heap;

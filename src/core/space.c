@@ -188,8 +188,10 @@ static telru_status evict_by_policy(cache_call *call, size_t size, bool stops_at
             telru_choose_victim(call, call->shard, needed->spared, QUEUE_WINDOW, &chosen);
         if (result != ROOM_MADE)
             return result == ROOM_REFUSED ? TELRU_REFUSED : TELRU_OK;
-        *evicted += block_size(chosen.e);
+        const size_t bytes = block_size(chosen.e);
         *gap = evict_for_space(call, chosen, needed);
+        /* An expired entry that is held neither makes space nor is a loss. */
+        *evicted += *gap || chosen.reason != TELRU_EXPIRED ? bytes : 0;
         if (*gap && telru_heap_span(*gap) >= block_size_for(size))
             break;
     }

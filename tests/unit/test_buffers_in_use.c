@@ -398,6 +398,60 @@ TEST(wipe_leaves_nothing_in_the_buffer)
     }
 }
 
+/* Two entries of the size `filler` keep the large ones apart. False if the buffer is turned down.
+ */
+static bool replace_between_fillers(size_t size, size_t filler)
+{
+    const telru_options options = copying();
+    const size_t largest = size / 8 - KEY_SIZE;
+    placed_cache placed;
+    const bool is_placed = try_placing(&placed, size, TELRU_UNLIMITED, &options) == TELRU_OK;
+    for (uint32_t key = 0; is_placed && key < 3; key++)
+        assert_ok(put_sized(placed.cache, key, key == 1 ? largest : filler));
+    if (is_placed)
+        assert_ok(put_timed(placed.cache, 1, largest, 1000));
+    unplace(&placed);
+    return is_placed;
+}
+
+TEST(in_the_smallest_buffers_a_replace_finds_room_for_its_first_timer)
+{
+    enum { STEP = 32, SIZES = 12 };
+    needs(WITH_LIFETIMES);
+    size_t smallest = 1024;
+    while (!replace_between_fillers(smallest, 0))
+        smallest += STEP;
+    for (size_t size = smallest; size < smallest + (size_t)SIZES * STEP; size += STEP) {
+        for (size_t filler = 0; filler < size / 8 - KEY_SIZE; filler += 8)
+            (void)replace_between_fillers(size, filler);
+    }
+}
+
+TEST(expired_entries_go_first_even_if_the_earliest_of_them_are_held)
+{
+    enum { EXPIRED = 10, HELD = 4 };
+    uint64_t now = 1;
+    telru_options options = copying();
+    options.context = &now;
+    options.default_ttl_ms = 1000;
+    placed_cache placed = place(SMALL_BUFFER, &options);
+    const uint32_t end = fill_up(placed.cache, 0, 100);
+    telru_handle *held[HELD];
+    for (uint32_t i = 0; i < EXPIRED; i++) {
+        const uint32_t key = end - 1 - i;
+        assert_ok(telru_touch(placed.cache, &key, KEY_SIZE, 10 + i));
+        if (i < HELD)
+            held[i] = hold_key(placed.cache, &key, KEY_SIZE);
+    }
+    now += 100;
+    const uint64_t evictions = stats_of(placed.cache).evictions;
+    assert_ok(put_sized(placed.cache, end, 100));
+    assert_int_equal(stats_of(placed.cache).evictions, evictions);
+    for (size_t i = 0; i < HELD; i++)
+        telru_release(placed.cache, held[i]);
+    unplace(&placed);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -414,6 +468,8 @@ int main(void)
         cmocka_unit_test(a_deleter_under_the_lock_may_read_acquire_and_release),
         cmocka_unit_test(a_deleter_under_the_lock_may_do_so_with_threads_and_kept_entries),
         cmocka_unit_test(wipe_leaves_nothing_in_the_buffer),
+        cmocka_unit_test(in_the_smallest_buffers_a_replace_finds_room_for_its_first_timer),
+        cmocka_unit_test(expired_entries_go_first_even_if_the_earliest_of_them_are_held),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }
