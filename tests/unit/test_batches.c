@@ -76,6 +76,32 @@ TEST(a_reservation_never_exceeds_the_capacity)
     telru_destroy(cache);
 }
 
+/* Only a large cache fetches a batch's memory ahead. */
+TEST(batches_in_a_large_cache_hit_and_evict_as_single_calls_do)
+{
+    enum { CAPACITY = 5000, BATCH = 100 };
+    telru_cache *const cache = make_cache(CAPACITY, NULL);
+    put_numbers(cache, 0, CAPACITY);
+    uint64_t keys[BATCH];
+    telru_item items[BATCH];
+    bool found[BATCH];
+    for (size_t i = 0; i < BATCH; i++) {
+        keys[i] = i % 2 ? CAPACITY + i : i;
+        items[i] = (telru_item){&keys[i], sizeof keys[i], NULL};
+    }
+    assert_int_equal(telru_ref_many(cache, items, BATCH, found), BATCH / 2);
+    for (size_t i = 0; i < BATCH; i++) {
+        assert_int_equal(found[i], i % 2 == 0);
+        assert_int_equal(number_of(items[i].value), found[i] ? i : 0);
+    }
+    assert_ok(telru_put_many(cache, items, BATCH, NULL));
+    for (uint64_t key = 0; key < BATCH; key++) {
+        assert_int_equal(telru_contains(cache, &key, sizeof key), key % 2 == 0);
+        assert_true(telru_contains(cache, &keys[key], sizeof key));
+    }
+    telru_destroy(cache);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -83,6 +109,7 @@ int main(void)
         cmocka_unit_test(a_batch_of_puts_stops_at_the_first_failure),
         cmocka_unit_test(after_reserve_no_put_grows_a_table),
         cmocka_unit_test(a_reservation_never_exceeds_the_capacity),
+        cmocka_unit_test(batches_in_a_large_cache_hit_and_evict_as_single_calls_do),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }
