@@ -9,8 +9,9 @@
 #include "core/shard.h"
 
 enum {
-    VICTIMS_BYTES = 2, /* the policy's victims go until they add up to this many times the need */
-    SLACK_PART = 32,   /* once this part of the heap is free, space is lacking only in one piece */
+    VICTIMS_HALVES =
+        3,           /* the policy's victims go until they add up to this many halves of the need */
+    SLACK_PART = 32, /* once this part of the heap is free, space is lacking only in one piece */
     MOST_LOOKS = 1024, /* at the oldest entries of a queue, for one that leaves a hole which fits */
     SEARCHED_BYTES = 8 /* a search for neighbours goes on for this many times the need */
 };
@@ -181,7 +182,7 @@ static telru_status evict_by_policy(cache_call *call, size_t size, bool stops_at
         if (drop_spare_timers(call))
             continue;
         const bool has_slack = heap->mapped - heap->used >= size + heap->mapped / SLACK_PART;
-        if (*evicted >= VICTIMS_BYTES * size || (stops_at_slack && has_slack && *evicted != 0))
+        if (*evicted >= size / 2 * VICTIMS_HALVES || (stops_at_slack && has_slack && *evicted != 0))
             break;
         eviction chosen;
         const room_result result =
