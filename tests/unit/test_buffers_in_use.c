@@ -452,6 +452,38 @@ TEST(expired_entries_go_first_even_if_the_earliest_of_them_are_held)
     unplace(&placed);
 }
 
+static int load_from_borrowed_value(const void *key, size_t key_len, void **value,
+                                    telru_put_options *how, void *arg)
+{
+    (void)key, (void)key_len;
+    *value = arg;
+    how->value_size = sizeof(uint64_t);
+    return 0;
+}
+
+TEST(a_loader_can_read_an_argument_that_is_borrowed_from_the_victim_of_its_load)
+{
+    static char memory[16 * 1024];
+    telru_options options = DEFAULTS;
+    options.copy_values = options.wipe = true;
+    telru_cache *cache = NULL;
+    assert_ok(telru_create_in(&cache, memory, sizeof memory, TELRU_UNLIMITED, &options));
+    uint64_t key = 1;
+    for (; stats_of(cache).evictions == 0; key++)
+        assert_ok(telru_put_copy(cache, &key, sizeof key, &key, sizeof key, NULL));
+    telru_iter iter;
+    void *oldest = NULL;
+    telru_iter_init(&iter, cache, TELRU_LRU_FIRST);
+    assert_true(telru_iter_next_value(&iter, &oldest));
+    const uint64_t expected = *(const uint64_t *)oldest;
+    telru_handle *loaded = NULL;
+    assert_ok(
+        telru_get_or_load(cache, &key, sizeof key, load_from_borrowed_value, oldest, &loaded));
+    assert_memory_equal(telru_handle_value(loaded), &expected, sizeof expected);
+    telru_release(cache, loaded);
+    telru_destroy(cache);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -470,6 +502,8 @@ int main(void)
         cmocka_unit_test(wipe_leaves_nothing_in_the_buffer),
         cmocka_unit_test(in_the_smallest_buffers_a_replace_finds_room_for_its_first_timer),
         cmocka_unit_test(expired_entries_go_first_even_if_the_earliest_of_them_are_held),
+        cmocka_unit_test(
+            a_loader_can_read_an_argument_that_is_borrowed_from_the_victim_of_its_load),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }
