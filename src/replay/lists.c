@@ -50,7 +50,8 @@ static size_t previous_same(const uint64_t *hashes, size_t end)
 
 /* In rows of a key and its size, a key that comes again usually has the same size. Nor are the keys
  * times: fractions, or numbers that only ever rise. Keys that are numbered in the order of their
- * first use rise too, but by one. */
+ * first use rise too, but by one. So does a counter of the requests, but that never repeats while
+ * the number beside it varies. */
 static bool may_be_sizes(row_reader *rows)
 {
     uint64_t keys[SAMPLE_LINES];
@@ -60,6 +61,7 @@ static bool may_be_sizes(row_reader *rows)
     size_t resized = 0;
     size_t fractions = 0;
     size_t leaps = 0;
+    size_t size_changes = 0;
     bool rises = true;
     uint64_t last = 0;
     for (rewind_sample(rows); count < SAMPLE_LINES && next_sample(rows, NULL); count++) {
@@ -75,9 +77,11 @@ static bool may_be_sizes(row_reader *rows)
         const size_t earlier = previous_same(keys, count);
         repeats += earlier != count;
         resized += sizes[earlier] != sizes[count];
+        size_changes += count != 0 && sizes[count] != sizes[count - 1];
     }
     const bool has_times = is_throughout(fractions, count) || (rises && leaps >= FEWEST_LEAPS);
-    return !has_times && !(is_most(resized, repeats) && repeats * 2 >= count);
+    const bool has_counter = rises && repeats == 0 && size_changes >= FEWEST_LEAPS;
+    return !has_times && !has_counter && !(is_most(resized, repeats) && repeats * 2 >= count);
 }
 
 bool has_fields(row_reader *rows, const survey *s)

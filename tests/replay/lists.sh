@@ -64,6 +64,7 @@ is_trace '{0|1|2} @k' 2
 is_trace '@x {R|W}' 1
 is_trace '@k @r 0 @n' 1
 is_trace '@n@r @k' 2
+is_trace '@n @k' 2
 is_trace '{code|data} @x' 2
 is_trace '@n.25 @k' 2
 is_trace '@n /page@k' 2
