@@ -6,6 +6,10 @@
 
 #include <errno.h>
 #include <sys/mman.h>
+#ifdef __linux__
+#include <sys/syscall.h>
+#include <unistd.h>
+#endif
 
 void *telru_shared_map(size_t size)
 {
@@ -18,10 +22,22 @@ void telru_shared_unmap(void *pages, size_t size)
     (void)munmap(pages, size);
 }
 
+/* glibc makes a robust mutex even where nothing would release it, as under qemu-user. */
+static bool kernel_tracks_holders(void)
+{
+#ifdef SYS_get_robust_list
+    void *list;
+    size_t size;
+    return syscall(SYS_get_robust_list, 0L, &list, &size) == 0 || errno != ENOSYS;
+#else
+    return true;
+#endif
+}
+
 bool telru_robust_init(robust_lock *lock)
 {
     pthread_mutexattr_t attributes;
-    if (pthread_mutexattr_init(&attributes) != 0)
+    if (!kernel_tracks_holders() || pthread_mutexattr_init(&attributes) != 0)
         return false;
     const bool made = pthread_mutexattr_setpshared(&attributes, PTHREAD_PROCESS_SHARED) == 0 &&
                       pthread_mutexattr_setrobust(&attributes, PTHREAD_MUTEX_ROBUST) == 0 &&

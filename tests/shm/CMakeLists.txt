@@ -18,7 +18,7 @@ endforeach()
 
 if(TARGET lru::static AND CMAKE_SYSTEM_NAME STREQUAL Linux)
     telru_add_shm_test(shm_mapping lru::static)
-    telru_wrap(test_shm_mapping free malloc mmap mmap64 munmap pthread_mutexattr_setrobust)
+    telru_wrap(test_shm_mapping free malloc mmap mmap64 munmap pthread_mutexattr_setrobust syscall)
     telru_add_shm_test(shm_kills lru::static)
     telru_wrap(test_shm_kills pthread_mutex_timedlock telru_create_in)
     target_link_libraries(test_shm_kills PRIVATE rt)

@@ -4,9 +4,10 @@
 
 #include <errno.h>
 #include <pthread.h>
+#include <stdarg.h>
 #include <sys/mman.h>
 
-static enum { NOTHING, MALLOC, MAPPING, ROBUST_LOCKS } refused;
+static enum { NOTHING, MALLOC, MAPPING, ROBUST_LOCKS, SYSTEM_CALLS } refused;
 static long blocks;
 static const char *mapping; /* the latest */
 static size_t mapped;       /* the bytes that have not been unmapped */
@@ -59,6 +60,22 @@ WRAP(int, pthread_mutexattr_setrobust, pthread_mutexattr_t *attributes, int robu
     return refused == ROBUST_LOCKS ? ENOTSUP
                                    : __real_pthread_mutexattr_setrobust(attributes, robustness);
 }
+
+/* The library passes three arguments to each of the two calls that it makes this way. */
+WRAP(long, syscall, long number, ...)
+{
+    long arguments[3];
+    va_list rest;
+    va_start(rest, number);
+    for (size_t i = 0; i < COUNT_OF(arguments); i++)
+        /* NOLINTNEXTLINE(clang-analyzer-valist.Uninitialized): it is started just above */
+        arguments[i] = va_arg(rest, long);
+    va_end(rest);
+    if (refused != SYSTEM_CALLS)
+        return __real_syscall(number, arguments[0], arguments[1], arguments[2]);
+    errno = ENOSYS;
+    return -1;
+}
 /* NOLINTEND(bugprone-reserved-identifier) */
 
 static void expect_nothing_left(size_t bytes, telru_status expected)
@@ -80,6 +97,8 @@ TEST(a_creation_that_fails_leaves_nothing_behind)
     refused = MAPPING;
     expect_nothing_left(MIB, TELRU_NO_MEMORY);
     refused = ROBUST_LOCKS;
+    expect_nothing_left(MIB, TELRU_UNSUPPORTED);
+    refused = SYSTEM_CALLS;
     expect_nothing_left(MIB, TELRU_UNSUPPORTED);
     expect_nothing_left(100, TELRU_NO_MEMORY);
 }

@@ -7,6 +7,11 @@
 
 #include <telru/shm.h>
 
+#ifdef __linux__
+#include <sys/syscall.h>
+#include <unistd.h>
+#endif
+
 static telru_status status_given(unsigned features)
 {
     return build_has(features) ? TELRU_OK : TELRU_UNSUPPORTED;
@@ -74,6 +79,18 @@ TEST(an_option_is_unsupported_exactly_if_its_feature_is_left_out_and_invalid_com
     }
 }
 
+/* Linux has them, but an emulator of it may not. */
+static bool may_lack_robust_locks(void)
+{
+#ifdef __linux__
+    void *list;
+    size_t size;
+    return syscall(SYS_get_robust_list, 0L, &list, &size) != 0;
+#else
+    return true;
+#endif
+}
+
 TEST(a_shared_cache_needs_threads_and_pages)
 {
     telru_shm *shm = fresh_value();
@@ -83,10 +100,8 @@ TEST(a_shared_cache_needs_threads_and_pages)
     const telru_status status = telru_shm_create(&shm, 1U << 20U, NULL);
     assert_int_equal(shm != NULL, status == TELRU_OK);
     telru_shm_destroy(shm);
-#ifndef __linux__ /* other systems may lack fork or robust locks */
-    if (status == TELRU_UNSUPPORTED)
+    if (status == TELRU_UNSUPPORTED && may_lack_robust_locks())
         return;
-#endif
     assert_status_exactly(status, status_given(WITH_THREADS | WITH_PAGES));
 }
 
