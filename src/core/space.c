@@ -9,11 +9,10 @@
 #include "core/shard.h"
 
 enum {
-    VICTIMS_HALVES =
-        3,           /* the policy's victims go until they add up to this many halves of the need */
-    SLACK_PART = 32, /* once this part of the heap is free, space is lacking only in one piece */
-    MOST_LOOKS = 1024, /* at the oldest entries of a queue, for one that leaves a hole which fits */
-    SEARCHED_BYTES = 8 /* a search for neighbours goes on for this many times the need */
+    VICTIMS_HALVES = 3, /* the policy's victims may add up to this many halves of the need */
+    SLACK_PART = 32,    /* once this part of the heap is free, space is lacking only in one piece */
+    MOST_LOOKS = 1024,  /* at a queue's oldest entries, for one that leaves a hole which fits */
+    SEARCHED_BYTES = 8  /* a search for neighbours goes on for this many times the need */
 };
 
 static bool is_borrowed(const entry *e, const needed_entries *needed)
