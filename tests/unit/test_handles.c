@@ -2,21 +2,14 @@
 #include "ledger.h"
 #include "support.h"
 
-static telru_handle *acquire(telru_cache *cache, const char *key)
-{
-    telru_handle *handle = NULL;
-    assert_ok(telru_acquire(cache, key, strlen(key), &handle));
-    return handle;
-}
-
 TEST(a_held_value_outlives_its_eviction_until_the_last_release)
 {
     probe p;
     telru_cache *const cache = open_probe(&p, 2, NULL);
     assert_ok(telru_put_str(cache, "a", value_of(7)));
     put_letters(cache, "b");
-    telru_handle *const first = acquire(cache, "a");
-    telru_handle *const second = acquire(cache, "a");
+    telru_handle *const first = hold_key(cache, KEY("a"));
+    telru_handle *const second = hold_key(cache, KEY("a"));
     put_letters(cache, "cd");
     assert_keys(cache, "d c");
     telru_release(cache, first);
@@ -31,7 +24,7 @@ TEST(a_held_entry_cannot_be_taken)
 {
     telru_cache *const cache = make_cache(2, NULL);
     put_letters(cache, "a");
-    telru_handle *const handle = acquire(cache, "a");
+    telru_handle *const handle = hold_key(cache, KEY("a"));
     assert_status(telru_take(cache, KEY("a"), NULL), TELRU_BUSY);
     telru_release(cache, handle);
     assert_ok(telru_take(cache, KEY("a"), NULL));
@@ -43,7 +36,7 @@ TEST(the_count_of_holders_cannot_overflow)
     probe p;
     telru_cache *const cache = open_probe(&p, 1, NULL);
     put_letters(cache, "a");
-    telru_handle *const handle = acquire(cache, "a");
+    telru_handle *const handle = hold_key(cache, KEY("a"));
     size_t holders = 1;
     for (telru_handle *more;
          holders < 1U << 25U && telru_acquire(cache, KEY("a"), &more) == TELRU_OK;)
@@ -83,7 +76,7 @@ TEST(a_last_release_inside_a_walk_runs_the_deleter_after_it)
     script s = {0};
     telru_cache *const cache = open_probe(&s.p, 1, NULL);
     put_letters(cache, "a");
-    s.handle = acquire(cache, "a");
+    s.handle = hold_key(cache, KEY("a"));
     put_letters(cache, "b");
     assert_ok(telru_walk(cache, release_in_walk, &s));
     assert_log(&s.p.released, "walking a:evicted");
