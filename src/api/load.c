@@ -372,8 +372,8 @@ telru_status telru_load_renew(telru_cache *cache, telru_load *load, telru_handle
         telru_call_unlock(&call);
         return has_same_key ? TELRU_UNSUPPORTED : TELRU_INVALID;
     }
-    (void)entry_add_holders(handle,
-                            1); /* since a waiter or a deleter may release the caller's hold */
+    /* A waiter or a deleter may release the caller's hold, so the load takes one of its own. */
+    (void)entry_add_holders(handle, 1);
     if (load->is_listed && !entry_has_left(handle))
         renew_entry(&call, load, handle, ttl_ms);
     unlist_ended_load(&call, load, false);
