@@ -2,9 +2,10 @@ include(CheckSymbolExists)
 include(GNUInstallDirs)
 
 # The log reader is a library of its own, for the fuzzer.
-add_library(telru_log_reader STATIC bytes.c columns.c fields.c formats.c headers.c http.c json.c
-            keys.c lines.c lists.c log.c names.c preview.c rows.c server.c table.c text.c wrappers.c)
-target_include_directories(telru_log_reader PUBLIC .)
+add_library(telru_log_reader STATIC log/bytes.c log/columns.c log/fields.c log/formats.c log/headers.c
+            log/http.c log/json.c log/keys.c log/lines.c log/lists.c log/log.c log/names.c log/preview.c
+            log/rows.c log/server.c log/table.c log/text.c log/wrappers.c)
+target_include_directories(telru_log_reader PUBLIC log)
 target_compile_definitions(telru_log_reader PUBLIC _DEFAULT_SOURCE _FILE_OFFSET_BITS=64)
 
 # Without one of these the command still builds, and names it when a file needs it.

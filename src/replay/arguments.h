@@ -2,7 +2,7 @@
 #ifndef REPLAY_ARGUMENTS_H
 #define REPLAY_ARGUMENTS_H
 
-#include "rows.h"
+#include "log/rows.h"
 
 typedef struct {
     char **paths; /* none for a generated workload */

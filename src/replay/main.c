@@ -2,7 +2,7 @@
  */
 #include "arguments.h"
 #include "chart.h"
-#include "log.h"
+#include "log/log.h"
 
 #include <errno.h>
 #include <inttypes.h>

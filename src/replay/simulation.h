@@ -2,7 +2,7 @@
 #ifndef REPLAY_SIMULATION_H
 #define REPLAY_SIMULATION_H
 
-#include "text.h"
+#include "log/text.h"
 
 #include <telru/telru.h>
 
