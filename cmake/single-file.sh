@@ -51,13 +51,14 @@ for header in typed.h telru.hpp; do
 done
 
 # The systems' own files come last, so that the macros of windows.h reach no other.
+portable=$(printf '%s\n' */*.c | grep -Ev '^replay/|_(none|posix|windows)\.c$')
+# shellcheck disable=SC2086
 {
     banner
     join_files '#ifndef _DEFAULT_SOURCE' '#define _DEFAULT_SOURCE' '#endif' \
         '#ifndef _FILE_OFFSET_BITS' '#define _FILE_OFFSET_BITS 64' '#endif' \
         '#ifndef _CRT_RAND_S' '#define _CRT_RAND_S' '#endif' '#include "telru.h"' \
-        api/hot.c parts/*.c core/*.c api/*.c shm/*.c os/file.c os/lock.c os/sharing.c \
-        os/*_none.c os/*_posix.c os/*_windows.c |
+        fast/hot.c $portable os/*_none.c os/*_posix.c os/*_windows.c |
         sed 's/^#include <uthash.h>/#include "uthash.h"/' | awk -f ../cmake/private-names.awk
 } >"$out/telru.c"
 echo "wrote telru.c, telru.h, typed.h and telru.hpp in $out; they need only uthash.h"

@@ -1,30 +1,33 @@
-# api/hot.c includes the rest of core/.
+# fast/hot.c includes the other files, so that it can inline them.
 set(sources
-    api/batch.c
-    api/collection.c
+     api/batch.c
     api/create.c
     api/get.c
     api/handle.c
-    api/hot.c
     api/iterate.c
     api/library.c
-    api/load.c
     api/purge.c
     api/put.c
     api/remove.c
     api/resize.c
-    api/restore.c
-    api/save.c
     api/stats.c
     api/traverse.c
     api/update.c
-    core/buffer.c
-    core/compact.c
+    buffer/layout.c
+    buffer/space.c
+    call/resizing.c
+    collection/collection.c
     core/flush.c
-    core/load_table.c
-    core/resizing.c
-    core/space.c
-    core/waiters.c
+    fast/hot.c
+    features/compact.c
+    features/load_table.c
+    file/restore.c
+    file/save.c
+    file/snapshot.c
+    load/load.c
+    load/waiters.c
+    memory/heap.c
+    memory/memory.c
     os/file.c
     os/file_none.c
     os/file_posix.c
@@ -37,17 +40,14 @@ set(sources
     parts/allocator.c
     parts/expiry.c
     parts/ghosts.c
-    parts/heap.c
     parts/index.c
     parts/key.c
-    parts/memory.c
-    parts/snapshot.c
     shm/shm.c)
 
 # These calls are rare, or spend their time in other files, so they are compiled for size.
 if(CMAKE_BUILD_TYPE STREQUAL Release AND NOT MSVC AND CMAKE_C_COMPILER_ID MATCHES "GNU|Clang")
-    set_property(SOURCE api/create.c api/library.c api/remove.c api/resize.c api/restore.c api/save.c
-                        api/stats.c core/buffer.c core/load_table.c core/waiters.c os/file.c
+    set_property(SOURCE api/create.c api/library.c api/remove.c api/resize.c file/restore.c file/save.c
+                        api/stats.c buffer/layout.c features/load_table.c load/waiters.c os/file.c
                         os/file_posix.c os/system_posix.c
                  PROPERTY COMPILE_OPTIONS -Os)
 endif()

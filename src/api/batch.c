@@ -1,8 +1,8 @@
 /* Batches: the single calls in order, in runs. A key that cannot start a run goes by itself. */
-#include "api/hot.h"
-#include "core/compact.h"
 #include "core/evict.h"
-#include "core/request.h"
+#include "fast/hot.h"
+#include "fast/request.h"
+#include "features/compact.h"
 
 size_t telru_ref_many(telru_cache *cache, telru_item *items, size_t count, bool *found)
 {

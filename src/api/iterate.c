@@ -3,11 +3,11 @@
  * follows its pointer only while that count stands. A step enters every shard, since a change in
  * any of them ends the iteration.
  */
-#include "core/lifetime.h"
-#include "core/load_table.h"
-#include "core/locking.h"
+#include "call/locking.h"
 #include "core/release.h"
 #include "core/shard.h"
+#include "features/lifetime.h"
+#include "features/load_table.h"
 
 typedef struct {
     telru_cache *cache;

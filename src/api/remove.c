@@ -1,14 +1,14 @@
 /* The calls that remove entries on request: by key, by a test, or all of them. */
-#include "core/adaptive.h"
-#include "core/blocks.h"
-#include "core/callback.h"
-#include "core/compact.h"
+#include "call/blocks.h"
+#include "call/callback.h"
+#include "call/locking.h"
+#include "call/resizing.h"
 #include "core/flush.h"
-#include "core/load_table.h"
-#include "core/locking.h"
 #include "core/release.h"
-#include "core/resizing.h"
 #include "core/shard.h"
+#include "features/adaptive.h"
+#include "features/compact.h"
+#include "features/load_table.h"
 
 telru_status telru_remove_str(telru_cache *cache, const char *key)
 {

@@ -4,17 +4,17 @@
  * When a limit falls too low for the shards, they merge: those at `first`, `first + stride` and so
  * on become the one at `first`.
  */
-#include "core/blocks.h"
-#include "core/budget.h"
-#include "core/compact.h"
+#include "call/blocks.h"
+#include "call/budget.h"
+#include "call/limits.h"
+#include "call/locking.h"
+#include "call/resizing.h"
 #include "core/evict.h"
 #include "core/flush.h"
-#include "core/limits.h"
-#include "core/load_table.h"
-#include "core/locking.h"
 #include "core/release.h"
-#include "core/resizing.h"
 #include "core/shard.h"
+#include "features/compact.h"
+#include "features/load_table.h"
 
 static amount total_used(const telru_cache *cache)
 {

@@ -1,7 +1,7 @@
 /* The figures that describe a cache. */
-#include "core/buffer.h"
-#include "core/locking.h"
+#include "call/locking.h"
 #include "core/shard.h"
+#include "features/in_buffer.h"
 #include "parts/growable.h"
 
 /* Several shards' own counts could add up to more than the limit while entries come and go, so

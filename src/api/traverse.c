@@ -1,6 +1,6 @@
 /* Traversals that run to their end within one call: walk, the folds and to_array. */
-#include "core/callback.h"
-#include "core/locking.h"
+#include "call/callback.h"
+#include "call/locking.h"
 #include "core/release.h"
 #include "core/shard.h"
 

@@ -1,7 +1,7 @@
 /* The calls that change a present entry in one step: update and touch. */
-#include "core/budget.h"
-#include "core/callback.h"
-#include "core/locking.h"
+#include "call/budget.h"
+#include "call/callback.h"
+#include "call/locking.h"
 #include "core/put.h"
 #include "core/release.h"
 #include "core/shard.h"

@@ -2,8 +2,8 @@
 #ifndef TELRU_EVICT_H
 #define TELRU_EVICT_H
 
-#include "core/adaptive.h"
 #include "core/shard.h"
+#include "features/adaptive.h"
 
 enum { FITS_PROCESSOR_CACHE = 4096 }; /* a shard of fewer entries gains nothing by prefetching */
 

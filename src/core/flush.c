@@ -1,6 +1,6 @@
 #include "core/flush.h"
 
-#include "core/blocks.h"
+#include "call/blocks.h"
 #include "core/shard.h"
 
 static telru_status empty_in_order(cache_call *call, cache_shard *shard, telru_reason reason)

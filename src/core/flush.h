@@ -2,7 +2,7 @@
 #ifndef TELRU_FLUSH_H
 #define TELRU_FLUSH_H
 
-#include "core/call.h"
+#include "call/call.h"
 
 /* Removes every entry, most recently used first, until one is refused. */
 telru_status telru_shard_empty(cache_call *call, cache_shard *shard, telru_reason reason);

@@ -7,7 +7,7 @@
 #ifndef TELRU_HELD_H
 #define TELRU_HELD_H
 
-#include "core/call.h"
+#include "call/call.h"
 
 static inline bool is_kept(const cache_call *call, const entry *e)
 {

@@ -9,16 +9,16 @@
  */
 #include "core/put.h"
 
-#include "core/adaptive.h"
-#include "core/blocks.h"
-#include "core/budget.h"
-#include "core/buffer.h"
-#include "core/callback.h"
+#include "call/blocks.h"
+#include "call/budget.h"
+#include "call/callback.h"
+#include "call/locking.h"
 #include "core/evict.h"
-#include "core/lifetime.h"
-#include "core/load_table.h"
-#include "core/locking.h"
 #include "core/shard.h"
+#include "features/adaptive.h"
+#include "features/in_buffer.h"
+#include "features/lifetime.h"
+#include "features/load_table.h"
 
 telru_status telru_check_copy(const void *data, size_t size)
 {

@@ -1,9 +1,9 @@
 #include "core/release.h"
 
-#include "core/blocks.h"
-#include "core/compact.h"
+#include "call/blocks.h"
+#include "call/locking.h"
 #include "core/held.h"
-#include "core/locking.h"
+#include "features/compact.h"
 
 /* No lock may be held. */
 static void delete_values(cache_call *call, entry *first)

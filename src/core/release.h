@@ -2,7 +2,7 @@
 #ifndef TELRU_RELEASE_H
 #define TELRU_RELEASE_H
 
-#include "core/call.h"
+#include "call/call.h"
 
 /* Unlocks, then runs the deleter for the entries that left, and frees those. Last of all it does
  * the call's share of compaction. */

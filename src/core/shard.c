@@ -1,11 +1,11 @@
 #include "core/shard.h"
 
-#include "core/adaptive.h"
-#include "core/blocks.h"
-#include "core/budget.h"
-#include "core/callback.h"
-#include "core/lifetime.h"
-#include "core/load_table.h"
+#include "call/blocks.h"
+#include "call/budget.h"
+#include "call/callback.h"
+#include "features/adaptive.h"
+#include "features/lifetime.h"
+#include "features/load_table.h"
 
 static const bucket_table *shard_table(const cache_call *call, const cache_shard *shard,
                                        uint32_t hash)

@@ -5,8 +5,8 @@
 #ifndef TELRU_SHARD_H
 #define TELRU_SHARD_H
 
-#include "core/budget.h"
-#include "core/lifetime.h"
+#include "call/budget.h"
+#include "features/lifetime.h"
 
 /* Where a new entry goes: next older than `after`, which is in `queue`. */
 typedef struct {

@@ -20,7 +20,7 @@
 #define ASSERT(condition) ((void)(0 && (condition)))
 #endif
 
-/* NEVER_INLINE marks the rare steps of a hot call, which stay out of the copies in api/hot.c. */
+/* NEVER_INLINE marks the rare steps of a hot call, which stay out of the copies in fast/hot.c. */
 #if defined(__GNUC__) || defined(__clang__)
 #define NEVER_INLINE __attribute__((noinline))
 #define LIKELY(condition) __builtin_expect(!!(condition), 1)

@@ -1,6 +1,6 @@
 /* Calls whose work must not grow with the cache. Each test counts what a call touches. */
-#include "../model/insides.h"
-#include "core/cache.h"
+#include "../random/model/insides.h"
+#include "call/cache.h"
 #include "support.h"
 
 enum { MANY = 20000, PAGES = MANY / PAGE_TIMERS + 1 };

@@ -1,9 +1,9 @@
 /* Counts that the public calls do not show, or that would take them too long to reach. */
-#include "core/cache.h"
+#include "call/cache.h"
 #include "image.h"
 #include "support.h"
 
-#include "../model/insides.h"
+#include "../random/model/insides.h"
 
 static entry *entry_for(telru_cache *cache, uint64_t key)
 {

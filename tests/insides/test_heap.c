@@ -1,5 +1,5 @@
 /* The heap that a large cache keeps its entries in, and compaction. */
-#include "core/cache.h"
+#include "call/cache.h"
 #include "dice.h"
 #include "support.h"
 

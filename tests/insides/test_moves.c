@@ -1,5 +1,5 @@
 /* What a program sees when compaction moves entries. The cache moves them as often as it may. */
-#include "../model/insides.h"
+#include "../random/model/insides.h"
 #include "support.h"
 
 enum { CAPACITY = 64 };

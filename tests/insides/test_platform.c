@@ -1,6 +1,6 @@
 /* What the library asks of a POSIX system, and how it copes when the system refuses. The linker
  * sends the library's calls to the wrappers below. */
-#include "core/cache.h"
+#include "call/cache.h"
 #include "ledger.h"
 #include "support.h"
 

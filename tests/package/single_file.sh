@@ -40,8 +40,9 @@ echo '#include "../a copy/telru.h"' | tee telru/telru.h telru/shm.h >telru/colle
 refuses 'left alone' "$source_dir/dev" single-file telru
 export TELRU_SAMPLES="$source_dir/tests/samples"
 quietly cc -I. -I"$source_dir/tests/support" -c "$source_dir"/tests/support/*.c \
-    "$source_dir"/tests/threads/stress/*.c
-for source in "$source_dir"/tests/unit/*.c "$source_dir"/tests/threads/*.c; do
+    "$source_dir"/tests/random/stress/[!t]*.c
+for source in "$source_dir"/tests/unit/*.c "$source_dir"/tests/threads/*.c \
+    "$source_dir"/tests/random/stress/test_*.c; do
     quietly cc -I. -I"$source_dir/tests/support" -pthread "$source" ./*.o -lcmocka -o test
     passes_or_skips "${source##*/}" ./test
 done

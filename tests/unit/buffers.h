@@ -3,7 +3,7 @@
 #ifndef TELRU_TEST_BUFFERS_H
 #define TELRU_TEST_BUFFERS_H
 
-#include "../model/guards.h"
+#include "../random/model/guards.h"
 #include "support.h"
 
 enum { SMALL_BUFFER = 16 * 1024, KEY_SIZE = sizeof(uint32_t), TAPE_SIZE = 48 * 1024 };

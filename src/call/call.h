@@ -1,0 +1,152 @@
+/*
+ * The frame of one public call: its locks, its clock, and the entries that leave during it.
+ *
+ * A call begins, locks shards, works, unlocks, and only then runs the deleter for whatever left.
+ * So the deleter finds the cache unlocked and consistent. The one exception is in space.c.
+ *
+ * A call from a callback that runs inside a shard is nested. It may only read, and it never waits
+ * for a lock, so it cannot deadlock.
+ */
+#ifndef TELRU_CALL_H
+#define TELRU_CALL_H
+
+#include "call/cache.h"
+
+/* A path is the set of features that a call is prepared to meet. The general path meets them all,
+ * and only the lean copies in fast/hot.c take any other. A path with IS_EXACT_PATH serves only
+ * caches that have every one of its features, so its copy need not even test for them. */
+#define GENERAL_PATH ((feature_set)UINT32_MAX)
+
+typedef enum {
+    CALL_LOOKS_UP, /* beside other readers, where the policy allows */
+    CALL_READS,    /* alone in the shard */
+    CALL_CHANGES
+} call_intent;
+
+typedef enum { TIME_UNREAD, TIME_COARSE, TIME_PRECISE } time_quality;
+
+typedef uint64_t lock_set; /* a bit for each shard's position, and one for the wide lock */
+#define WIDE_LOCK ((lock_set)1 << TELRU_MAX_SHARDS)
+
+/* A lean copy keeps its frame in registers, and drops the branches for features that it lacks. The
+ * compiler can do that only if the frame's address is never passed out of line, not even in such a
+ * branch. So where the steps of a put call a function that is not inlined, they pass it a copy. */
+typedef struct {
+    telru_cache *cache;
+    cache_shard *shard; /* the one being worked on */
+    cache_shard *outer; /* where the callback that made a nested call runs; else NULL */
+    reader_slot *slot;  /* if it is in `shard` as a reader */
+    feature_set features;
+    call_intent intent;
+    lock_set group;  /* the locks that it has taken as a group */
+    bool in_shard;   /* it has entered `shard` singly */
+    bool is_putting; /* it needs its reservation, so that is kept while a callback runs */
+    bool is_sweeping;
+    bool sweeps_backwards;
+    bool busy; /* it is nested, and met a shard that was locked */
+    time_quality time;
+    uint64_t now;
+    amount reservation;     /* see budget.c */
+    uint64_t refund;        /* with soft limits, the weight that a replace is about to give back */
+    size_t effort;          /* the compaction that is due from it: see effort_for() */
+    entry *handles_to_drop; /* see callback.h */
+    entry *first_to_delete; /* a chain of the entries that await the deleter */
+    entry *last_to_delete;
+} cache_call;
+
+/* Takes over what an out-of-line step has done with a copy of the frame. It leaves the fields that
+ * no such step changes, so that the compiler still knows them. */
+static inline void take_frame_back(cache_call *call, const cache_call *copy)
+{
+    if (call->group != 0) /* only the holder of the wide lock takes more locks */
+        call->group = copy->group;
+    if (call->features & USES_SHARDS)
+        call->reservation = copy->reservation;
+    if (call->features & USES_KEEP_HELD)
+        call->handles_to_drop = copy->handles_to_drop;
+    call->time = copy->time;
+    call->now = copy->now;
+    call->effort = copy->effort;
+    call->first_to_delete = copy->first_to_delete;
+    call->last_to_delete = copy->last_to_delete;
+}
+
+static inline feature_set features_of(const telru_cache *cache)
+{
+    return LIKELY(cache) ? LOAD_RELAXED(&cache->features) : GENERAL_PATH;
+}
+
+static inline bool uses(const cache_call *call, feature_set feature)
+{
+    return (call->features & feature & ~(feature_set)OMITTED_FEATURES) != 0;
+}
+
+/* Deadlines and pending work can begin at any moment, so a path that can meet them expects them. */
+static inline cache_call call_on(const telru_cache *cache, call_intent intent, feature_set path)
+{
+    if (path != GENERAL_PATH && (path & IS_EXACT_PATH))
+        return (cache_call){.cache = unconst(cache), .features = path, .intent = intent};
+    const feature_set expected = USES_DEADLINES | USES_PENDING | USES_GENERAL_PATH;
+    const feature_set features =
+        path == GENERAL_PATH ? features_of(cache) : LOAD_RELAXED(&cache->features);
+    return (cache_call){
+        .cache = unconst(cache), .features = (features | expected) & path, .intent = intent};
+}
+
+/* The answer stands while the call is in a shard, since a merge needs every shard's lock. */
+static inline bool has_other_shards(const cache_call *call)
+{
+    return uses(call, USES_SHARDS) && shard_count(call->cache) > 1;
+}
+
+/* Whether the call is in its shard beside other readers. */
+static inline bool is_reader(const cache_call *call)
+{
+    return uses(call, USES_READERS) && call->slot;
+}
+
+static inline bool holds_wide_lock(const cache_call *call)
+{
+    return uses(call, USES_SHARDS) && (call->group & WIDE_LOCK) != 0;
+}
+
+/* The options if they have an `equal`, else NULL. */
+static inline const telru_options *custom_equality(const cache_call *call)
+{
+    return uses(call, USES_CUSTOM_KEYS) ? &call->cache->options : NULL;
+}
+
+/* The compaction that is due for an entry that is stored or removed. At this rate a pass is over
+ * before a tenth of the heap has changed. */
+enum { BYTES_AN_EFFORT = 2, LEAST_EFFORT = 64, MOST_EFFORT = 1 << 15 };
+
+static inline size_t effort_for(const entry *e)
+{
+    const size_t effort = LEAST_EFFORT + block_payload(e) / BYTES_AN_EFFORT;
+    return effort < MOST_EFFORT ? effort : MOST_EFFORT;
+}
+
+/* For a call after which the caller still relies on where the entries are. */
+static inline void forbid_compaction(cache_call *call)
+{
+    call->features &= ~(feature_set)USES_COMPACT;
+}
+
+static inline bool wants_compaction(const cache_call *call)
+{
+    return uses(call, USES_COMPACT) && LOAD_RELAXED(&call->cache->memory.is_fragmented);
+}
+
+/* For assertions: whether the call may write to its shard. */
+static inline bool is_alone(const cache_call *call, const cache_shard *shard)
+{
+    return !call->slot && (!uses(call, USES_LOCKS) || LOAD_RELAXED(&shard->lock.taken));
+}
+
+/* Fails for a NULL cache, or a nested call that would change it. */
+telru_status telru_call_begin(cache_call *call, const telru_cache *cache, call_intent intent,
+                              feature_set path);
+
+hashed_key telru_hash_key(const cache_call *call, const void *key, size_t key_len);
+
+#endif

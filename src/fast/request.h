@@ -1,0 +1,44 @@
+/* The everyday calls on one key, from their beginning to their end. fast/hot.c picks the path. */
+#ifndef TELRU_REQUEST_H
+#define TELRU_REQUEST_H
+
+#include "core/put.h"
+
+/* Whether a lookup promotes and counts a hit, and whether it counts a miss. */
+typedef enum { COUNTS_NOTHING, COUNTS_HITS, COUNTS_ALL } lookup_effect;
+
+/* Gives the value, or a handle to it, through whichever pointer is not NULL. */
+telru_status telru_request_find(const telru_cache *cache, const void *key, size_t key_len,
+                                void **value, entry **held, lookup_effect effect, feature_set path);
+telru_status telru_request_copy(const telru_cache *cache, const void *key, size_t key_len,
+                                void *buffer, size_t buffer_size, size_t *size, feature_set path);
+
+telru_status telru_request_remove(const telru_cache *cache, const void *key, size_t key_len,
+                                  feature_set path);
+
+/* With keep_held this drops a handle. Otherwise it ends an entry whose last hold has been dropped.
+ */
+void telru_request_release(const telru_cache *cache, entry *e, feature_set path);
+
+/* A put on a lean path, which cannot have or_remove. If it wants other shards it declines before it
+ * has changed anything, and the general put does the whole call. */
+telru_status telru_request_put(const telru_cache *cache, const void *key, size_t key_len,
+                               put_request put, feature_set path);
+telru_status telru_put_generally(const telru_cache *cache, const void *key, size_t key_len,
+                                 const void *value, size_t size, const telru_put_options *how,
+                                 bool may_compact);
+
+/* A run is the part of a batch that one frame serves. It stops short of a key that is NULL or too
+ * long, and with `words` it serves only keys of eight bytes. */
+
+/* Among keys of mixed lengths, a run of words would be too short to gain anything. */
+bool telru_starts_with_words(const telru_item *items, size_t count);
+
+/* Returns the number of items done, and adds to `hits`. */
+size_t telru_ref_run(telru_cache *cache, telru_item *items, size_t count, bool *found, size_t *hits,
+                     bool words, feature_set path);
+
+/* Only fetches what the run's keys will touch, and returns their number. */
+size_t telru_prefetch_run(const telru_cache *cache, const telru_item *items, size_t count);
+
+#endif

@@ -1,0 +1,15 @@
+/* Moving entries, so that the holes between them join and can go back to the system. */
+#ifndef TELRU_COMPACT_H
+#define TELRU_COMPACT_H
+
+#include "call/call.h"
+
+/* Does the compaction that is due from a call. No lock may be held, and the call must have done
+ * with its arguments. */
+void telru_compact_some(telru_cache *cache, size_t effort);
+
+/* Frees the spare blocks, and gives back the pages that are free. With `compacts_all` a cache that
+ * may move its entries also does that, in linear time. */
+void telru_give_memory_back(telru_cache *cache, bool compacts_all);
+
+#endif

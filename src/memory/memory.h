@@ -1,0 +1,121 @@
+/*
+ * Memory for entries.
+ *
+ * Each shard keeps a few blocks that it has freed as spares, so a full cache takes a new key
+ * without allocating. When no spare fits, a small cache allocates the block by itself, and so does
+ * any cache whose user has given an allocator. Otherwise it comes from the heap, which the shards
+ * share.
+ *
+ * A block's owner is the top of its first key's hash, and only that key's shard ever reuses it.
+ */
+#ifndef TELRU_MEMORY_H
+#define TELRU_MEMORY_H
+
+#include "memory/heap.h"
+#include "os/lock.h"
+#include "parts/entry.h"
+
+/* A block's kind is one of the first two, or else the size of its payload in steps. */
+enum {
+    KIND_IN_HEAP = 0,
+    KIND_SIZED = KIND_MASK, /* its payload stands before it */
+    PAYLOAD_STEP = PREFERS_SIZE ? 8 : 16,
+    LOOSE_PAYLOAD = 3 * PAYLOAD_STEP,
+    SMALL_PAYLOAD = (KIND_SIZED - 1) * PAYLOAD_STEP,
+    MOST_SPARES = 8,          /* of small blocks */
+    LARGEST_SPARE = 80 * 1024 /* of a larger allocation, which is kept only by itself */
+};
+
+typedef struct {
+    ATOMIC bool is_fragmented; /* a hint, read without the lock */
+    bool is_restless;          /* for tests: use the heap at once, and move all that may move */
+    bool is_in_buffer; /* buffer/space.c hands the blocks out, and the source takes them back */
+    bool is_closing;   /* the heap will be freed whole, so its blocks need not be */
+
+    fast_lock lock; /* guards the rest, if the cache has several shards */
+    bool is_shared;
+    size_t huge_from;     /* see block_heap */
+    size_t allocated;     /* what the blocks from malloc count towards starting the heap */
+    block_heap *heap;     /* NULL while the cache is small */
+    memory_source source; /* for the tables too, which use it without the lock */
+} entry_memory;
+
+/* A shard's spares are a stack, and this points to the top one. */
+typedef entry *spare_blocks;
+
+/* These two allocate and free without using the spares. A new block has at least that payload, and
+ * its state is only its kind. */
+entry *telru_memory_take(entry_memory *memory, size_t payload, uint32_t hash);
+void telru_memory_free(entry_memory *memory, entry *block);
+
+/* Takes a block in place of the top spare, so that the spares follow the sizes in use. */
+entry *telru_memory_exchange(entry_memory *memory, spare_blocks *spares, size_t payload,
+                             uint32_t hash);
+void telru_memory_drop_spares(entry_memory *memory, spare_blocks *spares);
+
+/* Gives back every page that it can. With `starts_afresh` the next pass of compaction also tries to
+ * recover the waste that the last one had to leave. */
+void telru_memory_trim(entry_memory *memory, bool starts_afresh);
+void telru_memory_use_huge_pages(entry_memory *memory, size_t huge_from);
+
+/* The `memory` of telru_stats. The caller must be alone in a shard. */
+size_t telru_memory_occupied(entry_memory *memory);
+
+/* Frees the heap, whatever is in it. None of its blocks may be used again. */
+void telru_memory_destroy(entry_memory *memory);
+
+/* The next entry that compaction wants moved, if it is in the shard of `*hash` and not held. The
+ * caller must be alone in that shard, which is one of `shards`. With NULL, either `*effort` is 0 or
+ * the caller is to ask again from the shard of the new `*hash`. */
+entry *telru_memory_next_to_move(entry_memory *memory, uint32_t *hash, size_t shards,
+                                 size_t *effort);
+
+/* A cache that has just outgrown malloc has both kinds mixed, so a branch would be mispredicted.
+ * For a block outside the heap it reads the state where a header would be, and throws that away. */
+static inline size_t block_payload(const entry *block)
+{
+    const size_t kind = LOAD_RELAXED(&block->state) & KIND_MASK;
+    if (UNLIKELY(kind == KIND_SIZED))
+        return (size_t)read64((const unsigned char *)block - sizeof(uint64_t));
+    const bool in_heap = kind == KIND_IN_HEAP;
+    const size_t size =
+        block_size(select_pointer(in_heap, unconst(block), unconst(&block->position)));
+    return kind * PAYLOAD_STEP + ((size - BLOCK_HEADER - sizeof(entry)) & (0U - (size_t)in_heap));
+}
+
+/* Unless the block is to be `tight`, a spare that is a little too large will do. */
+static inline entry *memory_take(entry_memory *memory, spare_blocks *spares, size_t payload,
+                                 uint32_t hash, bool tight)
+{
+    if (PREFERS_SIZE)
+        return telru_memory_take(memory, payload, hash);
+    entry *const block = *spares;
+    if (UNLIKELY(!block || spare_payload(block) - payload >=
+                               (tight ? PAYLOAD_STEP : LOOSE_PAYLOAD + payload / 8)))
+        return telru_memory_exchange(memory, spares, payload, hash);
+    *spares = entry_next(block);
+    STORE_RELAXED(&block->state, LOAD_RELAXED(&block->state) & KIND_MASK);
+    UNPOISON(block->key, payload);
+    return block;
+}
+
+static inline void memory_give(entry_memory *memory, spare_blocks *spares, entry *block)
+{
+    const size_t payload = block_payload(block);
+    const uint32_t depth = *spares ? (*spares)->spare_depth : 0;
+    const bool is_sized = (LOAD_RELAXED(&block->state) & KIND_MASK) == KIND_SIZED;
+    ASSERT(entry_has_left(block));
+    if (PREFERS_SIZE ||
+        UNLIKELY(payload <= SMALL_PAYLOAD ? depth == MOST_SPARES
+                                          : depth != 0 || !is_sized || payload > LARGEST_SPARE)) {
+        telru_memory_free(memory, block);
+        return;
+    }
+    POISON(block->key, payload);
+    spare_set_payload(block, payload);
+    block->spare_depth = depth + 1;
+    entry_set_next(block, *spares);
+    *spares = block;
+}
+
+#endif
