@@ -1,0 +1,7 @@
+if(CMAKE_SYSTEM_NAME STREQUAL Linux AND NOT CMAKE_CROSSCOMPILING)
+    set(here "${CMAKE_CURRENT_SOURCE_DIR}")
+    telru_register(intrusive_by_gcc package sh "${here}/compile.sh" gcc g++)
+    telru_register(intrusive_by_clang package sh "${here}/compile.sh" clang clang++)
+else()
+    telru_skip(intrusive_dialects "it needs a native Linux build")
+endif()
