@@ -86,12 +86,20 @@ inline namespace release_1_3
 class clock_function : public std::function<uint64_t()>
 {
   public:
-    using std::function<uint64_t()>::function;
+    // The base's constructors are not inherited, since with libc++ the last one here would hide the
+    // one that takes a callable.
     clock_function() = default;
+    // cppcheck-suppress noExplicitConstructor ; a clock is assigned as it is
+    clock_function(std::nullptr_t) noexcept {}
+    template <typename Clock, std::enable_if_t<std::is_invocable_r_v<uint64_t, Clock &>, int> = 0>
+    // cppcheck-suppress noExplicitConstructor
+    clock_function(Clock read) : std::function<uint64_t()>(std::move(read))
+    {
+    }
     template <typename Clock, std::enable_if_t<!std::is_invocable_v<Clock &> &&
                                                    std::is_invocable_r_v<uint64_t, Clock &, void *>,
                                                int> = 0>
-    // cppcheck-suppress noExplicitConstructor ; a clock is assigned as it is
+    // cppcheck-suppress noExplicitConstructor
     clock_function(Clock read)
         : std::function<uint64_t()>([read]() mutable { return read(nullptr); })
     {
@@ -191,20 +199,30 @@ inline bool was_found(telru_status status)
     return status == TELRU_OK;
 }
 
-// Whether this thread is in a step or a visitor. The key is malformed, so nothing is ever removed:
-// the result is TELRU_BUSY inside such a callback, and TELRU_INVALID outside.
-inline bool is_in_callback(telru_cache *cache) noexcept
+// A step or a visitor may only read the cache. The C library alone knows whether this thread is in
+// one, and checks that before it looks at a call's key. So it is asked to remove no key at all.
+inline void expect_outside_callback(telru_cache *cache)
 {
-    return telru_remove(cache, nullptr, 1) == TELRU_BUSY;
+    if (telru_remove(cache, nullptr, 1) == TELRU_BUSY)
+        detail::throw_for(TELRU_BUSY);
 }
 
-inline bool was_stored(telru_cache *cache, telru_status status)
+// For a call that was allowed to change the cache. Any result that is not listed is an error.
+inline bool was_stored(telru_status status)
 {
     if (status == TELRU_EXISTS || status == TELRU_TOO_LARGE || status == TELRU_DISABLED ||
-        (status == TELRU_BUSY && !detail::is_in_callback(cache)))
+        status == TELRU_BUSY) // held entries leave no room
         return false;
     detail::expect_ok(status);
     return true;
+}
+
+// For a put, which also gets TELRU_BUSY if it was not allowed.
+inline bool was_stored(telru_cache *cache, telru_status status)
+{
+    if (status == TELRU_BUSY)
+        detail::expect_outside_callback(cache);
+    return detail::was_stored(status);
 }
 
 inline uint64_t milliseconds(duration span)
@@ -681,7 +699,7 @@ class cache
         detail::rethrow_any(thrown);
         if (!stores)
             (void)detail::was_found(status);
-        return stores && detail::was_stored(cache_, status) && next.give();
+        return stores && detail::was_stored(status) && next.give();
     }
 
     bool remove(key_argument key)
@@ -749,8 +767,7 @@ class cache
 
     size_t purge_expired()
     {
-        if (detail::is_in_callback(cache_))
-            detail::throw_for(TELRU_BUSY);
+        detail::expect_outside_callback(cache_);
         return telru_purge_expired(cache_);
     }
 

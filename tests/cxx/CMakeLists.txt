@@ -34,12 +34,14 @@ else()
     telru_skip(cxx_failures "it wraps the allocation functions of 64-bit Linux")
 endif()
 
-# These two run the system's compiler themselves.
+# These run the system's compiler themselves.
 if(TARGET test_cxx_failures AND NOT CMAKE_CROSSCOMPILING AND NOT CMAKE_C_FLAGS MATCHES "sanitize|coverage")
     telru_register(cxx_released_1.2.0 package sh "${CMAKE_CURRENT_SOURCE_DIR}/released.sh"
                    $<TARGET_FILE:lru::static> bc36567ed43e63c0ed71dbe13d882ddfc04ae535)
     telru_register(cxx_minimal package sh "${CMAKE_CURRENT_SOURCE_DIR}/minimal.sh" "${telru_uthash_dir}")
+    telru_register(cxx_libcxx package sh "${CMAKE_CURRENT_SOURCE_DIR}/libcxx.sh" $<TARGET_FILE:lru::static>)
 else()
     telru_skip(cxx_released_1.2.0 "it needs the static library in a plain native build for 64-bit Linux")
+    telru_skip(cxx_libcxx "it needs the static library in a plain native build for 64-bit Linux")
     telru_skip(cxx_minimal "it needs a plain native build for 64-bit Linux")
 endif()

@@ -107,6 +107,39 @@ TEST(a_put_is_false_if_a_present_key_its_weight_or_held_entries_keep_it_out)
 
 static uint64_t now;
 
+static uint64_t read_now()
+{
+    return now;
+}
+
+static bool follows_now(const telru::options &options)
+{
+    telru::cache<int, int> cache(1, options);
+    cache.put(1, 1);
+    now += 3600000;
+    return !cache.contains(1);
+}
+
+TEST(a_clock_is_any_callable_and_an_empty_one_is_the_default)
+{
+    telru::options options;
+    options.ttl = 1h;
+    options.clock = read_now;
+    assert_true(follows_now(options));
+    options.clock = std::function<uint64_t()>(read_now);
+    assert_true(follows_now(options));
+    options.clock = [step = 0U]() mutable { return now + ++step; };
+    assert_true(follows_now(options));
+    options.clock = nullptr;
+    assert_false(follows_now(options));
+    options.clock = std::function<uint64_t()>();
+    assert_false(follows_now(options));
+    options.clock = static_cast<uint64_t (*)()>(nullptr);
+    assert_false(follows_now(options));
+    options.clock = {};
+    assert_false(follows_now(options));
+}
+
 TEST(durations_take_any_unit_and_round_up)
 {
     telru::options options;
@@ -349,6 +382,7 @@ int main(void)
         cmocka_unit_test(a_key_that_does_not_equal_itself_never_matches),
         cmocka_unit_test(an_awkward_value_lives_until_its_last_handle_which_follows_a_moved_cache),
         cmocka_unit_test(a_put_is_false_if_a_present_key_its_weight_or_held_entries_keep_it_out),
+        cmocka_unit_test(a_clock_is_any_callable_and_an_empty_one_is_the_default),
         cmocka_unit_test(durations_take_any_unit_and_round_up),
 #ifdef __cpp_exceptions
         cmocka_unit_test(a_refresh_that_throws_gives_the_present_value),
