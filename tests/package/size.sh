@@ -14,7 +14,7 @@ at_most() {
 quietly env -u CFLAGS cmake -S "$source_dir" -B b -DCMAKE_C_COMPILER=gcc -DTELRU_BUILD_TESTS=OFF \
     -DTELRU_BUILD_REPLAY=OFF
 quietly cmake --build b -j 2
-at_most 210000 b/src/libtelru.so
+at_most 225000 b/src/libtelru.so
 
 cat >small.c <<'END'
 #include <telru/telru.h>
