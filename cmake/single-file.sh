@@ -1,6 +1,7 @@
 #!/bin/sh
 # usage: single-file.sh DIR
-# Writes the whole library as DIR/telru.h and DIR/telru.c, with typed.h and telru.hpp beside them.
+# Writes the whole library as DIR/telru.h and DIR/telru.c, with the other headers and uthash.h beside
+# them. DIR/telru/ has a header of each installed name, so that -IDIR serves <telru/telru.h> too.
 set -eu
 if [ $# != 1 ] || [ -z "$1" ]; then
     echo "usage: ./dev single-file DIR" >&2
@@ -8,14 +9,28 @@ if [ $# != 1 ] || [ -z "$1" ]; then
 fi
 mkdir -p -- "$1"
 out=$(CDPATH='' cd -- "$1" && pwd)
+uthash=$(CDPATH='' cd -- "${TELRU_UTHASH_INCLUDE_DIR:-$out}" && pwd)
 cd "$(dirname "$0")/../src"
 mark='This file is generated from the telru source; change that instead.'
-for file in "$out/telru.h" "$out/telru.c" "$out/typed.h" "$out/telru.hpp"; do
-    if [ -s "$file" ] && ! grep -qF "$mark" "$file"; then
-        echo "single-file: $file was not generated, so it is left alone" >&2
-        exit 1
-    fi
+headers=$(cd ../include/telru && echo *.h *.hpp)
+
+# The file in DIR that has the text of a public header.
+home_of() {
+    case $1 in
+    collection.h | shm.h) echo telru.h ;;
+    *) echo "$1" ;;
+    esac
+}
+
+for header in $headers; do
+    for file in "$out/telru.c" "$out/$(home_of "$header")" "$out/telru/$header"; do
+        if [ -s "$file" ] && ! grep -qF "$mark" "$file"; then
+            echo "single-file: $file was not generated, so it is left alone" >&2
+            exit 1
+        fi
+    done
 done
+mkdir -p "$out/telru"
 
 banner() {
     printf '/*\n * %s\n *\n' "$mark"
@@ -43,22 +58,33 @@ join_files() {
     (cd ../include/telru && join_files telru.h collection.h shm.h)
 } >"$out/telru.h"
 
-for header in typed.h telru.hpp; do
+for header in $headers; do
+    home=$(home_of "$header")
+    printf '/* %s */\n#include "../%s"\n' "$mark" "$home" >"$out/telru/$header"
+    [ "$home" != telru.h ] || continue
     {
         banner
         sed 's|^#include <telru/telru.h>|#include "telru.h"|' "../include/telru/$header"
     } >"$out/$header"
 done
 
-# The systems' own files come last, so that the macros of windows.h reach no other.
-portable=$(printf '%s\n' */*.c | grep -Ev '^replay/|_(none|posix|windows)\.c$')
+# The systems' own files come last, so that the macros of windows.h reach no other. The public calls
+# come just before them, since their files have types whose names are variables elsewhere.
+portable=$(printf '%s\n' */*.c | grep -Ev '^(api|replay)/|_(none|posix|windows)\.c$')
 # shellcheck disable=SC2086
 {
     banner
     join_files '#ifndef _DEFAULT_SOURCE' '#define _DEFAULT_SOURCE' '#endif' \
         '#ifndef _FILE_OFFSET_BITS' '#define _FILE_OFFSET_BITS 64' '#endif' \
-        '#ifndef _CRT_RAND_S' '#define _CRT_RAND_S' '#endif' '#include "telru.h"' \
-        fast/hot.c $portable os/*_none.c os/*_posix.c os/*_windows.c |
+        '#ifndef _CRT_RAND_S' '#define _CRT_RAND_S' '#endif' os/config.h '#include "telru.h"' \
+        fast/hot.c $portable api/*.c os/*_none.c os/*_posix.c os/*_windows.c |
         sed 's/^#include <uthash.h>/#include "uthash.h"/' | awk -f ../cmake/private-names.awk
 } >"$out/telru.c"
-echo "wrote telru.c, telru.h, typed.h and telru.hpp in $out; they need only uthash.h"
+
+for directory in "$out" "$uthash" /usr/include /usr/local/include /opt/homebrew/include; do
+    [ -f "$directory/uthash.h" ] || continue
+    [ "$directory" = "$out" ] || cp "$directory/uthash.h" "$out"
+    echo "wrote telru.c and its headers in $out"
+    exit
+done
+echo "wrote telru.c and its headers in $out. No uthash.h was found, so put one there."

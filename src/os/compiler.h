@@ -11,6 +11,12 @@
 #include <intrin.h>
 #endif
 
+/* gcc and clang take C11's keywords in C99 too, but newlib then hides _Alignas behind a macro. */
+#if !defined(__STDC_VERSION__) || __STDC_VERSION__ < 199901L ||                                    \
+    (__STDC_VERSION__ < 201112L && defined(_NEWLIB_VERSION))
+#error "telru's source needs C11: compile it with -std=c11 or later."
+#endif
+
 /* Only this project's test builds define TELRU_ASSERTIONS, so a user's build never aborts. */
 #ifdef TELRU_ASSERTIONS
 #undef NDEBUG
@@ -42,8 +48,10 @@
         __builtin_prefetch(address);                                                               \
         __asm__ __volatile__("");                                                                  \
     } while (0)
-#ifdef __x86_64__ /* Every such processor takes the instruction, though compilers need a flag. */
-#define PREFETCH_TO_WRITE(address) __asm__("prefetchw (%0)" : : "r"(address))
+#ifdef __x86_64__
+/* Every such processor takes the instruction, though compilers need a flag. The braces hold the
+ * operand in AT&T's syntax and in Intel's. */
+#define PREFETCH_TO_WRITE(address) __asm__("prefetchw {(%0)|[%0]}" : : "r"(address))
 #else
 #define PREFETCH_TO_WRITE(address) __builtin_prefetch(address, 1)
 #endif

@@ -5,6 +5,21 @@
 #ifndef TELRU_CONFIG_H
 #define TELRU_CONFIG_H
 
+/* On these systems, a parent project that asks for strict POSIX would hide MAP_ANON, madvise() and
+ * arc4random_buf(). So each file in this folder includes this header before any of the system's. */
+#if defined(__APPLE__) || defined(__FreeBSD__) || defined(__NetBSD__) || defined(__OpenBSD__) ||   \
+    defined(__DragonFly__)
+#undef _POSIX_SOURCE
+#undef _POSIX_C_SOURCE
+#undef _XOPEN_SOURCE
+#endif
+
+#include <limits.h>
+
+#if INT_MAX < 2147483647
+#error "telru needs an int of at least 32 bits."
+#endif
+
 #if defined(_WIN32)
 #define IS_WINDOWS 1
 #else

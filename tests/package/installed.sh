@@ -68,18 +68,16 @@ quietly cc -Imoved/include loads.c -L"$lib" -ltelru -o loads
 prints 'Name: TELRU_1.1' readelf -V loads
 
 # The README's first program in each language, linked in the README's two ways.
-blocks() { sed -n "/^\`\`\`$1\$/,/^\`\`\`\$/p" "$source_dir/README.md"; }
-block() { blocks "$1" | sed '1d; /^```$/,$d'; }
 mkdir readme
-block c >readme/app.c
-block cpp >readme/app.cpp
+block README.md c >readme/app.c
+block README.md cpp >readme/app.cpp
 quietly c++ -std=c++17 -Imoved/include readme/app.cpp -L"$lib" -ltelru -o readme/cxx
-block cmake >readme/CMakeLists.txt
+block README.md cmake >readme/CMakeLists.txt
 quietly cmake -S readme -B readme/b -DCMAKE_PREFIX_PATH="$scratch/moved"
 quietly cmake --build readme/b
-quietly env PKG_CONFIG_PATH="$lib/pkgconfig" sh -c "cd readme && $(blocks sh | grep pkg-config)"
+quietly env PKG_CONFIG_PATH="$lib/pkgconfig" sh -c "cd readme && $(blocks README.md sh | grep pkg-config)"
 for app in readme/b/app readme/app; do
-    prints "$(block text | tail -n 1)" env LD_LIBRARY_PATH="$lib" $app
+    prints "$(block README.md text | tail -n 1)" env LD_LIBRARY_PATH="$lib" $app
 done
 prints 'working out 8' env LD_LIBRARY_PATH="$lib" readme/cxx
 

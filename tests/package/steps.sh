@@ -44,6 +44,16 @@ consume_by_pkg_config() {
     works ./by-pkg-config "$3"
 }
 
+# blocks DOCUMENT LANGUAGE: the document's blocks of code in that language, with their fences.
+blocks() {
+    sed -n "/^\`\`\`$2\$/,/^\`\`\`\$/p" "$source_dir/$1"
+}
+
+# block DOCUMENT LANGUAGE [NUMBER]: the text of one of those, by default the first.
+block() {
+    blocks "$1" "$2" | awk -v wanted="${3:-1}" '/^```/ { fences++; next } fences == 2 * wanted - 1'
+}
+
 # The functions that the version script lists, sorted.
 listed_symbols() {
     sed -n 's/^ *\(telru_[a-z_]*\);$/\1/p' "$source_dir/src/telru.map" | sort
