@@ -40,7 +40,7 @@ void create_in_buffer(void)
             break;
         CHECK(status == TELRU_NO_MEMORY && buffer.size < ALWAYS_ENOUGH && guards_are_whole(buffer));
     }
-    setup.largest_copy = buffer.size / 8 + (chance(4) ? 100 : 0) - key_length(MOST_KEYS - 1);
+    setup.largest_copy = buffer.size / 8 + (chance(4) ? 100 : 0) - key_length(USUAL_KEYS - 1);
     watch_space(cache, watch);
 }
 

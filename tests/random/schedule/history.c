@@ -4,8 +4,9 @@
 #include "system.h"
 
 #include <stdio.h>
+#include <string.h>
 
-enum { MOST_STEPS = 1024, MOST_FACTS = 4096, DEAD_ENDS = 1 << 16 };
+enum { MOST_STEPS = 1024, MOST_FACTS = 8192, DEAD_ENDS = 1 << 16 };
 
 typedef struct {
     key_fact fact;
@@ -105,7 +106,7 @@ static uint64_t hash_position(const shard_state *state)
     uint64_t hash = mix(0, search.number);
     for (size_t i = 0; i < search.count; i++)
         hash = mix(hash, search.is_placed[i]);
-    for (const key_state *key = state->keys; key != state->keys + MOST_KEYS; key++) {
+    for (const key_state *key = state->keys; key != state->keys + setup.keys; key++) {
         hash = mix(mix(mix(hash, key->value), key->load), key->may_be_gone * 2U + key->load_blocks);
         hash = mix(mix(hash, key->limit.earliest), key->limit.latest);
         hash = mix(mix(hash, key->idle.earliest), key->idle.latest);
@@ -157,7 +158,7 @@ static bool is_still_to_be_seen(value_id value)
 /* A value never comes back, so the search need not try every order of the rest to learn that. */
 static bool drops_a_value_too_soon(const shard_state *before, const shard_state *after)
 {
-    for (unsigned key = 0; key < MOST_KEYS; key++) {
+    for (unsigned key = 0; key < setup.keys; key++) {
         const value_id value = before->keys[key].value;
         if (value != NO_VALUE && value != after->keys[key].value && is_still_to_be_seen(value))
             return true;
@@ -179,7 +180,8 @@ static bool can_place_the_rest(size_t placed) /* NOLINT(misc-no-recursion) */
             continue;
         search.is_placed[i] = true;
         for (unsigned explanation = 0; explanation < s->explanations; explanation++) {
-            search.states[placed + 1] = search.states[placed];
+            memcpy(search.states[placed + 1].keys, search.states[placed].keys,
+                   setup.keys * sizeof(key_state));
             if (apply_step(&search.states[placed + 1], s, explanation) &&
                 !drops_a_value_too_soon(&search.states[placed], &search.states[placed + 1]) &&
                 can_place_the_rest(placed + 1))

@@ -27,15 +27,19 @@ static void prepare_at_random(void)
     make_random_calls();
 }
 
-static void now_and_then_in_buffer(void)
+static void of_any_kind(void)
 {
     if (chance(5))
         draw_buffer();
+    else if (chance(16))
+        draw_crowd();
+    else if (chance(16))
+        draw_budget_of_light_entries();
 }
 
 const scenario RANDOM_CALLS = {
     .name = "random_calls_from_threads_and_callbacks_keep_every_promise",
-    .adjust = now_and_then_in_buffer,
+    .adjust = of_any_kind,
     .prepare = prepare_at_random,
     .threads = {make_random_calls, make_random_calls, make_random_calls, make_random_calls},
     .in_callback = make_random_call};
@@ -100,8 +104,25 @@ static void in_buffer_with_deleter(void)
 {
     draw_buffer();
     setup.options.deleter = note_deletion;
-    setup.keys = MOST_KEYS;
+    setup.keys = USUAL_KEYS;
     setup.nesting_odds = 2;
+}
+
+/* Held entries would be a cause for TELRU_BUSY, and so would hide one that has none. */
+static void with_light_entries(void)
+{
+    draw_budget_of_light_entries();
+    setup.options.keep_held = chance(8);
+}
+
+static void with_copies_of_one_size(void)
+{
+    setup.options.shards = 1U << draw(3);
+    setup.options.max_weight = setup.options.max_entry_weight = 0;
+    setup.options.copy_values = setup.has_one_size = true;
+    setup.options.deleter = chance(4) ? note_deletion : NULL;
+    setup.capacity = 4;
+    setup.keys = 8;
 }
 
 /* ---- Threads ---- */
@@ -264,6 +285,65 @@ static void renew_and_look(void)
     call_get(draw_key());
 }
 
+static void update_thrice(void)
+{
+    for (int i = 0; i < 3; i++)
+        update_any();
+}
+
+static void update_and_weigh(void)
+{
+    update_thrice();
+    call_figures();
+}
+
+static void put_or_change_limits(void)
+{
+    static const thread_body CHANGES[] = {put_twice, put_twice, call_set_max_weight, call_resize};
+    DRAW_FROM(CHANGES)();
+    call_figures();
+}
+
+static void load_and_release(void)
+{
+    for (int i = 0; i < 3; i++) {
+        if (chance(4))
+            call_load_begin(draw_key());
+        else
+            call_get_or_load(draw_key());
+        call_release();
+        call_load_end();
+    }
+}
+
+/* Shards that have lost entries lately are the ones that starve. */
+static void fill_unevenly(void)
+{
+    put_every_key();
+    for (unsigned removals = draw(6); removals != 0; removals--)
+        call_remove(draw_key());
+    put_twice();
+    put_twice();
+}
+
+static void store_in_several_ways(void)
+{
+    put_twice();
+    put_twice();
+    if (chance(2))
+        update_any();
+    else
+        call_get_or_load(draw_key());
+}
+
+static void sweep_or_merge(void)
+{
+    if (chance(2))
+        go_through_shards();
+    else
+        call_resize_to(2 + draw(14));
+}
+
 /* ---- A refresh that ends with the pointer that its key holds ---- */
 
 /* To give that pointer after it has left would be the caller's fault. So the key is removed only
@@ -331,7 +411,7 @@ static telru_action dawdle(const telru_item *present, void **value, telru_put_op
     return TELRU_LEAVE;
 }
 
-/* Under a max_weight, an update takes the wide lock before its step. */
+/* An update takes the wide lock before its step, since one entry may weigh the whole budget. */
 static void occupy_wide_lock(void)
 {
     CHECK(telru_update(cache, KEY_ARGUMENTS(draw_key()), dawdle, NULL) == TELRU_OK);
@@ -408,6 +488,20 @@ const scenario HAND_OVERS[] = {
      .adjust = with_full_shards,
      .prepare = put_every_key,
      .threads = {put_twice, put_twice, update_any, load_contested}},
+    {.name = "updates_under_a_budget_of_light_entries_find_room_and_keep_to_it",
+     .adjust = with_light_entries,
+     .prepare = put_every_key,
+     .threads = {update_thrice, update_and_weigh, put_or_change_limits, put_or_change_limits}},
+    {.name = "loads_of_copies_may_reuse_the_blocks_of_their_victims",
+     .adjust = with_copies_of_one_size,
+     .prepare = put_every_key,
+     .threads = {load_and_release, load_and_release, hold_briefly, displace_contested},
+     .in_callback = hold_or_release},
+    {.name = "starving_shards_may_take_room_beside_each_other_a_sweep_and_a_merge",
+     .adjust = draw_crowd,
+     .prepare = fill_unevenly,
+     .threads = {store_in_several_ways, store_in_several_ways, sweep_or_merge, sweep_or_merge},
+     .in_callback = hold_or_release},
     {.name = "compaction_moves_no_entry_that_is_in_use",
      .adjust = with_moving_entries,
      .prepare = put_and_hold_some,

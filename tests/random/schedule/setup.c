@@ -66,12 +66,12 @@ static void draw_lifetimes(telru_options *options)
 
 static void draw_limits(telru_options *options)
 {
-    options->shards = 1U << draw(4);
+    options->shards = 1U << draw(chance(8) ? 6 : 4);
     options->allow_zero_capacity = chance(2);
     options->count_bytes = chance(4);
     setup.capacity = chance(3) ? 64 : draw_capacity();
     options->max_weight = chance(2) ? draw_max_weight() : 0;
-    options->max_entry_weight = chance(2) ? options->max_weight : 0;
+    options->max_entry_weight = chance(2) ? options->max_weight >> draw(3) : 0;
 }
 
 void draw_setup(void)
@@ -92,9 +92,10 @@ void draw_setup(void)
     draw_lifetimes(options);
     draw_limits(options);
     setup.is_restless = chance(2);
-    setup.keys = 1 + draw(chance(2) ? 4 : MOST_KEYS);
+    setup.keys = 1 + draw(chance(2) ? 4 : USUAL_KEYS);
     setup.key_form = draw(KEY_FORMS);
     setup.largest_copy = chance(64) ? LARGEST_COPY : DRAW_FROM(LARGEST_COPIES);
+    setup.has_one_size = chance(4);
     setup.has_terms = !chance(4);
     setup.refusal_odds = draw_odds();
     setup.failure_odds = draw_odds();
@@ -107,11 +108,32 @@ void draw_buffer(void)
     setup.is_in_buffer = true;
     setup.buffer_size = DRAW_FROM(SIZES);
     setup.options.copy_values = !chance(8);
-    setup.keys = chance(4) ? setup.keys : MOST_KEYS;
+    setup.keys = chance(4) ? setup.keys : USUAL_KEYS;
     if (chance(4))
         return;
     setup.capacity = TELRU_UNLIMITED;
     setup.options.max_weight = setup.options.max_entry_weight = 0;
+}
+
+void draw_crowd(void)
+{
+    setup.options.shards = 4U << draw(3);
+    setup.options.max_weight = setup.options.max_entry_weight = 0;
+    setup.keys = MOST_KEYS;
+    setup.capacity = 16 + draw(12);
+}
+
+void draw_budget_of_light_entries(void)
+{
+    telru_options *const options = &setup.options;
+    options->shards = 2U << draw(3);
+    options->count_bytes = chance(2);
+    options->max_entry_weight = options->count_bytes ? 220 : 2 + draw(6);
+    options->max_weight = options->max_entry_weight * (4 + draw(4));
+    setup.capacity = chance(4) ? 8 : TELRU_UNLIMITED;
+    setup.keys = 8 + draw(16);
+    setup.largest_copy = 100;
+    setup.has_terms = true;
 }
 
 void settle_setup(void)

@@ -4,7 +4,8 @@
 
 #include <telru/telru.h>
 
-enum { MOST_KEYS = 12 };
+/* A shard starves only beside many entries, so a few trials have more keys than is usual. */
+enum { USUAL_KEYS = 12, MOST_KEYS = 32 };
 
 typedef struct {
     /* To add an option, draw it in draw_setup() and list it in print_setup(). */
@@ -17,6 +18,7 @@ typedef struct {
     unsigned keys;
     unsigned key_form;
     size_t largest_copy;
+    bool has_one_size;     /* every copy is the largest */
     bool has_terms;        /* puts draw their settings */
     bool has_lifetimes;    /* those include a lifetime */
     unsigned refusal_odds; /* this and the next two: one in so many, or 0 for never */
@@ -31,6 +33,12 @@ void draw_setup(void);
 
 /* Puts the cache in a buffer, which its entries will mostly outgrow. */
 void draw_buffer(void);
+
+/* Gives the cache many shards, and so many keys that they fill it and some shards starve. */
+void draw_crowd(void);
+
+/* Gives it a budget that its keys exceed, and that is several times the heaviest entry. */
+void draw_budget_of_light_entries(void);
 
 /* Makes the options agree with each other, after a scenario has changed some. */
 void settle_setup(void);

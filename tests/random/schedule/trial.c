@@ -23,7 +23,7 @@ static void make_cache(void)
         CHECK(telru_create(&cache, setup.capacity, &setup.options) == TELRU_OK);
     if (setup.is_restless)
         make_restless(cache);
-    for (unsigned key = 0; key < MOST_KEYS; key++)
+    for (unsigned key = 0; key < setup.keys; key++)
         first_shards[key] = shard_of_key(cache, KEY_ARGUMENTS(key));
 }
 

@@ -32,7 +32,7 @@ const void *key_bytes(unsigned key)
 /* The library has copies of its hot calls for keys of 8 bytes. */
 size_t key_length(unsigned key)
 {
-    const size_t lengths[KEY_FORMS] = {8, 3, 1 + (size_t)key * 3};
+    const size_t lengths[KEY_FORMS] = {8, 3, 1 + (size_t)key % USUAL_KEYS * 3};
     return lengths[setup.key_form];
 }
 
@@ -54,7 +54,8 @@ value_id new_value(unsigned key)
     value_record *const record = &records[++last_value];
     *record = (value_record){.key = key, .how = TELRU_PUT_OPTIONS_INIT};
     if (setup.options.copy_values)
-        record->size = sizeof *tape + (setup.largest_copy - sizeof *tape) * draw(16) / 15;
+        record->size = sizeof *tape + (setup.largest_copy - sizeof *tape) *
+                                          (setup.has_one_size ? 15 : draw(16)) / 15;
     record->how.value_size = record->size;
     if (setup.has_terms)
         draw_terms(&record->how);
