@@ -23,7 +23,13 @@ typedef enum {
     CALL_CHANGES
 } call_intent;
 
-typedef enum { TIME_UNREAD, TIME_COARSE, TIME_PRECISE } time_quality;
+/* The clocks as the call has read them since it last unlocked. */
+typedef struct {
+    uint64_t coarse;
+    uint64_t precise;
+    bool has_coarse;
+    bool has_precise;
+} call_time;
 
 typedef uint64_t lock_set; /* a bit for each shard's position, and one for the wide lock */
 #define WIDE_LOCK ((lock_set)1 << TELRU_MAX_SHARDS)
@@ -44,8 +50,7 @@ typedef struct {
     bool is_sweeping;
     bool sweeps_backwards;
     bool busy; /* it is nested, and met a shard that was locked */
-    time_quality time;
-    uint64_t now;
+    call_time time;
     amount reservation;     /* see budget.c */
     uint64_t refund;        /* with soft limits, the weight that a replace is about to give back */
     size_t effort;          /* the compaction that is due from it: see effort_for() */
@@ -65,10 +70,14 @@ static inline void take_frame_back(cache_call *call, const cache_call *copy)
     if (call->features & USES_KEEP_HELD)
         call->handles_to_drop = copy->handles_to_drop;
     call->time = copy->time;
-    call->now = copy->now;
     call->effort = copy->effort;
     call->first_to_delete = copy->first_to_delete;
     call->last_to_delete = copy->last_to_delete;
+}
+
+static inline void forget_time(cache_call *call)
+{
+    call->time.has_coarse = call->time.has_precise = false;
 }
 
 static inline feature_set features_of(const telru_cache *cache)

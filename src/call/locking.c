@@ -112,6 +112,7 @@ void telru_call_unlock(cache_call *call)
     call->slot = NULL;
     call->group = 0;
     call->in_shard = false;
+    forget_time(call);
 }
 
 void telru_call_stop_sharing(cache_call *call, uint32_t hash)
@@ -161,7 +162,6 @@ void telru_wait_for_wide_lock(cache_call *call, uint32_t hash)
     telru_call_unlock(call);
     lock_take(&call->cache->wide_lock);
     call->group = WIDE_LOCK;
-    call->time = TIME_UNREAD;
     (void)telru_call_enter(call, shard_for(call->cache, hash)); /* merges need that lock too */
 }
 

@@ -17,7 +17,8 @@ bool telru_call_enter_for(cache_call *call, uint32_t hash);
 telru_status telru_call_open(cache_call *call, hashed_key *hashed, const telru_cache *cache,
                              const void *key, size_t key_len, call_intent intent, feature_set path);
 
-/* Releases every lock that the call holds. It does nothing if there is none. */
+/* Releases every lock that the call holds, if any, and forgets the time. By an old time, an entry
+ * that another call has since found expired would seem to be alive. */
 void telru_call_unlock(cache_call *call);
 
 /* Makes a reader the only call in its shard. What it had found may be gone by then. */

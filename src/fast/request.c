@@ -179,8 +179,8 @@ static void start_run(cache_call *call, batch_run *run, const telru_item *items,
 /* Each item gets its own reading of a precise clock, as a single call would. */
 static bool enter_for_item(cache_call *call, uint32_t hash)
 {
-    if (call->time == TIME_PRECISE)
-        call->time = TIME_UNREAD;
+    if (call->time.has_precise)
+        forget_time(call);
     if (call->in_shard && (!uses(call, USES_SHARDS) ||
                            call->shard == &call->cache->shards[shard_for(call->cache, hash)]))
         return true;

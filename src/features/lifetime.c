@@ -7,23 +7,45 @@ static NEVER_INLINE uint64_t read_clock(const telru_options *options, time_quali
     return quality == TIME_PRECISE ? telru_monotonic_ms() : coarse_monotonic_ms();
 }
 
-uint64_t telru_call_now(cache_call *call, time_quality quality)
+/* A user's clock is both the coarse and the precise one. */
+static uint64_t time_by(cache_call *call, time_quality quality)
 {
     const telru_options *const options = &call->cache->options;
-    if (call->time < quality) {
-        call->time = options->clock ? TIME_PRECISE : quality;
-        call->now = read_clock(options, quality);
+    call_time *const time = &call->time;
+    if (quality == TIME_PRECISE ? !time->has_precise : !time->has_coarse) {
+        const uint64_t now = read_clock(options, quality);
+        if (quality == TIME_PRECISE || options->clock) {
+            time->precise = now;
+            time->has_precise = true;
+        }
+        if (quality == TIME_COARSE || options->clock) {
+            time->coarse = now;
+            time->has_coarse = true;
+        }
     }
-    return call->now;
+    return quality == TIME_PRECISE ? time->precise : time->coarse;
 }
 
+uint64_t telru_call_now(cache_call *call, time_quality quality)
+{
+    return call->time.has_precise ? call->time.precise : time_by(call, quality);
+}
+
+void telru_judge_precisely(cache_call *call)
+{
+    call->time.coarse = time_by(call, TIME_PRECISE);
+    call->time.has_coarse = true;
+}
+
+/* The deadline picks the clock, whichever the call happens to have read. Each term here only grows
+ * with time, so a deadline that one call has found due is due for every later call. */
 static bool is_due(cache_call *call, const cache_shard *shard, uint64_t deadline)
 {
-    const uint64_t now = telru_call_now(call, TIME_COARSE);
+    const uint64_t now = time_by(call, TIME_COARSE);
     if (deadline <= now)
         return deadline != TELRU_FOREVER;
     return UNLIKELY(deadline <= shard->last_short_deadline) && deadline - now <= COARSE_MARGIN_MS &&
-           deadline <= telru_call_now(call, TIME_PRECISE);
+           deadline <= time_by(call, TIME_PRECISE);
 }
 
 static bool has_timer(const cache_call *call, const entry *e)
@@ -37,7 +59,7 @@ bool telru_is_expired(cache_call *call, const cache_shard *shard, const entry *e
     if (!has_timer(call, e))
         return false;
     const expiry_set *const expiry = &shard->expiry;
-    const uint64_t now = telru_call_now(call, TIME_COARSE);
+    const uint64_t now = time_by(call, TIME_COARSE);
     const uint64_t soonest = LOAD_RELAXED(&expiry->soonest);
     if (LIKELY(soonest > now && soonest - now > COARSE_MARGIN_MS))
         return false;
@@ -56,9 +78,12 @@ entry *telru_first_expired(cache_call *call, cache_shard *shard)
 
 uint64_t telru_expired_until(cache_call *call, const cache_shard *shard)
 {
-    const bool may_be_short = shard->last_short_deadline > telru_call_now(call, TIME_COARSE);
-    const uint64_t now = telru_call_now(call, may_be_short ? TIME_PRECISE : TIME_COARSE);
-    return now - (now == TELRU_FOREVER);
+    uint64_t until = time_by(call, TIME_COARSE);
+    if (shard->last_short_deadline > until) {
+        const uint64_t precise = sooner(time_by(call, TIME_PRECISE), shard->last_short_deadline);
+        until += precise > until ? sooner(precise - until, COARSE_MARGIN_MS) : 0;
+    }
+    return until - (until == TELRU_FOREVER);
 }
 
 /* It reads the precise clock if the lifetime could be a short one. */
@@ -143,10 +168,10 @@ void telru_set_times(cache_call *call, cache_shard *shard, entry *e, expiry_time
         return;
     telru_expiry_add(&shard->expiry, e, times.deadline, times.limit, times.refresh_window);
     /* Only the precise clock starts a short lifetime, and a user's clock is always precise. */
-    if (UNLIKELY(call->time == TIME_PRECISE)) {
-        const uint64_t last =
-            times.limit - call->now < SHORT_LIFETIME_MS ? times.limit : times.deadline;
-        if (last - call->now < SHORT_LIFETIME_MS && last > shard->last_short_deadline)
+    if (UNLIKELY(call->time.has_precise)) {
+        const uint64_t now = call->time.precise;
+        const uint64_t last = times.limit - now < SHORT_LIFETIME_MS ? times.limit : times.deadline;
+        if (last - now < SHORT_LIFETIME_MS && last > shard->last_short_deadline)
             shard->last_short_deadline = last;
     }
     if (!uses(call, USES_LOCKS)) /* with locks, every call expects deadlines */

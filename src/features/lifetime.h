@@ -9,8 +9,15 @@
  * within a margin of many ticks. */
 enum { SHORT_LIFETIME_MS = 1000, COARSE_MARGIN_MS = 100 };
 
-/* The clock is read only if a deadline is involved, and then once, or again to be precise. */
+typedef enum { TIME_COARSE, TIME_PRECISE } time_quality;
+
+/* The time, of at least that quality. A clock is read only if a deadline is involved, and then once
+ * until the call unlocks. */
 uint64_t telru_call_now(cache_call *call, time_quality quality);
+
+/* Makes the precise clock judge every deadline, until the call unlocks. Other calls may not agree
+ * yet, so this is only for a call that removes what it finds expired. */
+void telru_judge_precisely(cache_call *call);
 
 bool telru_is_expired(cache_call *call, const cache_shard *shard, const entry *e);
 

@@ -13,11 +13,6 @@ static size_t bytes_a_leaf(const expiry_set *set)
     return (set->tracks_held ? 4U : 2U) * sizeof(tree_node) + sizeof(void *);
 }
 
-static uint64_t sooner(uint64_t a, uint64_t b)
-{
-    return a < b ? a : b;
-}
-
 /* Timer 0 is never used. */
 static uint32_t pages_for(size_t count)
 {

@@ -111,6 +111,11 @@ bool telru_expiry_sum_held(const expiry_set *set, uint32_t *page, uint64_t now, 
 void telru_expiry_park(expiry_set *set, entry *e);
 void telru_expiry_unpark_all(expiry_set *set);
 
+static inline uint64_t sooner(uint64_t a, uint64_t b)
+{
+    return a < b ? a : b;
+}
+
 static inline size_t expiry_page_size(const expiry_set *set)
 {
     return PAGE_TIMERS * (sizeof(expiry_timer) + set->detail_count * sizeof(uint64_t));
