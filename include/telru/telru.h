@@ -983,7 +983,8 @@ TELRU_API telru_status telru_load_finish(telru_cache *cache, telru_load *load, c
  * @brief Ends a load by saying that a held value is still right, as after HTTP's 304.
  *
  * If the handle's entry is still in the cache, expired or not, and the load was not overruled, the
- * entry is promoted and its lifetime restarts as by telru_touch(). Otherwise nothing is stored.
+ * entry is promoted and its lifetime restarts as by telru_touch(). Otherwise nothing is stored. An
+ * expired entry counts as gone once its key has been removed, or telru_remove_if() has run.
  * Either way the waiters get handles to that value, the load counts as a success, and the value is
  * released once. An entry that had no lifetime stays as it is if there is no memory to give it one,
  * which counts as a rejection, or if in a buffer before_remove refuses the space.

@@ -6,8 +6,6 @@
 #include "call/locking.h"
 #include "core/release.h"
 #include "core/shard.h"
-#include "features/lifetime.h"
-#include "features/load_table.h"
 
 typedef struct {
     telru_cache *cache;
@@ -140,11 +138,8 @@ telru_status telru_iter_remove(telru_iter *iter)
         list_step(at.place, at.order == TELRU_MRU_FIRST ? TELRU_LRU_FIRST : TELRU_MRU_FIRST);
     entry *const e = entry_of_link(at.place);
     const hashed_key key = entry_key(e);
-    status = telru_is_expired(&call, at.shard, e)
-                 ? TELRU_MISSING
-                 : telru_shard_remove(&call, at.shard, e, TELRU_REMOVED);
+    status = telru_shard_remove_found(&call, at.shard, &key, e);
     if (status == TELRU_OK) {
-        overrule_load(&call, at.shard, find_load(&call, at.shard, &key), TELRU_REMOVED);
         at.place = before;
         at.changes = count_changes(at.cache);
         at.has_item = false;

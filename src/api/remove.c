@@ -17,7 +17,7 @@ telru_status telru_remove_str(telru_cache *cache, const char *key)
 
 static telru_status hand_back(cache_call *call, const hashed_key *key, void **value)
 {
-    entry *const e = telru_shard_find_live(call, key);
+    entry *const e = telru_begin_removal(call, call->shard, telru_shard_find(call, key));
     if (e && entry_other_holders(e) != 0)
         return TELRU_BUSY;
     overrule_load(call, call->shard, find_load(call, call->shard, key), TELRU_REMOVED);
@@ -52,16 +52,18 @@ typedef bool (*item_test)(const telru_item *item, void *arg);
 static bool remove_matches(cache_call *call, item_test match, void *arg, size_t *removed)
 {
     bool all_went = true;
-    entry *next = telru_shard_step(call, call->shard, order_start(call->shard, TELRU_MRU_FIRST),
-                                   TELRU_MRU_FIRST);
+    cache_shard *const shard = call->shard;
+    entry *next = telru_order_step(shard, order_start(shard, TELRU_MRU_FIRST), TELRU_MRU_FIRST);
     while (next) {
         entry *const e = next;
+        next = telru_order_step(shard, &e->node.link, TELRU_MRU_FIRST);
+        if (!telru_begin_removal(call, shard, e))
+            continue;
         const telru_item item = entry_item(e);
-        telru_callback_begin(call, call->shard);
+        telru_callback_begin(call, shard);
         const bool matches = match(&item, arg);
-        telru_callback_end(call, call->shard);
-        next = telru_shard_step(call, call->shard, &e->node.link, TELRU_MRU_FIRST);
-        if (matches && telru_shard_remove(call, call->shard, e, TELRU_REMOVED) == TELRU_OK)
+        telru_callback_end(call, shard);
+        if (matches && telru_shard_remove(call, shard, e, TELRU_REMOVED) == TELRU_OK)
             ++*removed;
         else if (matches)
             all_went = false;

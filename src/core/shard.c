@@ -146,15 +146,29 @@ telru_status telru_shard_remove(cache_call *call, cache_shard *shard, entry *e, 
     return TELRU_OK;
 }
 
+entry *telru_begin_removal(cache_call *call, cache_shard *shard, entry *e)
+{
+    if (!e || !telru_is_expired(call, shard, e))
+        return e;
+    telru_forbid_renewal(call, shard, e);
+    return NULL;
+}
+
+telru_status telru_shard_remove_found(cache_call *call, cache_shard *shard, const hashed_key *key,
+                                      entry *found)
+{
+    entry *const e = telru_begin_removal(call, shard, found);
+    if (e && telru_is_refused(call, shard, e, TELRU_REMOVED))
+        return TELRU_REFUSED;
+    overrule_load(call, shard, find_load(call, shard, key), TELRU_REMOVED);
+    if (e)
+        telru_shard_drop(call, shard, e, TELRU_REMOVED);
+    return e ? TELRU_OK : TELRU_MISSING;
+}
+
 telru_status telru_shard_remove_key(cache_call *call, const hashed_key *key)
 {
-    entry *const e = telru_shard_find_live(call, key);
-    if (e && telru_is_refused(call, call->shard, e, TELRU_REMOVED))
-        return TELRU_REFUSED;
-    overrule_load(call, call->shard, find_load(call, call->shard, key), TELRU_REMOVED);
-    if (e)
-        telru_shard_drop(call, call->shard, e, TELRU_REMOVED);
-    return e ? TELRU_OK : TELRU_MISSING;
+    return telru_shard_remove_found(call, call->shard, key, telru_shard_find(call, key));
 }
 
 entry *telru_order_step(cache_shard *shard, const list_link *link, telru_order order)

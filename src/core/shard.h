@@ -57,7 +57,8 @@ void telru_shard_unlink(cache_call *call, cache_shard *shard, entry *e);
 /* Adds an entry that leaves to the statistics. telru_shard_retire() does that itself. */
 void telru_count_departure(cache_shard *shard, const entry *e, telru_reason reason);
 
-/* Ends the cache's hold on an entry that is in no shard. Its last holder releases its value. */
+/* Ends the cache's hold on an entry that is in no shard. Its last holder releases its value. That
+ * may be another thread, at once, so the caller must not read the entry or its key again. */
 void telru_shard_retire(cache_call *call, cache_shard *shard, entry *e, telru_reason reason);
 
 /* These unlink and retire an entry. The second asks before_remove first. */
@@ -65,8 +66,15 @@ void telru_shard_drop(cache_call *call, cache_shard *shard, entry *e, telru_reas
 telru_status telru_shard_remove(cache_call *call, cache_shard *shard, entry *e,
                                 telru_reason reason);
 
-/* What telru_remove() does. The key may be borrowed from the entry. */
+/* Every removal on request starts here, with the entry that it has met or NULL. Returns it if it is
+ * live. An expired entry stays, to be counted as such, but can never come back to life. */
+entry *telru_begin_removal(cache_call *call, cache_shard *shard, entry *e);
+
+/* What telru_remove() does. The key may be borrowed from the entry, since the last step is to drop
+ * that. The second is for a caller that has found the key's entry, expired or not, or NULL. */
 telru_status telru_shard_remove_key(cache_call *call, const hashed_key *key);
+telru_status telru_shard_remove_found(cache_call *call, cache_shard *shard, const hashed_key *key,
+                                      entry *found);
 
 /* Adds the shard's counts to a sum. The shard must be locked. */
 void telru_add_shard_stats(const cache_shard *shard, telru_stats *sum);

@@ -178,6 +178,32 @@ void telru_set_times(cache_call *call, cache_shard *shard, entry *e, expiry_time
         STORE_RELAXED(&call->cache->features, features_of(call->cache) | USES_DEADLINES);
 }
 
+/* Every lifetime ends after the time 0, so that deadline is free to be the mark. */
+enum { REMOVED_DEADLINE = 0 };
+
+static NEVER_INLINE void mark_removed(expiry_set *expiry, uint32_t timer)
+{
+    STORE_RELAXED(&timer_at(expiry, timer)->deadline, REMOVED_DEADLINE);
+    telru_expiry_repair(expiry, timer / PAGE_TIMERS);
+    if (expiry->tracks_held)
+        telru_expiry_note_held(expiry, timer);
+}
+
+/* A renewal needs a handle, and an expired entry that has none can never get one. */
+void telru_forbid_renewal(const cache_call *call, cache_shard *shard, const entry *e)
+{
+    ASSERT(is_alone(call, shard) && has_timer(call, e));
+    if (entry_other_holders(e) != 0)
+        mark_removed(&shard->expiry, entry_timer(e));
+}
+
+bool telru_may_renew(const cache_call *call, const entry *e)
+{
+    return !entry_has_left(e) &&
+           (!has_timer(call, e) ||
+            timer_deadline(&call->shard->expiry, entry_timer(e)) != REMOVED_DEADLINE);
+}
+
 static NEVER_INLINE void repair_timers(cache_shard *shard, uint32_t timer, bool beside_readers)
 {
     if (beside_readers)

@@ -45,6 +45,10 @@ bool telru_reserve_timer(const cache_call *call, const entry *e, expiry_times ti
 /* A timer must be reserved. */
 void telru_set_times(cache_call *call, cache_shard *shard, entry *e, expiry_times times);
 
+/* A renewal may restart the lifetime of an expired entry, but not once a removal has met it. */
+void telru_forbid_renewal(const cache_call *call, cache_shard *shard, const entry *e);
+bool telru_may_renew(const cache_call *call, const entry *e);
+
 /* Called for a use. A reader may do it. */
 void telru_restart_idle_time(cache_call *call, const entry *e);
 

@@ -374,7 +374,7 @@ telru_status telru_load_renew(telru_cache *cache, telru_load *load, telru_handle
     }
     /* A waiter or a deleter may release the caller's hold, so the load takes one of its own. */
     (void)entry_add_holders(handle, 1);
-    if (load->is_listed && !entry_has_left(handle))
+    if (load->is_listed && telru_may_renew(&call, handle))
         renew_entry(&call, load, handle, ttl_ms);
     unlist_ended_load(&call, load, false);
     end_load(&call, load, (load_result){TELRU_OK, 0, handle}, true);

@@ -140,7 +140,7 @@ bool ref_renew(reference *r, unsigned key, unsigned value, uint64_t ttl)
 {
     const ref_entry *const e = ref_find(r, key);
     const telru_status status =
-        e && e->value == value ? restart_lifetime(r, key, ttl) : TELRU_MISSING;
+        e && e->value == value && e->deadline != 0 ? restart_lifetime(r, key, ttl) : TELRU_MISSING;
     r->stats.rejections += status == TELRU_NO_MEMORY;
     return status == TELRU_OK;
 }
@@ -393,9 +393,21 @@ bool ref_restore(reference *r, ref_entry e, uint64_t weight, uint64_t time_left)
     return true;
 }
 
+/* Returns the entry if it is live. An expired one that is held can no longer be renewed. */
+static ref_entry *meet_for_removal(reference *r, ref_entry *e)
+{
+    if (!e || !ref_is_expired(r, e))
+        return e;
+    if (r->values[e->value].handles != 0) {
+        e->deadline = 0;
+        e->limit = r->options.idle_ms != 0 ? e->limit : 0;
+    }
+    return NULL;
+}
+
 telru_status ref_remove(reference *r, unsigned key)
 {
-    ref_entry *const e = ref_peek(r, key);
+    ref_entry *const e = meet_for_removal(r, ref_find(r, key));
     const telru_status status = e ? drop(r, e, TELRU_REMOVED) : TELRU_MISSING;
     if (status != TELRU_REFUSED)
         ref_overrule(r, key, TELRU_REMOVED);
@@ -404,9 +416,9 @@ telru_status ref_remove(reference *r, unsigned key)
 
 telru_status ref_take(reference *r, unsigned key)
 {
-    ref_entry *const e = ref_peek(r, key);
     if (r->options.copy_values)
         return TELRU_INVALID;
+    ref_entry *const e = meet_for_removal(r, ref_find(r, key));
     if (e && r->values[e->value].handles != 0)
         return TELRU_BUSY;
     ref_overrule(r, key, TELRU_REMOVED);
@@ -422,7 +434,7 @@ telru_status ref_remove_if(reference *r, unsigned divisor, size_t *removed)
     telru_status status = TELRU_OK;
     for (size_t i = r->size; i-- > 0;) {
         ref_entry *const e = &r->entries[i];
-        if (!ref_is_expired(r, e) && e->value % divisor == 0 &&
+        if (meet_for_removal(r, e) && e->value % divisor == 0 &&
             drop(r, e, TELRU_REMOVED) != TELRU_OK)
             status = TELRU_REFUSED;
     }

@@ -99,7 +99,7 @@ static void remove_item(trial *t, trial_iter *iter)
     if (iter->has_item)
         notice_changes(t, iter);
     telru_status expected = iter->status == TELRU_OK ? TELRU_MISSING : iter->status;
-    if (iter->has_item && ref_peek(&t->expected, iter->list[iter->next - 1].key))
+    if (iter->has_item)
         expected = ref_remove(&t->expected, iter->list[iter->next - 1].key);
     if (expected == TELRU_OK) {
         iter->has_item = false;

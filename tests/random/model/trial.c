@@ -126,9 +126,15 @@ void call_from_callback(trial *t, const telru_item *item, bool surely_live)
     CHECK(telru_max_weight(t->cache) == t->expected.options.max_weight);
     CHECK(t->options.shards > 1 || telru_size(t->cache) != 0 || t->is_making_space);
     /* The reference could not tell at what point in an eviction an entry ceased to be kept. Nor
-     * could it follow a deleter that ran before it had heard of the load that is being opened. */
-    if (t->pending ? !t->options.keep_held : !t->is_making_space)
-        release_handle(t, roll(&t->dice, HANDLES));
+     * could it follow a deleter that ran before it had heard of the load that is being opened. And
+     * it has marked the held, expired entries for the whole of a remove_if beforehand. */
+    const size_t position = roll(&t->dice, HANDLES);
+    const ref_entry *const held =
+        t->handles[position] ? ref_find(&t->expected, key_of_handle(t, t->handles[position]))
+                             : NULL;
+    if ((t->pending ? !t->options.keep_held : !t->is_making_space) &&
+        !(held && held->deadline == 0))
+        release_handle(t, position);
     if (!t->pending && one_in(&t->dice, 8))
         stop_waiting_at_random(t);
     t->in_callback = false;
