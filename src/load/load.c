@@ -22,6 +22,10 @@
 typedef int (*loader)(const void *key, size_t key_len, void **value, telru_put_options *how,
                       void *arg);
 
+/* A timer's TIMER_RETRY is one of these two, or else the second plus the time at which the pause
+ * after a refresh ends. A new lifetime starts with the first. */
+enum { NOT_REFRESHED, REFRESH_OPENED };
+
 static bool is_due_for_refresh(cache_call *call, const entry *e)
 {
     const uint64_t window = call->cache->options.refresh_ahead_ms;
@@ -32,20 +36,30 @@ static bool is_due_for_refresh(cache_call *call, const entry *e)
     const uint64_t left = telru_time_until(call, times.limit);
     if (times.limit == TELRU_FOREVER || left > window || left > times.refresh_window)
         return false;
-    const uint64_t retry = timer_detail_or(expiry, entry_timer(e), TIMER_RETRY, 0);
-    return retry == 0 || retry <= telru_call_now(call, TIME_PRECISE);
+    const uint64_t retry = timer_detail_or(expiry, entry_timer(e), TIMER_RETRY, NOT_REFRESHED);
+    return retry <= REFRESH_OPENED || retry - REFRESH_OPENED <= telru_call_now(call, TIME_PRECISE);
 }
 
-static void pause_refreshes(cache_call *call, const hashed_key *key)
+/* The TIMER_RETRY of the key's entry, or NULL if it has none. */
+static uint64_t *retry_of(const cache_call *call, const hashed_key *key)
 {
-    const uint64_t pause = call->cache->options.refresh_retry_ms;
-    const entry *const e =
-        uses(call, USES_DEADLINES) && pause != 0 ? telru_shard_find(call, key) : NULL;
-    if (!e || entry_timer(e) == 0)
-        return;
-    const uint64_t now = telru_call_now(call, TIME_PRECISE);
-    *timer_detail_at(&call->shard->expiry, entry_timer(e), TIMER_RETRY) =
-        pause < TELRU_FOREVER - now ? now + pause : TELRU_FOREVER;
+    const entry *const e = uses(call, USES_DEADLINES) && call->cache->options.refresh_retry_ms != 0
+                               ? telru_shard_find(call, key)
+                               : NULL;
+    return e && entry_timer(e) != 0
+               ? timer_detail_at(&call->shard->expiry, entry_timer(e), TIMER_RETRY)
+               : NULL;
+}
+
+/* Called when a refresh ends. One that has stored its value was unlisted by that put. One that a
+ * removal has overruled may still have its entry, as after a remove_if that did not match it. */
+static void pause_refreshes(cache_call *call, const telru_load *load)
+{
+    const hashed_key key = entry_key(load->e);
+    uint64_t *const retry = retry_of(call, &key);
+    if (retry && (load->is_listed || (load->reason == TELRU_REMOVED && *retry != NOT_REFRESHED)))
+        *retry = saturating_sum(saturating_sum(telru_call_now(call, TIME_PRECISE), REFRESH_OPENED),
+                                call->cache->options.refresh_retry_ms);
 }
 
 /* What a caller finds when it looks for its key. On a miss or a refresh the call is still in the
@@ -110,6 +124,9 @@ static telru_status open_load(cache_call *call, telru_load *load, const first_lo
     overrule_load(call, call->shard, find_load(call, call->shard, &look->key), TELRU_REPLACED);
     telru_list_load(call->cache, call->shard, load);
     call->shard->open_loads++;
+    uint64_t *const retry = look->refreshes ? retry_of(call, &look->key) : NULL;
+    if (retry)
+        *retry = REFRESH_OPENED;
     return TELRU_OK;
 }
 
@@ -166,12 +183,10 @@ static void unlist_ended_load(cache_call *call, telru_load *load, bool has_faile
     shard->loads++;
     shard->load_failures += has_failed;
     shard->open_loads--;
-    if (!load->is_listed)
-        return;
-    const hashed_key key = entry_key(load->e);
-    if (load->is_refresh) /* it has stored nothing, or its put would have unlisted it */
-        pause_refreshes(call, &key);
-    telru_unlist_load(call->cache, shard, load, load->reason);
+    if (load->is_refresh)
+        pause_refreshes(call, load);
+    if (load->is_listed)
+        telru_unlist_load(call->cache, shard, load, load->reason);
 }
 
 /* Ends a load with a value, or with NULL and an error. The call must be in its shard, and stays

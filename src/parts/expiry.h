@@ -48,7 +48,7 @@ typedef ATOMIC uint64_t tree_node;
 /* Further words that a set may keep for each timer, in arrays that follow the timer's page. */
 typedef enum {
     TIMER_LIMIT,
-    TIMER_RETRY, /* no refresh is due before this time; or 0 */
+    TIMER_RETRY, /* when a refresh may be tried again, which starts as 0: see load/load.c */
     TIMER_REFRESH_WINDOW,
     TIMER_DETAILS
 } timer_detail;

@@ -177,6 +177,38 @@ TEST(the_pause_after_a_failed_refresh_outlasts_a_merge_of_shards)
     }
 }
 
+static bool matches_none(const telru_item *item, void *arg)
+{
+    (void)item, (void)arg;
+    return false;
+}
+
+TEST(a_refresh_that_a_remove_if_has_overruled_pauses_its_entry_but_not_a_newer_one)
+{
+    for (int i = 0; i < 2 * LAYOUTS; i++) {
+        const bool is_put_again = i % 2 != 0;
+        probe p;
+        telru_options options = in_layout(refreshing(&p, TELRU_FOREVER, 0), i / 2);
+        options.refresh_retry_ms = 100;
+        telru_cache *const cache = open_probe(&p, 1000, &options);
+        assert_ok(put_on_terms(cache, "a", 1, 1000));
+        telru_handle *handle = NULL;
+        telru_load *load = NULL;
+        assert_ok(telru_load_begin(cache, KEY("a"), NULL, &handle, &load));
+        telru_release(cache, handle);
+        assert_ok(telru_remove_if(cache, matches_none, NULL, NULL));
+        if (is_put_again)
+            assert_ok(put_on_terms(cache, "a", 1, 1000));
+        p.now = 200;
+        assert_ok(telru_load_fail(cache, load, 1));
+        if (is_put_again)
+            assert_true(is_due_for_refresh(cache, "a"));
+        else
+            assert_falls_due_at(&p, "a", 300);
+        telru_destroy(cache);
+    }
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -190,6 +222,8 @@ int main(void)
         cmocka_unit_test(that_moment_survives_a_merge_of_shards),
         cmocka_unit_test(a_short_lived_answer_is_not_reloaded_on_every_hit),
         cmocka_unit_test(the_pause_after_a_failed_refresh_outlasts_a_merge_of_shards),
+        cmocka_unit_test(
+            a_refresh_that_a_remove_if_has_overruled_pauses_its_entry_but_not_a_newer_one),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

@@ -6,8 +6,8 @@
 static telru_status apply_load(reference *r, const change *c)
 {
     const bool is_stored = c->load.is_listed && ref_put(r, c->p.entry, &c->how) == TELRU_OK;
-    if (c->load.is_listed && c->load.is_refresh && !is_stored)
-        ref_pause_refreshes(r, c->load.key);
+    if (!is_stored)
+        ref_pause_refreshes(r, &c->load);
     const ref_entry *const stored = ref_find(r, c->p.entry.key);
     ref_value *const value = &r->values[c->p.entry.value];
     if (!value->left && (!stored || stored->value != c->p.entry.value)) {
@@ -45,10 +45,10 @@ static void *choose_ending(trial *t, errand *l, ref_load *load, telru_put_option
     start_ending(t, l, load);
     l->error = one_in(&t->dice, 5) ? (int)roll(&t->dice, 100) * 2 - 99 : 0;
     r->stats.load_failures += l->error != 0;
-    if (l->error != 0 && l->c.load.is_listed && l->c.load.is_refresh)
-        ref_pause_refreshes(r, load->key);
-    if (l->error != 0)
+    if (l->error != 0) {
+        ref_pause_refreshes(r, &l->c.load);
         return NULL;
+    }
     if (t->uses_put_options)
         pick_put_options(t, how);
     const bool is_awaited = first_waiter(t, load->id) != NULL;
@@ -103,6 +103,13 @@ static void done(telru_waiter *real, telru_status status, int error, telru_handl
         value->handles--;
 }
 
+static void note_opened(reference *r, const ref_load *load)
+{
+    r->stats.open_loads++;
+    if (load->is_refresh)
+        ref_find(r, load->key)->is_refreshed = true;
+}
+
 static int load(const void *key, size_t key_len, void **value, telru_put_options *how, void *arg)
 {
     errand *const l = arg;
@@ -113,7 +120,7 @@ static int load(const void *key, size_t key_len, void **value, telru_put_options
     CHECK(follow_space(t) == TELRU_OK);
     ref_overrule(r, l->c.load.key, TELRU_REPLACED);
     r->loads[r->load_count++] = l->c.load;
-    r->stats.open_loads++;
+    note_opened(r, &l->c.load);
     call_from_outside_locks(t);
     *value = choose_ending(t, l, &r->loads[--r->load_count], how);
     /* A failed refresh holds the present entry before any waiter runs. */
@@ -181,9 +188,8 @@ void load_at_random(trial *t)
 
 static telru_status apply_renewal(reference *r, const change *c)
 {
-    if (c->load.is_listed && !ref_renew(r, c->load.key, c->p.entry.value, c->how.ttl_ms) &&
-        c->load.is_refresh)
-        ref_pause_refreshes(r, c->load.key);
+    if (!c->load.is_listed || !ref_renew(r, c->load.key, c->p.entry.value, c->how.ttl_ms))
+        ref_pause_refreshes(r, &c->load);
     return TELRU_OK;
 }
 
@@ -272,7 +278,7 @@ void begin_at_random(trial *t)
     CHECK(t->begun[place] ? opens : !opens || failure != TELRU_OK);
     if (t->begun[place]) {
         r->loads[place] = new_load(t, p.entry.key, hit != NULL);
-        r->stats.open_loads++;
+        note_opened(r, &r->loads[place]);
         t->begun_keys[place] = p.key;
     }
     const ref_load *const joined = ref_find_load(r, p.entry.key);

@@ -91,6 +91,7 @@ static void start_lifetime(const reference *r, ref_entry *e, uint64_t limit)
     set_times(r, e, limit);
     e->ripe = r->now + span / 100 * percent + (span % 100 * percent + 99) / 100;
     e->retry = 0;
+    e->is_refreshed = false;
 }
 
 ref_entry *ref_note_use(reference *r, ref_entry *e)
@@ -113,11 +114,14 @@ bool ref_is_due_for_refresh(reference *r, const ref_entry *e)
            e->retry <= r->now && e->ripe <= r->now && !ref_find_load(r, e->key);
 }
 
-void ref_pause_refreshes(reference *r, unsigned key)
+void ref_pause_refreshes(reference *r, const ref_load *load)
 {
-    ref_entry *const e = ref_find(r, key);
-    if (e && r->options.refresh_retry_ms != 0)
-        e->retry = time_after(r, r->options.refresh_retry_ms);
+    ref_entry *const e = ref_find(r, load->key);
+    if (!e || !load->is_refresh || r->options.refresh_retry_ms == 0 ||
+        !(load->is_listed || (load->reason == TELRU_REMOVED && e->is_refreshed)))
+        return;
+    e->is_refreshed = true;
+    e->retry = time_after(r, r->options.refresh_retry_ms);
 }
 
 static telru_status restart_lifetime(reference *r, unsigned key, uint64_t ttl)

@@ -20,8 +20,9 @@ typedef struct {
     uint64_t charge;   /* the part of the weight that count_bytes adds */
     uint64_t deadline; /* the sooner of `limit` and the idle limit */
     uint64_t limit;
-    uint64_t retry; /* no refresh is due before this */
-    uint64_t ripe;  /* nor before this, when refresh_after_percent of its lifetime has passed */
+    uint64_t retry;    /* no refresh is due before this */
+    uint64_t ripe;     /* nor before this, when refresh_after_percent of its lifetime has passed */
+    bool is_refreshed; /* a refresh has been opened, or has failed, in this lifetime */
 } ref_entry;
 
 typedef struct {
@@ -136,7 +137,9 @@ uint64_t ref_weight(const reference *r);
 ref_load *ref_find_load(reference *r, unsigned key); /* a listed one */
 void ref_overrule(reference *r, unsigned key, telru_reason reason);
 bool ref_is_due_for_refresh(reference *r, const ref_entry *e);
-void ref_pause_refreshes(reference *r, unsigned key);
+
+/* Called for a load that has ended, and has stored nothing. */
+void ref_pause_refreshes(reference *r, const ref_load *load);
 
 /* What a lookup does to the entry that it has found. Returns where the entry is then. */
 ref_entry *ref_note_use(reference *r, ref_entry *e);
