@@ -59,13 +59,6 @@ typedef struct {
     uint64_t weight;
 } amount;
 
-/* The entries that hold the keys of a shard's loads: see load_table.h. */
-typedef struct {
-    bucket_table table;
-    size_t count;
-    UT_hash_bucket only_bucket; /* of a table that has not grown */
-} load_table;
-
 /* In a thread-safe cache, `lock` guards every field that is not atomic. Each group is a cache line
  * or more, so that few of those pass between processors. */
 typedef struct {
@@ -105,7 +98,8 @@ typedef struct {
     uint64_t load_failures;
     size_t open_loads; /* overruled ones too, which are no longer listed */
     size_t reserved;   /* the tables do not shrink below what this many entries need */
-    load_table listed_loads;
+    size_t listed_load_count;
+    list_link listed_loads; /* see load_table.h */
     fast_lock repair_lock;  /* for a reader that repairs the timers' tree */
     amount held;            /* with keep_held, the entries that have a handle */
     entry *handles_to_drop; /* what the running callback has released: see callback.h */

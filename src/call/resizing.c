@@ -7,22 +7,30 @@ void telru_note_pending(telru_cache *cache)
     if (is_thread_safe(cache)) /* then every call expects it */
         return;
     const cache_shard *const shard = cache->shards;
-    const bool is_pending = index_is_resizing(&shard->index) || shard->listed_loads.count != 0 ||
+    const bool is_pending = index_is_resizing(&shard->index) || shard->listed_load_count != 0 ||
                             cache->put_refusal != TELRU_OK;
     STORE_RELAXED(&cache->features, (features_of(cache) & ~(feature_set)USES_PENDING) |
                                         (is_pending ? USES_PENDING : 0U));
 }
 
+/* The index has the loads too. Sizing it for the larger number alone keeps a few loads from
+ * doubling the table of a cache that just fits it. */
+static size_t indexed_count(const cache_shard *shard)
+{
+    return shard->used.count > shard->listed_load_count ? shard->used.count
+                                                        : shard->listed_load_count;
+}
+
 static size_t capacity_wanted(const cache_shard *shard)
 {
-    return shard->used.count * 2 > shard->reserved ? shard->used.count * 2 : shard->reserved;
+    return indexed_count(shard) * 2 > shard->reserved ? indexed_count(shard) * 2 : shard->reserved;
 }
 
 /* Memory follows the entries held. A table that cannot be resized now still works. */
 static void start_resizing(telru_cache *cache, cache_shard *shard)
 {
     memory_source *const source = &cache->memory.source;
-    const size_t count = shard->used.count;
+    const size_t count = indexed_count(shard);
     const size_t wanted = capacity_wanted(shard);
     if (count > shard->index.capacity) {
         /* A small table is cheap, so it skips a size if the capacity calls for a larger one. */

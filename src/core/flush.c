@@ -27,12 +27,14 @@ static void drop_and_free(cache_call *call, cache_shard *shard, entry *const *en
     call->first_to_delete = call->last_to_delete = NULL;
 }
 
-/* If no callback can see the order, that of the index is far quicker: its cache misses overlap. A
- * cache that is being destroyed is never read again, so its entries need only be freed. */
+/* If no callback can see the order, that of the index is far quicker: its cache misses overlap.
+ * That needs an index without loads. A cache that is being destroyed is never read again, so its
+ * entries need only be freed. */
 telru_status telru_shard_empty(cache_call *call, cache_shard *shard, telru_reason reason)
 {
     const telru_options *const options = &call->cache->options;
-    if (PREFERS_SIZE || options->deleter || (options->before_remove && reason != TELRU_DESTROYED))
+    if (PREFERS_SIZE || options->deleter || (options->before_remove && reason != TELRU_DESTROYED) ||
+        shard->listed_load_count != 0)
         return empty_in_order(call, shard, reason);
     entry *entries[LISTED_AT_ONCE];
     index_cursor cursor = {0};

@@ -2,60 +2,37 @@
 
 #include "call/resizing.h"
 
-/* The first few loads share one bucket, which is part of the shard. Beyond that the table grows, to
- * about a bucket for each load. */
-enum { LOADS_OVER_BUCKETS = 3, GROWTH = 8 };
+/* A low bit, since the high ones pick the shard. */
+enum { LOAD_HASH_FLIP = 1 };
 
-/* Moves `*position` on to the first bucket that is not empty, and returns that bucket's first
- * entry. There must be such a bucket. */
-static entry *next_listed(const bucket_table *table, unsigned *position)
+/* Each leaves the list in turn, so this is the next one, or NULL. */
+static telru_load *oldest_load(const cache_shard *shard)
 {
-    while (table->buckets[*position].count == 0)
-        ++*position;
-    ASSERT(*position < table->count);
-    return entry_of_node((index_node *)(void *)table->buckets[*position].hh_head);
-}
-
-static void resize_load_table(load_table *loads, memory_source *source, unsigned count)
-{
-    const bucket_table old = loads->table;
-    UT_hash_bucket *const buckets =
-        count == 1 ? &loads->only_bucket : telru_allocate_array(source, count, sizeof *buckets);
-    if (!buckets)
-        return;
-    memset(buckets, 0, count * sizeof *buckets);
-    loads->table = (bucket_table){buckets, count, false};
-    unsigned position = 0;
-    for (size_t moved = 0; moved < loads->count; moved++) {
-        entry *const e = next_listed(&old, &position);
-        table_remove(&old, e);
-        table_add(&loads->table, NULL, e, node_hash(&e->node));
-    }
-    if (old.count != 1)
-        telru_deallocate(source, old.buckets, old.count * sizeof *old.buckets);
+    return shard->listed_load_count != 0 ? (telru_load *)(void *)list_oldest(&shard->listed_loads)
+                                         : NULL;
 }
 
 void telru_list_load(telru_cache *cache, cache_shard *shard, telru_load *load)
 {
-    load_table *const loads = &shard->listed_loads;
     ASSERT(!load->is_listed && entry_load(load->e) == load);
-    if (loads->count >= (size_t)loads->table.count + LOADS_OVER_BUCKETS &&
-        loads->table.count < TELRU_MAX_ENTRIES)
-        resize_load_table(loads, &cache->memory.source, loads->table.count * GROWTH);
-    table_add(&loads->table, NULL, load->e, node_hash(&load->e->node));
-    loads->count++;
+    const uint32_t hash = load->hash ^ LOAD_HASH_FLIP;
+    node_set_hash(&load->e->node, hash);
+    table_add(index_table(&shard->index, hash, false), shard->index.ends, load->e, hash);
+    list_insert(&shard->listed_loads, &load->link);
     load->is_listed = true;
+    if (++shard->listed_load_count > shard->index.capacity || index_is_resizing(&shard->index))
+        telru_resize_tables(cache, shard, false);
     telru_note_pending(cache);
 }
 
 NEVER_INLINE void telru_unlist_load(telru_cache *cache, cache_shard *shard, telru_load *load,
                                     telru_reason reason)
 {
-    load_table *const loads = &shard->listed_loads;
     ASSERT(load->is_listed);
-    table_remove(&loads->table, load->e);
-    if (--loads->count == 0 && loads->table.count != 1)
-        resize_load_table(loads, &cache->memory.source, 1);
+    table_remove(index_table(&shard->index, node_hash(&load->e->node), false), load->e);
+    node_set_hash(&load->e->node, load->hash);
+    list_remove(&load->link);
+    shard->listed_load_count--;
     load->is_listed = false;
     load->reason = reason;
     telru_note_pending(cache);
@@ -64,21 +41,20 @@ NEVER_INLINE void telru_unlist_load(telru_cache *cache, cache_shard *shard, telr
 NEVER_INLINE telru_load *telru_look_up_load(const cache_shard *shard, hashed_key key,
                                             const telru_options *custom)
 {
-    const entry *const e = table_find(&shard->listed_loads.table, &key, custom);
+    key.hash ^= LOAD_HASH_FLIP;
+    const entry *const e = table_find(index_table(&shard->index, key.hash, false), &key, custom);
     return e ? entry_load(e) : NULL;
 }
 
 void telru_overrule_all_loads(telru_cache *cache, cache_shard *shard, telru_reason reason)
 {
-    for (unsigned position = 0; shard->listed_loads.count != 0;)
-        telru_unlist_load(cache, shard,
-                          entry_load(next_listed(&shard->listed_loads.table, &position)), reason);
+    for (telru_load *load; (load = oldest_load(shard)) != NULL;)
+        telru_unlist_load(cache, shard, load, reason);
 }
 
 void telru_move_loads(telru_cache *cache, cache_shard *from, cache_shard *into)
 {
-    for (unsigned position = 0; from->listed_loads.count != 0;) {
-        telru_load *const load = entry_load(next_listed(&from->listed_loads.table, &position));
+    for (telru_load *load; (load = oldest_load(from)) != NULL;) {
         telru_unlist_load(cache, from, load, load->reason);
         telru_list_load(cache, into, load);
     }

@@ -55,7 +55,7 @@ static uint64_t *retry_of(const cache_call *call, const hashed_key *key)
  * removal has overruled may still have its entry, as after a remove_if that did not match it. */
 static void pause_refreshes(cache_call *call, const telru_load *load)
 {
-    const hashed_key key = entry_key(load->e);
+    const hashed_key key = load_key(load);
     uint64_t *const retry = retry_of(call, &key);
     if (retry && (load->is_listed || (load->reason == TELRU_REMOVED && *retry != NOT_REFRESHED)))
         *retry = saturating_sum(saturating_sum(telru_call_now(call, TIME_PRECISE), REFRESH_OPENED),
@@ -112,6 +112,7 @@ static telru_status open_load(cache_call *call, telru_load *load, const first_lo
                               uintptr_t thread, const void *arg)
 {
     *load = (telru_load){.cache = call->cache,
+                         .hash = look->key.hash,
                          .thread = thread,
                          .is_refresh = look->refreshes,
                          .reason = TELRU_EVICTED};
@@ -144,7 +145,7 @@ static entry *hold_if_same(const cache_call *call, entry *old, const put_request
 static entry *store_loaded(cache_call *call, telru_load *load, const put_request *put,
                            bool is_wanted)
 {
-    const hashed_key key = entry_key(load->e);
+    const hashed_key key = load_key(load);
     entry *same = hold_if_same(call, telru_shard_find(call, &key), put);
     if (!is_wanted || !load->is_listed)
         return same;
@@ -166,7 +167,7 @@ static load_result hold_loaded(cache_call *call, telru_load *load, const put_req
     load_result result = {TELRU_OK, 0, store_loaded(call, load, put, is_wanted)};
     if (result.held)
         return result;
-    const hashed_key key = entry_key(load->e);
+    const hashed_key key = load_key(load);
     if (uses(call, USES_COPIES))
         result.status = telru_carry_value(call, &key, put, &result.held);
     else
@@ -176,7 +177,7 @@ static load_result hold_loaded(cache_call *call, telru_load *load, const put_req
     return result;
 }
 
-/* Counts a load that has ended, and takes it off the shard's table if it is still there. */
+/* Counts a load that has ended, and unlists it if it is still listed. */
 static void unlist_ended_load(cache_call *call, telru_load *load, bool has_failed)
 {
     cache_shard *const shard = call->shard;
@@ -226,7 +227,7 @@ static telru_status enter_for_load(cache_call *call, const telru_cache *cache,
         return TELRU_INVALID;
     const telru_status status = telru_call_begin(call, cache, CALL_CHANGES, GENERAL_PATH);
     if (status == TELRU_OK)
-        (void)telru_call_enter_for(call, node_hash(&load->e->node));
+        (void)telru_call_enter_for(call, load->hash);
     return status;
 }
 
@@ -242,7 +243,7 @@ static load_result run_loader(cache_call *call, const first_look *look, loader f
         telru_call_end(&opening);
         return look->refreshes ? look->result : (load_result){status, 0, NULL};
     }
-    const hashed_key key = entry_key(load.e);
+    const hashed_key key = load_key(&load);
     telru_release(cache, look->result.held);
 
     void *value = NULL;
@@ -379,7 +380,7 @@ telru_status telru_load_renew(telru_cache *cache, telru_load *load, telru_handle
     const telru_status status = handle ? enter_for_load(&call, cache, load) : TELRU_INVALID;
     if (status != TELRU_OK)
         return status;
-    const hashed_key key = entry_key(load->e);
+    const hashed_key key = load_key(load);
     const bool has_same_key =
         node_hash(&handle->node) == key.hash &&
         key_matches(&key, handle->key, node_key_len(&handle->node), custom_equality(&call));

@@ -37,7 +37,7 @@ typedef enum { QUEUE_HELD, QUEUE_WINDOW, QUEUE_SMALL, QUEUE_MAIN, QUEUES } queue
  *   ------------+------------+------------+---------------+-------------+---------+--------------
  *   resident    | the value  | its neighbours in a queue  | the index   | weight  | timer, queue
  *   left        | the value  | NULL       | next in chain | unused      | unused  | reason
- *   load's key  | the load   | NULL       | unused        | load table  | unused  | unused
+ *   load's key  | the load   | NULL       | unused        | the index   | unused  | unused
  *   spare       | unused     | NULL       | next spare    | unused      | payload | spare_depth
  *
  * A new entry starts as one that has left, and becomes resident when it is linked into a shard. The

@@ -39,10 +39,15 @@ static inline uint32_t node_hash(const index_node *node)
     return node->hh.hashv;
 }
 
+static inline void node_set_hash(index_node *node, uint32_t hash)
+{
+    node->hh.hashv = hash;
+}
+
 static inline void node_init(index_node *node, size_t key_len, uint32_t hash)
 {
     node->hh.keylen = (unsigned)key_len;
-    node->hh.hashv = hash;
+    node_set_hash(node, hash);
 }
 
 #endif

@@ -217,6 +217,57 @@ TEST(a_budget_that_is_lowered_by_one_entry_moves_few_others)
     telru_destroy(cache);
 }
 
+static unsigned longest_chain(const key_index *index)
+{
+    unsigned longest = 0;
+    for (uint32_t hash = 0; hash < index->table.count + index->old.count; hash++) {
+        const unsigned length = table_bucket(index_table(index, hash, false), hash)->count;
+        longest = length > longest ? length : longest;
+    }
+    return longest;
+}
+
+/* Every put looks for a load of its key, in the chain that an entry would be in. */
+static void open_many_loads(telru_cache *cache)
+{
+    enum { LOADS = 10000, LONGEST_CHAIN = 24 };
+    static telru_load *loads[LOADS];
+    put_numbers(cache, LOADS, LOADS + 200000);
+    for (uint64_t key = 0; key < LOADS; key++) {
+        telru_handle *handle = NULL;
+        assert_status(telru_load_begin(cache, &key, sizeof key, NULL, &handle, &loads[key]),
+                      TELRU_PENDING);
+    }
+    assert_sound(cache);
+    assert_in_range(longest_chain(&cache->shards->index), 1, LONGEST_CHAIN);
+    for (uint64_t key = 0; key < LOADS; key++) {
+        assert_false(telru_contains(cache, &key, sizeof key));
+        assert_ok(telru_load_fail(cache, loads[key], 1));
+    }
+}
+
+TEST(many_open_loads_make_no_long_chain_in_a_full_buffer)
+{
+    static char buffer[8 << 20];
+    telru_options options = DEFAULTS;
+    options.hash_seed = 1;
+    telru_cache *cache = NULL;
+    assert_ok(telru_create_in(&cache, buffer, sizeof buffer, TELRU_UNLIMITED, &options));
+    open_many_loads(cache);
+    telru_destroy(cache);
+}
+
+TEST(a_small_caches_index_grows_for_many_open_loads_and_shrinks_after_them)
+{
+    telru_options options = DEFAULTS;
+    options.hash_seed = 1;
+    telru_cache *const cache = make_cache(10, &options);
+    open_many_loads(cache);
+    put_numbers(cache, 0, 100);
+    assert_in_range(cache->shards->index.table.count, 1, 256);
+    telru_destroy(cache);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -227,6 +278,8 @@ int main(void)
         cmocka_unit_test(they_are_found_after_a_merge_of_shards),
         cmocka_unit_test(a_put_that_held_entries_keep_out_does_not_visit_the_expired_ones),
         cmocka_unit_test(a_budget_that_is_lowered_by_one_entry_moves_few_others),
+        cmocka_unit_test(many_open_loads_make_no_long_chain_in_a_full_buffer),
+        cmocka_unit_test(a_small_caches_index_grows_for_many_open_loads_and_shrinks_after_them),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

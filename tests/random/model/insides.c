@@ -218,7 +218,7 @@ static const char *check_index(const cache_shard *shard)
     size_t nodes = 0;
     const char *broken = check_chains(&shard->index, &shard->index.table, &nodes);
     broken = broken ? broken : check_chains(&shard->index, &shard->index.old, &nodes);
-    REQUIRE(broken || nodes == shard->used.count);
+    REQUIRE(broken || nodes == shard->used.count + shard->listed_load_count);
     return broken;
 }
 
