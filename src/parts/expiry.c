@@ -221,6 +221,19 @@ void telru_expiry_add_page(expiry_set *set, expiry_timer *timers)
     }
 }
 
+void telru_expiry_clear(expiry_set *set)
+{
+    ASSERT(!set->parked);
+    const uint32_t pages = set->page_count;
+    set->count = set->first_free = set->page_count = 0;
+    STORE_RELAXED(&set->soonest, TELRU_FOREVER);
+    copy_tree(set, set->tree, set->tree, set->width);
+    if (set->held_tree)
+        copy_tree(set, set->held_tree, set->held_tree, set->width);
+    while (set->page_count != pages)
+        telru_expiry_add_page(set, set->pages[set->page_count]);
+}
+
 /* The number of pages in the allocation that starts with this one, or 0 if it starts none. */
 static size_t pages_allocated_with(const memory_source *source, uint32_t page)
 {

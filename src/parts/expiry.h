@@ -81,6 +81,10 @@ bool telru_expiry_reserve(expiry_set *set, memory_source *source, size_t count, 
 /* Adds a page that the caller has allocated. The tree must be wide enough. */
 void telru_expiry_add_page(expiry_set *set, expiry_timer *timers);
 
+/* Frees every timer at once, in a set that has some in use. The caller must then make each entry
+ * forget its timer's number. */
+void telru_expiry_clear(expiry_set *set);
+
 /* Gives back what is not needed for `count` timers, which is at least the number in use: up to
  * `most` pages. Returns whether that was all. */
 bool telru_expiry_shrink(expiry_set *set, memory_source *source, size_t count, size_t most);
