@@ -73,7 +73,7 @@ static bool remove_matches(cache_call *call, item_test match, void *arg, size_t 
 
 telru_status telru_remove_if(telru_cache *cache, item_test match, void *arg, size_t *removed)
 {
-    cache_call call;
+    cache_call call = {0};
     size_t count = 0;
     telru_status status =
         match ? telru_call_begin(&call, cache, CALL_CHANGES, GENERAL_PATH) : TELRU_INVALID;
@@ -88,6 +88,9 @@ telru_status telru_remove_if(telru_cache *cache, item_test match, void *arg, siz
         *removed = count;
     if (began)
         telru_call_end(&call);
+    /* One pass of compaction is not enough after so many have left at once. */
+    if (uses(&call, USES_COMPACT) && count > telru_size(cache) / LARGE_PART)
+        telru_give_memory_back(cache, true);
     return status;
 }
 

@@ -169,12 +169,10 @@ static telru_status change_limits(cache_call *call, cache_limits limits)
     return TELRU_OK;
 }
 
-/* Whether so much was evicted that compacting all the rest takes time in proportion to it. */
 static bool is_large_shrink(amount before, amount after)
 {
-    enum { PART = 16 };
-    return before.count - after.count > before.count / PART ||
-           before.weight - after.weight > before.weight / PART;
+    return before.count - after.count > before.count / LARGE_PART ||
+           before.weight - after.weight > before.weight / LARGE_PART;
 }
 
 /* A limit that is NULL stays as it is. */

@@ -8,6 +8,9 @@
  * with its arguments. */
 void telru_compact_some(telru_cache *cache, size_t effort);
 
+/* Once a call has removed this part of the entries, compacting all the rest is in proportion. */
+enum { LARGE_PART = 16 };
+
 /* Frees the spare blocks, and gives back the pages that are free. With `compacts_all` a cache that
  * may move its entries also does that, in linear time. */
 void telru_give_memory_back(telru_cache *cache, bool compacts_all);

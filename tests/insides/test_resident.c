@@ -144,6 +144,27 @@ TEST(memory_is_close_with_large_values_that_have_left_but_are_held)
     telru_destroy(cache);
 }
 
+static bool is_doomed(const telru_item *item, void *arg)
+{
+    (void)arg;
+    return *(const uint64_t *)item->key % 20 != 0;
+}
+
+TEST(with_compact_a_large_remove_if_gives_its_memory_back)
+{
+    for (int layout = 0; layout < LAYOUTS; layout += 3) {
+        probe p;
+        telru_options options = in_layout(counting_options(&p, 0), layout);
+        options.compact = true;
+        telru_cache *const cache = open_probe(&p, TELRU_UNLIMITED, &options);
+        for (uint64_t key = 0; telru_weight(cache) < 119 * MIB; key++)
+            put_zeros(cache, key, 200, 0);
+        assert_ok(telru_remove_if(cache, is_doomed, NULL, NULL));
+        assert_in_range(resident_growth(), 0, 20 * MIB);
+        telru_destroy(cache);
+    }
+}
+
 /* The excess that this guards against can arise only where the system has huge pages. */
 TEST(caches_of_a_few_megabytes_take_little_more_than_their_weight)
 {
@@ -177,6 +198,8 @@ int main(void)
         cmocka_unit_test_setup(memory_is_close_with_copies_of_mixed_sizes_that_move,
                                measure_baseline),
         cmocka_unit_test_setup(memory_is_close_with_large_values_that_have_left_but_are_held,
+                               measure_baseline),
+        cmocka_unit_test_setup(with_compact_a_large_remove_if_gives_its_memory_back,
                                measure_baseline),
         cmocka_unit_test_setup(caches_of_a_few_megabytes_take_little_more_than_their_weight,
                                measure_baseline),
