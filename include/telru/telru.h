@@ -195,7 +195,9 @@ typedef struct telru_item {
 } telru_item;
 
 /** A source of memory. Set both functions or neither. Neither may call the cache. While it refuses
- * the large blocks that a growing table needs, puts still succeed, but calls get slower. */
+ * the large blocks that a growing index needs, puts still succeed, but calls get slower. Lifetimes
+ * need one block of up to 2 bytes an entry, or 3 with keep_held. While that is refused, a call that
+ * would give one more entry a lifetime gets TELRU_NO_MEMORY. */
 typedef struct telru_allocator {
     /** Returns size bytes aligned for a pointer and uint64_t, or NULL. */
     void *(*allocate)(size_t size, void *context);
