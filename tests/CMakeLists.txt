@@ -186,6 +186,12 @@ if(TARGET lru::static)
     else()
         telru_skip(resident "it reads the resident memory of a native Linux process")
     endif()
+    if(CMAKE_SYSTEM_NAME STREQUAL Linux AND NOT CMAKE_CROSSCOMPILING AND CMAKE_SIZEOF_VOID_P EQUAL 8
+       AND NOT CMAKE_C_COMPILER MATCHES musl)
+        telru_add_test(insides system_calls telru_insides)
+    else()
+        telru_skip(system_calls "it filters the calls of a native, 64-bit Linux process")
+    endif()
 
     add_library(telru_model STATIC random/model/buffers.c random/model/calls.c random/model/checks.c random/model/collection_trial.c
                 random/model/files.c random/model/insides.c random/model/items.c random/model/loads.c random/model/reference.c random/model/stores.c

@@ -115,12 +115,6 @@ size_t telru_page_size(void)
     return 4096;
 }
 
-size_t telru_pages_absent(void *pages, size_t size, size_t estimate)
-{
-    (void)pages, (void)size;
-    return estimate;
-}
-
 void telru_pages_advise(void *pages, size_t size, bool huge)
 {
     (void)pages, (void)size, (void)huge;

@@ -16,6 +16,7 @@ _Static_assert(IS_UTHASHS(hh_prev) && IS_UTHASHS(hh_next) && IS_UTHASHS(keylen) 
 _Static_assert(TELRU_MAX_ENTRIES <= UINT_MAX / 2, "uthash's unsigned counters hold the table");
 
 enum {
+    BUCKETS_A_PAGE = 4096 / sizeof(UT_hash_bucket), /* of the smallest kind */
     GROUPS_A_STEP = PREFERS_SIZE ? 8 : 64,
     FEWEST_BUCKETS = PREFERS_SIZE ? 8 : HASH_INITIAL_NUM_BUCKETS
 };
@@ -28,9 +29,14 @@ static size_t capacity_of(const key_index *index, unsigned buckets)
                                                  : (size_t)(buckets / 8) * index->density.eighths;
 }
 
+static size_t size_of(const bucket_table *table)
+{
+    return table->count * sizeof *table->buckets;
+}
+
 static void free_table(bucket_table table, memory_source *source)
 {
-    telru_deallocate(source, table.buckets, table.count * sizeof *table.buckets);
+    telru_deallocate(source, table.buckets, size_of(&table));
 }
 
 static void clear_buckets(key_index *index, size_t first, size_t count)
@@ -86,14 +92,28 @@ static void move_chain(key_index *index, UT_hash_handle *handle)
     }
 }
 
+/* A table that has asked for huge pages may or may not have got them. The move touches a huge
+ * page's worth of buckets at once, so that what is resident is known either way. */
+static size_t touched_at_once(const key_index *index, const memory_source *source)
+{
+    const size_t size = size_of(&index->table);
+    return is_mapped(source, size) && size % HUGE_PAGE == 0
+               ? smaller(index_groups(index), HUGE_PAGE / sizeof(UT_hash_bucket))
+               : 1;
+}
+
 void telru_index_advance(key_index *index, memory_source *source)
 {
     ASSERT(index_is_resizing(index));
     const unsigned groups = index_groups(index);
     const unsigned step = groups < GROUPS_A_STEP ? groups : GROUPS_A_STEP;
     const UT_hash_bucket *const old = index->old.buckets;
-    for (size_t first = index->moved; first < index->table.count; first += groups)
+    const size_t ahead = touched_at_once(index, source);
+    for (size_t first = index->moved; first < index->table.count; first += groups) {
+        for (size_t i = BUCKETS_A_PAGE; index->moved % ahead == 0 && i < ahead; i += BUCKETS_A_PAGE)
+            index->table.buckets[first + i].count = 0;
         clear_buckets(index, first, step);
+    }
     for (size_t first = index->moved; first < index->old.count; first += groups) {
         UT_hash_handle *chains[GROUPS_A_STEP];
         size_t count = 0;
@@ -115,11 +135,12 @@ void telru_index_advance(key_index *index, memory_source *source)
 
 size_t telru_index_untouched(const key_index *index, const memory_source *source)
 {
-    const size_t size = index->table.count * sizeof(UT_hash_bucket);
-    if (!index_is_resizing(index) || !is_mapped(source, size))
+    if (!index_is_resizing(index) || !is_mapped(source, size_of(&index->table)))
         return 0;
-    const unsigned groups = index_groups(index);
-    return telru_pages_absent(index->table.buckets, size, size / groups * (groups - index->moved));
+    const size_t groups = index_groups(index);
+    const size_t touched =
+        index->moved + (0U - (size_t)index->moved) % touched_at_once(index, source);
+    return size_of(&index->table) / groups * (groups - touched);
 }
 
 /* The bucket at a cursor's position, or NULL if a resize has put it out of use. */
