@@ -184,8 +184,12 @@ size_t telru_hash_bytes(const void *key, size_t size, size_t seed);
 #define TELRU_KIND_(value) __builtin_classify_type((__typeof__(value))0)
 #endif
 #else
+#if defined(__cplusplus) || (defined(__STDC_VERSION__) && __STDC_VERSION__ >= 199901L)
+#define TELRU_INLINE_ static inline
+#else
 #define TELRU_INLINE_ static
-#define TELRU_ALWAYS_INLINE_ static
+#endif
+#define TELRU_ALWAYS_INLINE_ TELRU_INLINE_
 #define TELRU_MUST_USE_
 #define TELRU_LIKELY_(condition) (condition)
 #define TELRU_PREFETCH_(address) (void)0

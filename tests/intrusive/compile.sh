@@ -43,3 +43,11 @@ for compiler in "$c -c key.c" "$cxx -c key.c"; do
 done
 # shellcheck disable=SC2086
 with_key 'char key[sizeof(char *)]' 'const char *' && refuses error $c -c key.c
+
+# clang can pass for a compiler that has none of gcc's extensions.
+if [ "$1" = clang ]; then
+    # shellcheck disable=SC2086
+    quietly $c -std=c99 -fgnuc-version=0 -U__clang__ -DTELRU_PORTABLE_ -Wall -Werror -Wno-unused-function \
+        "$here/two_files_writer.c" "$here/two_files_reader.c" -o two_files
+    quietly ./two_files
+fi
