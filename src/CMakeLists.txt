@@ -15,7 +15,7 @@ set(sources
     api/update.c
     buffer/layout.c
     buffer/space.c
-    call/resizing.c
+    call/tables.c
     collection/collection.c
     core/flush.c
     fast/hot.c

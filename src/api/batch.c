@@ -41,7 +41,7 @@ telru_status telru_put_many(telru_cache *cache, const telru_item *items, size_t 
          */
         status = uses(&call, USES_COMPACT)
                      ? telru_put_generally(cache, item->key, item->key_len, item->value, 0,
-                                           &PLAIN_PUT, false)
+                                           &DEFAULT_PUT, false)
                      : telru_put(cache, item->key, item->key_len, item->value);
     }
     if (done != 0 && wants_compaction(&call))

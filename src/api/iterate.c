@@ -4,7 +4,7 @@
  * any of them ends the iteration.
  */
 #include "call/locking.h"
-#include "core/release.h"
+#include "core/ending.h"
 #include "core/shard.h"
 
 typedef struct {
@@ -47,7 +47,7 @@ static telru_status resume(cache_call *call, cursor *at, call_intent intent)
     const telru_status status = telru_open_all(call, at->cache, intent);
     if (status != TELRU_OK || count_changes(at->cache) == at->changes)
         return status;
-    telru_call_unlock(call);
+    telru_unlock(call);
     *at = (cursor){.status = TELRU_STALE};
     return TELRU_STALE;
 }
@@ -67,7 +67,7 @@ void telru_iter_init(telru_iter *iter, telru_cache *cache, telru_order order)
         at.shard = end_shard(cache, order == TELRU_LRU_FIRST);
         at.place = order_start(at.shard, order);
         at.changes = count_changes(cache);
-        telru_call_unlock(&call);
+        telru_unlock(&call);
     }
     keep_cursor(iter, &at);
 }
@@ -93,7 +93,7 @@ bool telru_iter_next(telru_iter *iter, telru_item *item)
     entry *const e = at.status == TELRU_OK ? advance(&call, &at) : NULL;
     if (e && item)
         *item = entry_item(e);
-    telru_call_unlock(&call);
+    telru_unlock(&call);
     at.place = e ? &e->node.link : NULL;
     at.has_item = e != NULL;
     keep_cursor(iter, &at);
@@ -145,7 +145,7 @@ telru_status telru_iter_remove(telru_iter *iter)
         at.has_item = false;
         keep_cursor(iter, &at); /* before the deleter runs, which may use this iterator */
     }
-    telru_call_end(&call);
+    telru_end_call(&call);
     return status;
 }
 

@@ -2,9 +2,9 @@
 #include "call/blocks.h"
 #include "call/callback.h"
 #include "call/locking.h"
-#include "call/resizing.h"
+#include "call/tables.h"
+#include "core/ending.h"
 #include "core/flush.h"
-#include "core/release.h"
 #include "core/shard.h"
 #include "features/adaptive.h"
 #include "features/compact.h"
@@ -27,7 +27,7 @@ static telru_status hand_back(cache_call *call, const hashed_key *key, void **va
         *value = e->node.value;
     telru_shard_unlink(call, call->shard, e);
     entry_mark_left(e, TELRU_REMOVED);
-    telru_call_discard(call, e);
+    telru_discard_entry(call, e);
     return TELRU_OK;
 }
 
@@ -38,11 +38,11 @@ telru_status telru_take(telru_cache *cache, const void *key, size_t key_len, voi
     cache_call call;
     hashed_key hashed;
     telru_status status =
-        telru_call_open(&call, &hashed, cache, key, key_len, CALL_CHANGES, GENERAL_PATH);
+        telru_open_key(&call, &hashed, cache, key, key_len, CALL_CHANGES, GENERAL_PATH);
     if (status != TELRU_OK)
         return status;
     status = hand_back(&call, &hashed, value);
-    telru_call_end(&call);
+    telru_end_call(&call);
     return status;
 }
 
@@ -76,18 +76,18 @@ telru_status telru_remove_if(telru_cache *cache, item_test match, void *arg, siz
     cache_call call = {0};
     size_t count = 0;
     telru_status status =
-        match ? telru_call_begin(&call, cache, CALL_CHANGES, GENERAL_PATH) : TELRU_INVALID;
+        match ? telru_begin_call(&call, cache, CALL_CHANGES, GENERAL_PATH) : TELRU_INVALID;
     const bool began = status == TELRU_OK;
     while (began && telru_next_shard(&call)) {
         telru_overrule_all_loads(cache, call.shard, TELRU_REMOVED);
         if (!remove_matches(&call, match, arg, &count))
             status = TELRU_REFUSED;
-        telru_resize_tables(cache, call.shard, true);
+        telru_fit_tables(cache, call.shard, true);
     }
     if (removed)
         *removed = count;
     if (began)
-        telru_call_end(&call);
+        telru_end_call(&call);
     /* One pass of compaction is not enough after so many have left at once. */
     if (uses(&call, USES_COMPACT) && count > telru_size(cache) / LARGE_PART)
         telru_give_memory_back(cache, true);
@@ -114,16 +114,16 @@ static void free_leftovers(telru_cache *cache)
 telru_status telru_flush(telru_cache *cache)
 {
     cache_call call;
-    telru_status status = telru_call_begin(&call, cache, CALL_CHANGES, GENERAL_PATH);
+    telru_status status = telru_begin_call(&call, cache, CALL_CHANGES, GENERAL_PATH);
     if (status != TELRU_OK)
         return status;
     while (telru_next_shard(&call)) {
         telru_overrule_all_loads(cache, call.shard, TELRU_FLUSHED);
         if (status == TELRU_OK)
             status = telru_shard_empty(&call, call.shard, TELRU_FLUSHED);
-        telru_resize_tables(cache, call.shard, true);
+        telru_fit_tables(cache, call.shard, true);
     }
-    telru_call_end(&call);
+    telru_end_call(&call);
     if (status == TELRU_OK)
         free_leftovers(cache);
     return status;

@@ -8,10 +8,10 @@
 #include "call/budget.h"
 #include "call/limits.h"
 #include "call/locking.h"
-#include "call/resizing.h"
+#include "call/tables.h"
+#include "core/ending.h"
 #include "core/evict.h"
 #include "core/flush.h"
-#include "core/release.h"
 #include "core/shard.h"
 #include "features/compact.h"
 #include "features/load_table.h"
@@ -32,7 +32,7 @@ telru_status telru_evict(telru_cache *cache)
         return status;
     status = total_used(cache).count != 0 ? room_status(telru_evict_from_any(&call, NULL))
                                           : TELRU_MISSING;
-    telru_call_end(&call);
+    telru_end_call(&call);
     return status;
 }
 
@@ -164,7 +164,7 @@ static telru_status change_limits(cache_call *call, cache_limits limits)
                                      total_used(cache).count < count_before / 2;
         if (shard->reserved > most)
             shard->reserved = most;
-        telru_resize_tables(cache, shard, is_large_change);
+        telru_fit_tables(cache, shard, is_large_change);
     }
     return TELRU_OK;
 }
@@ -180,7 +180,7 @@ static telru_status set_limits(telru_cache *cache, const size_t *capacity,
                                const uint64_t *max_weight)
 {
     cache_call call;
-    telru_status status = telru_call_begin(&call, cache, CALL_CHANGES, GENERAL_PATH);
+    telru_status status = telru_begin_call(&call, cache, CALL_CHANGES, GENERAL_PATH);
     if (status != TELRU_OK)
         return status;
     if (uses(&call, USES_SHARDS))
@@ -193,10 +193,10 @@ static telru_status set_limits(telru_cache *cache, const size_t *capacity,
     const amount before = total_used(cache);
     status = change_limits(&call, fit_shards(limits));
     const amount after = total_used(cache);
-    telru_call_unlock(&call);
+    telru_unlock(&call);
     if (uses(&call, USES_SHARDS))
         telru_resume_sweeps(cache);
-    telru_call_end(&call);
+    telru_end_call(&call);
     if (after.count != before.count || (is_lowered && status == TELRU_OK))
         telru_give_memory_back(cache, is_large_shrink(before, after));
     return status;
@@ -234,7 +234,7 @@ telru_status telru_reserve(telru_cache *cache, size_t count)
     cache_call call;
     const telru_status status = telru_open_all(&call, cache, CALL_CHANGES);
     if (status != TELRU_OK || cache->buffer) {
-        telru_call_unlock(&call);
+        telru_unlock(&call);
         return status;
     }
     const size_t part = part_to_reserve(cache, count);
@@ -244,8 +244,8 @@ telru_status telru_reserve(telru_cache *cache, size_t count)
         grown = grow_tables(cache, shard, part);
     for (cache_shard *shard = cache->shards; shard != end; shard++) {
         shard->reserved = grown ? part : shard->reserved;
-        telru_resize_tables(cache, shard, true);
+        telru_fit_tables(cache, shard, true);
     }
-    telru_call_end(&call);
+    telru_end_call(&call);
     return grown ? TELRU_OK : TELRU_NO_MEMORY;
 }

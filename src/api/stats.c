@@ -9,16 +9,16 @@
 static bool read_used(const telru_cache *cache, amount *used)
 {
     cache_call call;
-    if (telru_call_begin(&call, cache, CALL_LOOKS_UP, GENERAL_PATH) != TELRU_OK)
+    if (telru_begin_call(&call, cache, CALL_LOOKS_UP, GENERAL_PATH) != TELRU_OK)
         return false;
     if (uses(&call, USES_SHARDS)) {
         *used = (amount){cache->claimed_count, cache->claimed_weight};
         if (call.outer)
             amount_subtract(used, call.outer->callers_reservation.count,
                             call.outer->callers_reservation.weight);
-    } else if (telru_call_enter(&call, 0)) {
+    } else if (telru_enter_shard(&call, 0)) {
         *used = call.shard->used;
-        telru_call_unlock(&call);
+        telru_unlock(&call);
     }
     return true;
 }
@@ -44,7 +44,7 @@ telru_status telru_get_stats(const telru_cache *cache, telru_stats *stats)
 {
     cache_call call;
     if (!stats || growable_size(stats) == 0 ||
-        telru_call_begin(&call, cache, CALL_READS, GENERAL_PATH) != TELRU_OK)
+        telru_begin_call(&call, cache, CALL_READS, GENERAL_PATH) != TELRU_OK)
         return TELRU_INVALID;
     telru_stats sum = TELRU_STATS_INIT;
     size_t untouched = 0;

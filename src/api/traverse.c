@@ -1,7 +1,7 @@
 /* Traversals that run to their end within one call: walk, the folds and to_array. */
 #include "call/callback.h"
 #include "call/locking.h"
-#include "core/release.h"
+#include "core/ending.h"
 #include "core/shard.h"
 
 typedef int (*visitor)(const telru_item *item, void *arg);
@@ -9,7 +9,7 @@ typedef int (*visitor)(const telru_item *item, void *arg);
 static telru_status traverse(const telru_cache *cache, telru_order order, visitor visit, void *arg)
 {
     cache_call call;
-    const telru_status status = telru_call_begin(&call, cache, CALL_READS, GENERAL_PATH);
+    const telru_status status = telru_begin_call(&call, cache, CALL_READS, GENERAL_PATH);
     if (status != TELRU_OK)
         return status;
     call.sweeps_backwards = order == TELRU_LRU_FIRST;
@@ -24,7 +24,7 @@ static telru_status traverse(const telru_cache *cache, telru_order order, visito
         telru_callback_end(&call, call.shard);
     }
     telru_end_sweep(&call);
-    telru_call_end(&call);
+    telru_end_call(&call);
     return call.busy ? TELRU_BUSY : TELRU_OK;
 }
 

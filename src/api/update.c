@@ -2,8 +2,8 @@
 #include "call/budget.h"
 #include "call/callback.h"
 #include "call/locking.h"
+#include "core/ending.h"
 #include "core/put.h"
-#include "core/release.h"
 #include "core/shard.h"
 
 typedef telru_action (*update_step)(const telru_item *present, void **value, telru_put_options *how,
@@ -37,7 +37,7 @@ telru_status telru_update(telru_cache *cache, const void *key, size_t key_len, u
     cache_call call;
     hashed_key hashed;
     telru_status status =
-        step ? telru_call_open(&call, &hashed, cache, key, key_len, CALL_CHANGES, GENERAL_PATH)
+        step ? telru_open_key(&call, &hashed, cache, key, key_len, CALL_CHANGES, GENERAL_PATH)
              : TELRU_INVALID;
     if (status != TELRU_OK)
         return status;
@@ -46,7 +46,7 @@ telru_status telru_update(telru_cache *cache, const void *key, size_t key_len, u
     const entry *const e = telru_shard_find_live(&call, &hashed);
     const telru_item present = e ? entry_item(e) : (telru_item){NULL, 0, NULL};
     void *value = present.value;
-    padded_put_options padded = {PLAIN_PUT, {0}};
+    padded_put_options padded = {DEFAULT_PUT, {0}};
     padded.how.keep_deadline = true;
     if (e) {
         padded.how.weight = telru_given_weight(&call, e);
@@ -61,7 +61,7 @@ telru_status telru_update(telru_cache *cache, const void *key, size_t key_len, u
         status = telru_shard_remove_key(&call, &hashed);
     else if (action != TELRU_LEAVE)
         status = TELRU_INVALID;
-    telru_call_end(&call);
+    telru_end_call(&call);
     return status;
 }
 
@@ -70,7 +70,7 @@ telru_status telru_touch(telru_cache *cache, const void *key, size_t key_len, ui
     cache_call call;
     hashed_key hashed;
     telru_status status =
-        telru_call_open(&call, &hashed, cache, key, key_len, CALL_CHANGES, GENERAL_PATH);
+        telru_open_key(&call, &hashed, cache, key, key_len, CALL_CHANGES, GENERAL_PATH);
     if (status != TELRU_OK)
         return status;
     entry *const e = telru_shard_find_live(&call, &hashed);
@@ -78,6 +78,6 @@ telru_status telru_touch(telru_cache *cache, const void *key, size_t key_len, ui
         status = TELRU_UNSUPPORTED;
     else
         status = e ? telru_touch_entry(&call, e, ttl_ms) : TELRU_MISSING;
-    telru_call_end(&call);
+    telru_end_call(&call);
     return status;
 }

@@ -30,7 +30,7 @@ static NEVER_INLINE void give_blocks(telru_cache *cache, cache_shard *shard, ent
     }
 }
 
-void telru_call_discard_chain(const cache_call *call, entry *first)
+void telru_discard_chain(const cache_call *call, entry *first)
 {
     ASSERT(!first || !uses(call, USES_LOCKS) || is_alone(call, call->shard));
     if (uses(call, USES_WIPE))
@@ -40,13 +40,13 @@ void telru_call_discard_chain(const cache_call *call, entry *first)
                     first);
 }
 
-void telru_call_discard(const cache_call *call, entry *e)
+void telru_discard_entry(const cache_call *call, entry *e)
 {
     entry_set_next(e, NULL);
-    telru_call_discard_chain(call, e);
+    telru_discard_chain(call, e);
 }
 
-void telru_call_dispose(cache_call *call, entry *e)
+void telru_dispose_entry(cache_call *call, entry *e)
 {
     ASSERT(entry_has_left(e));
     if (!uses(call, USES_DELETER | FREES_AT_END)) {
@@ -86,9 +86,9 @@ NEVER_INLINE void telru_free_unlocked(telru_cache *cache, entry *first)
             last = entry_next(last);
         entry *const rest = entry_next(last);
         entry_set_next(last, NULL);
-        (void)telru_call_enter_for(&call, node_hash(&first->node));
+        (void)telru_enter_shard_for(&call, node_hash(&first->node));
         give_blocks(cache, call.shard, first);
-        telru_call_unlock(&call);
+        telru_unlock(&call);
         first = rest;
     }
 }
@@ -144,9 +144,9 @@ entry *telru_new_entry(const cache_call *call, const hashed_key *key, const void
 void *telru_allocate_in_shard(telru_cache *cache, size_t size)
 {
     cache_call call = call_on(cache, CALL_READS, GENERAL_PATH);
-    (void)telru_call_enter(&call, 0);
+    (void)telru_enter_shard(&call, 0);
     void *const block = telru_allocate(&cache->memory.source, size);
-    telru_call_unlock(&call);
+    telru_unlock(&call);
     return block;
 }
 
@@ -154,7 +154,7 @@ void telru_deallocate_in_shard(telru_cache *cache, void *block, size_t size)
 {
     cache_call call = call_on(cache, CALL_READS, GENERAL_PATH);
     if (!cache->memory.source.pages && !uses(&call, USES_SHARDS))
-        (void)telru_call_enter(&call, 0);
+        (void)telru_enter_shard(&call, 0);
     telru_deallocate(&cache->memory.source, block, size);
-    telru_call_unlock(&call);
+    telru_unlock(&call);
 }

@@ -21,7 +21,7 @@ entry *telru_fill_entry(const cache_call *call, entry *e, const hashed_key *key,
 /* Takes over an entry that has no holder left, for its value to be released when the call ends. The
  * entry lasts until then wherever the call might still read an argument that was borrowed from it.
  */
-void telru_call_dispose(cache_call *call, entry *e);
+void telru_dispose_entry(cache_call *call, entry *e);
 
 /* With `wipe`, zeroes the key and the copy of an entry whose block is about to be given up. The
  * functions below do that themselves. */
@@ -29,8 +29,8 @@ void telru_wipe_entry(const cache_call *call, entry *e);
 
 /* These free one entry, or a chain of them, without releasing the values. The call must be alone in
  * a shard. */
-void telru_call_discard(const cache_call *call, entry *e);
-void telru_call_discard_chain(const cache_call *call, entry *first);
+void telru_discard_entry(const cache_call *call, entry *e);
+void telru_discard_chain(const cache_call *call, entry *first);
 
 /* Frees a chain of entries for a caller that holds no lock. */
 void telru_free_unlocked(telru_cache *cache, entry *first);

@@ -10,7 +10,7 @@ static cache_shard *find_outer(telru_cache *cache)
     return NULL;
 }
 
-telru_status telru_call_begin(cache_call *call, const telru_cache *cache, call_intent intent,
+telru_status telru_begin_call(cache_call *call, const telru_cache *cache, call_intent intent,
                               feature_set path)
 {
     *call = call_on(cache, intent, path);

@@ -153,7 +153,7 @@ static inline bool is_alone(const cache_call *call, const cache_shard *shard)
 }
 
 /* Fails for a NULL cache, or a nested call that would change it. */
-telru_status telru_call_begin(cache_call *call, const telru_cache *cache, call_intent intent,
+telru_status telru_begin_call(cache_call *call, const telru_cache *cache, call_intent intent,
                               feature_set path);
 
 hashed_key telru_hash_key(const cache_call *call, const void *key, size_t key_len);

@@ -67,7 +67,7 @@ void telru_callback_end(cache_call *call, cache_shard *shard)
     while (shard->released_in_callback) {
         entry *const e = shard->released_in_callback;
         shard->released_in_callback = entry_next(e);
-        telru_call_dispose(call, e);
+        telru_dispose_entry(call, e);
     }
 }
 

@@ -1,7 +1,7 @@
 #include "call/locking.h"
 
 #include "call/budget.h"
-#include "call/resizing.h"
+#include "call/tables.h"
 
 #include <limits.h>
 
@@ -38,7 +38,7 @@ static ATOMIC uint8_t *preferred_slot(const telru_cache *cache)
     return &cache->preferred_slots[(mixed >> 56U) % THREAD_GROUPS];
 }
 
-bool telru_call_enter(cache_call *call, size_t position)
+bool telru_enter_shard(cache_call *call, size_t position)
 {
     ASSERT(!call->in_shard && (call->group & ~WIDE_LOCK) == 0);
     cache_shard *const shard = call->shard = &call->cache->shards[position];
@@ -50,10 +50,10 @@ bool telru_call_enter(cache_call *call, size_t position)
     return call->in_shard;
 }
 
-bool telru_call_enter_for(cache_call *call, uint32_t hash)
+bool telru_enter_shard_for(cache_call *call, uint32_t hash)
 {
     if (!uses(call, USES_SHARDS))
-        return telru_call_enter(call, 0);
+        return telru_enter_shard(call, 0);
     for (;;) {
         const size_t position = shard_for(call->cache, hash);
         index_prefetch_bucket(&call->cache->shards[position].index, hash);
@@ -62,32 +62,32 @@ bool telru_call_enter_for(cache_call *call, uint32_t hash)
             if (uses(call, USES_ADAPTIVE))
                 PREFETCH_TO_WRITE(&call->cache->shards[position].young);
         }
-        if (!telru_call_enter(call, position))
+        if (!telru_enter_shard(call, position))
             return false;
         if (LIKELY(position < shard_count(call->cache)))
             return true;
-        telru_call_unlock(call); /* it was merged into another while this thread waited */
+        telru_unlock(call); /* it was merged into another while this thread waited */
     }
 }
 
-telru_status telru_call_open(cache_call *call, hashed_key *hashed, const telru_cache *cache,
-                             const void *key, size_t key_len, call_intent intent, feature_set path)
+telru_status telru_open_key(cache_call *call, hashed_key *hashed, const telru_cache *cache,
+                            const void *key, size_t key_len, call_intent intent, feature_set path)
 {
-    const telru_status status = telru_call_begin(call, cache, intent, path);
+    const telru_status status = telru_begin_call(call, cache, intent, path);
     if (status != TELRU_OK)
         return status;
     if (UNLIKELY(key ? key_len > TELRU_MAX_KEY_LEN : key_len != 0))
         return key ? TELRU_TOO_LARGE : TELRU_INVALID;
     *hashed = telru_hash_key(call, key ? key : "", key_len);
-    return telru_call_enter_for(call, hashed->hash) ? TELRU_OK : TELRU_BUSY;
+    return telru_enter_shard_for(call, hashed->hash) ? TELRU_OK : TELRU_BUSY;
 }
 
 static NEVER_INLINE void unlock_group(telru_cache *cache, lock_set group, call_intent intent)
 {
     for (lock_set shards = group & ~WIDE_LOCK; shards != 0; shards &= shards - 1) {
         cache_shard *const shard = &cache->shards[lowest_bit(shards)];
-        if (intent == CALL_CHANGES && tables_need_resizing(shard))
-            telru_resize_tables(cache, shard, false);
+        if (intent == CALL_CHANGES && tables_need_fitting(shard))
+            telru_fit_tables(cache, shard, false);
         if (is_thread_safe(cache))
             lock_release(&shard->lock);
     }
@@ -95,15 +95,15 @@ static NEVER_INLINE void unlock_group(telru_cache *cache, lock_set group, call_i
         lock_release(&cache->wide_lock);
 }
 
-void telru_call_unlock(cache_call *call)
+void telru_unlock(cache_call *call)
 {
     cache_shard *const shard = call->shard;
     if (uses(call, USES_SHARDS))
         telru_cancel_reservation(call);
     if (call->in_shard) {
         ASSERT(!shard->expiry.parked);
-        if (call->intent == CALL_CHANGES && UNLIKELY(tables_need_resizing(shard)))
-            telru_resize_tables(call->cache, shard, false);
+        if (call->intent == CALL_CHANGES && UNLIKELY(tables_need_fitting(shard)))
+            telru_fit_tables(call->cache, shard, false);
         if (uses(call, USES_LOCKS))
             lock_clear(&shard->lock, call->slot ? &call->slot->taken : &shard->lock.taken);
     }
@@ -115,11 +115,11 @@ void telru_call_unlock(cache_call *call)
     forget_time(call);
 }
 
-void telru_call_stop_sharing(cache_call *call, uint32_t hash)
+void telru_stop_sharing(cache_call *call, uint32_t hash)
 {
-    telru_call_unlock(call);
+    telru_unlock(call);
     call->intent = CALL_READS;
-    (void)telru_call_enter_for(call, hash);
+    (void)telru_enter_shard_for(call, hash);
 }
 
 void telru_lock_other_shards(cache_call *call)
@@ -136,7 +136,7 @@ void telru_lock_other_shards(cache_call *call)
 
 telru_status telru_open_all(cache_call *call, const telru_cache *cache, call_intent intent)
 {
-    const telru_status status = telru_call_begin(call, cache, intent, GENERAL_PATH);
+    const telru_status status = telru_begin_call(call, cache, intent, GENERAL_PATH);
     if (status != TELRU_OK)
         return status;
     if (uses(call, USES_SHARDS) && !call->outer) {
@@ -146,7 +146,7 @@ telru_status telru_open_all(cache_call *call, const telru_cache *cache, call_int
     call->shard = call->cache->shards;
     telru_lock_other_shards(call);
     if (call->busy)
-        telru_call_unlock(call);
+        telru_unlock(call);
     return call->busy ? TELRU_BUSY : TELRU_OK;
 }
 
@@ -159,10 +159,10 @@ bool telru_try_wide_lock(cache_call *call)
 
 void telru_wait_for_wide_lock(cache_call *call, uint32_t hash)
 {
-    telru_call_unlock(call);
+    telru_unlock(call);
     lock_take(&call->cache->wide_lock);
     call->group = WIDE_LOCK;
-    (void)telru_call_enter(call, shard_for(call->cache, hash)); /* merges need that lock too */
+    (void)telru_enter_shard(call, shard_for(call->cache, hash)); /* merges need that lock too */
 }
 
 /* Sweeps and merges exclude each other. Merges go first, so that they cannot starve. */
@@ -180,7 +180,7 @@ static void start_sweep(cache_call *call)
 void telru_end_sweep(cache_call *call)
 {
     telru_cache *const cache = call->cache;
-    telru_call_unlock(call);
+    telru_unlock(call);
     if (!uses(call, USES_SHARDS) || !call->is_sweeping)
         return;
     call->is_sweeping = false;
@@ -216,8 +216,8 @@ bool telru_next_shard(cache_call *call)
     const size_t count = shard_count(call->cache);
     const size_t flip = call->sweeps_backwards ? count - 1 : 0; /* the count is a power of two */
     const size_t done = call->shard ? ((size_t)(call->shard - call->cache->shards) ^ flip) + 1 : 0;
-    telru_call_unlock(call);
-    if (done < count && telru_call_enter(call, done ^ flip))
+    telru_unlock(call);
+    if (done < count && telru_enter_shard(call, done ^ flip))
         return true;
     telru_end_sweep(call);
     return false;

@@ -10,19 +10,19 @@
 #include "call/call.h"
 
 /* Enters the shard at a position, or the one that serves a hash. Only a nested call can fail. */
-bool telru_call_enter(cache_call *call, size_t position);
-bool telru_call_enter_for(cache_call *call, uint32_t hash);
+bool telru_enter_shard(cache_call *call, size_t position);
+bool telru_enter_shard_for(cache_call *call, uint32_t hash);
 
 /* Begins a call, checks and hashes its key, and enters the key's shard. */
-telru_status telru_call_open(cache_call *call, hashed_key *hashed, const telru_cache *cache,
-                             const void *key, size_t key_len, call_intent intent, feature_set path);
+telru_status telru_open_key(cache_call *call, hashed_key *hashed, const telru_cache *cache,
+                            const void *key, size_t key_len, call_intent intent, feature_set path);
 
 /* Releases every lock that the call holds, if any, and forgets the time. By an old time, an entry
  * that another call has since found expired would seem to be alive. */
-void telru_call_unlock(cache_call *call);
+void telru_unlock(cache_call *call);
 
 /* Makes a reader the only call in its shard. What it had found may be gone by then. */
-void telru_call_stop_sharing(cache_call *call, uint32_t hash);
+void telru_stop_sharing(cache_call *call, uint32_t hash);
 
 /* Begins a call and locks every shard. On failure it holds no lock. */
 telru_status telru_open_all(cache_call *call, const telru_cache *cache, call_intent intent);

@@ -34,7 +34,7 @@ static void drop_and_free(cache_call *call, cache_shard *shard, entry *const *en
         telru_prefetch_neighbours(shard, entries[i]);
     for (size_t i = 0; i < count; i++)
         drop_untimed(call, shard, entries[i], reason);
-    telru_call_discard_chain(call, call->first_to_delete);
+    telru_discard_chain(call, call->first_to_delete);
     call->first_to_delete = call->last_to_delete = NULL;
 }
 

@@ -164,7 +164,7 @@ static telru_status get_ready(cache_call *call, const hashed_key *key, entry *ol
         return status;
     status = find_timer(call, times, needed_by(key, put, old));
     if (UNLIKELY(status != TELRU_OK) && *e != old)
-        telru_call_discard(call, *e);
+        telru_discard_entry(call, *e);
     return status;
 }
 
@@ -182,7 +182,7 @@ static put_result add_key(cache_call *call, entry *e, const put_plan *plan, expi
             : QUEUE_MAIN;
     const telru_status status = room_status(telru_make_room(call, plan->need, NULL, queue));
     if (UNLIKELY(status != TELRU_OK)) {
-        telru_call_discard(call, e);
+        telru_discard_entry(call, e);
         return (put_result){status, NULL};
     }
     telru_shard_link(call, call->shard, e, newest_place(call->shard, queue), times);
@@ -248,7 +248,7 @@ static put_result replace_value(cache_call *call, entry *old, entry *e, const pu
     if (LIKELY(status == TELRU_OK))
         return (put_result){TELRU_OK, take_over(call, old, e, plan->weight, times, reason)};
     if (e != old)
-        telru_call_discard(call, e);
+        telru_discard_entry(call, e);
     return (put_result){status, NULL};
 }
 
@@ -368,7 +368,7 @@ NEVER_INLINE put_result telru_store_or_remove(cache_call *call, const hashed_key
 telru_status telru_read_put_options(const telru_cache *cache, const void *value,
                                     const telru_put_options *how, telru_put_options *chosen)
 {
-    *chosen = PLAIN_PUT;
+    *chosen = DEFAULT_PUT;
     if (!growable_read(chosen, PUT_OPTIONS_SIZES, how) ||
         !is_all_zero(chosen->reserved, sizeof chosen->reserved))
         return TELRU_INVALID;

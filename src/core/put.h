@@ -23,7 +23,7 @@ typedef struct {
     uint8_t later[128];
 } padded_put_options;
 
-static const telru_put_options PLAIN_PUT = TELRU_PUT_OPTIONS_INIT;
+static const telru_put_options DEFAULT_PUT = TELRU_PUT_OPTIONS_INIT;
 
 /* Whether a put may use it: it sets neither no_store nor a field that this release lacks. */
 static inline bool is_storable(const telru_put_options *how)

@@ -129,7 +129,7 @@ void telru_shard_retire(cache_call *call, cache_shard *shard, entry *e, telru_re
     telru_count_departure(shard, e, reason);
     entry_mark_left(e, reason);
     if (LIKELY(entry_other_holders(e) == 0) || entry_drop_holder(e, uses(call, USES_LOCKS)) == 0)
-        telru_call_dispose(call, e);
+        telru_dispose_entry(call, e);
 }
 
 void telru_shard_drop(cache_call *call, cache_shard *shard, entry *e, telru_reason reason)

@@ -25,10 +25,10 @@
 #include "call/call.c"
 #include "call/callback.c"
 #include "call/locking.c"
+#include "core/ending.c"
 #include "core/evict.c"
 #include "core/held.c"
 #include "core/put.c"
-#include "core/release.c"
 #include "core/shard.c"
 #include "fast/in_place.c"
 #include "fast/request.c"
@@ -52,7 +52,7 @@ enum {
     /* These serve any cache that has no other features. */
     WORD_PATH = USES_DELETER | USES_COPIES,
     PINNING_PATH = USES_DELETER | USES_CUSTOM_KEYS | USES_KEEP_HELD,
-    PLAIN_PATH = USES_DELETER | USES_DEADLINES | USES_PENDING | USES_LOCKS,
+    POINTERS_PATH = USES_DELETER | USES_DEADLINES | USES_PENDING | USES_LOCKS,
     UNLOCKED_PATH = USES_DELETER | USES_DEADLINES | USES_PENDING | USES_ADAPTIVE | USES_COPIES |
                     USES_BYTE_COUNTS | USES_IDLE | USES_COMPACT | USES_WIPE | USES_PREFER_SMALL |
                     USES_REFRESH_PERCENT,
@@ -97,7 +97,7 @@ static INLINE_ALL telru_status ref_bare(const telru_cache *cache, const void *ke
 static INLINE_ALL telru_status ref_plain(const telru_cache *cache, const void *key, size_t key_len,
                                          void **value)
 {
-    return telru_request_find(cache, key, key_len, value, NULL, COUNTS_ALL, PLAIN_PATH);
+    return telru_request_find(cache, key, key_len, value, NULL, COUNTS_ALL, POINTERS_PATH);
 }
 
 static INLINE_ALL telru_status ref_unlocked(const telru_cache *cache, const void *key,
@@ -109,7 +109,7 @@ static INLINE_ALL telru_status ref_unlocked(const telru_cache *cache, const void
 static INLINE_ALL telru_status find_plain(const telru_cache *cache, const void *key, size_t key_len,
                                           void **value, entry **held, lookup_effect effect)
 {
-    return telru_request_find(cache, key, key_len, value, held, effect, PLAIN_PATH);
+    return telru_request_find(cache, key, key_len, value, held, effect, POINTERS_PATH);
 }
 
 static INLINE_ALL telru_status find_common(const telru_cache *cache, const void *key,
@@ -129,7 +129,7 @@ static NEVER_INLINE telru_status find_general(const telru_cache *cache, const vo
 static telru_status find_in_any(const telru_cache *cache, const void *key, size_t key_len,
                                 void **value, entry **held, lookup_effect effect)
 {
-    if (serves_lookups(PLAIN_PATH, cache))
+    if (serves_lookups(POINTERS_PATH, cache))
         return find_plain(cache, key, key_len, value, held, effect);
     if (serves_lookups(COMMON_PATH, cache))
         return find_common(cache, key, key_len, value, held, effect);
@@ -139,7 +139,7 @@ static telru_status find_in_any(const telru_cache *cache, const void *key, size_
 static telru_status ref_in_any(const telru_cache *cache, const void *key, size_t key_len,
                                void **value)
 {
-    if (serves_lookups(PLAIN_PATH, cache))
+    if (serves_lookups(POINTERS_PATH, cache))
         return ref_plain(cache, key, key_len, value);
     if (serves_lookups(UNLOCKED_PATH, cache))
         return ref_unlocked(cache, key, key_len, value);
@@ -291,7 +291,7 @@ static INLINE_ALL telru_status put_pinning(const telru_cache *cache, const void 
 static INLINE_ALL telru_status put_plain(const telru_cache *cache, const void *key, size_t key_len,
                                          const void *value, const telru_put_options *how)
 {
-    return telru_request_put(cache, key, key_len, (put_request){value, 0, how}, PLAIN_PATH);
+    return telru_request_put(cache, key, key_len, (put_request){value, 0, how}, POINTERS_PATH);
 }
 
 static INLINE_ALL telru_status put_common(const telru_cache *cache, const void *key, size_t key_len,
@@ -326,7 +326,7 @@ NEVER_INLINE telru_status telru_put_checked(const telru_cache *cache, const void
 {
     if (is_word_put(cache, key, key_len, how))
         return put_word(cache, key, value, 0, how);
-    if (serves(PLAIN_PATH, cache) && !how->or_remove)
+    if (serves(POINTERS_PATH, cache) && !how->or_remove)
         return put_plain(cache, key, key_len, value, how);
     if (serves(PINNING_PATH, cache) && how->ttl_ms == 0 && !how->or_remove)
         return put_pinning(cache, key, key_len, value, how);
@@ -336,13 +336,15 @@ NEVER_INLINE telru_status telru_put_checked(const telru_cache *cache, const void
 static INLINE_ALL telru_status put_owning(const telru_cache *cache, const void *key, size_t key_len,
                                           const void *value)
 {
-    return telru_request_put(cache, key, key_len, (put_request){value, 0, &PLAIN_PUT}, OWNING_PATH);
+    return telru_request_put(cache, key, key_len, (put_request){value, 0, &DEFAULT_PUT},
+                             OWNING_PATH);
 }
 
 static INLINE_ALL telru_status put_memo(const telru_cache *cache, const void *key, size_t key_len,
                                         const void *data, size_t size)
 {
-    return telru_request_put(cache, key, key_len, (put_request){data, size, &PLAIN_PUT}, MEMO_PATH);
+    return telru_request_put(cache, key, key_len, (put_request){data, size, &DEFAULT_PUT},
+                             MEMO_PATH);
 }
 
 static INLINE_ALL telru_status put_bare(const telru_cache *cache, const void *key, size_t key_len,
@@ -350,7 +352,7 @@ static INLINE_ALL telru_status put_bare(const telru_cache *cache, const void *ke
 {
     if (LIKELY(telru_put_in_place(cache, key, key_len, value, 0, BARE_PATH)))
         return TELRU_OK;
-    return telru_put_checked(cache, key, key_len, value, &PLAIN_PUT);
+    return telru_put_checked(cache, key, key_len, value, &DEFAULT_PUT);
 }
 
 static INLINE_ALL telru_status put_bare_word(const telru_cache *cache, const void *key,
@@ -358,7 +360,7 @@ static INLINE_ALL telru_status put_bare_word(const telru_cache *cache, const voi
 {
     if (LIKELY(telru_put_in_place(cache, key, WORD, value, 0, BARE_PATH)))
         return TELRU_OK;
-    return telru_put_checked(cache, key, WORD, value, &PLAIN_PUT);
+    return telru_put_checked(cache, key, WORD, value, &DEFAULT_PUT);
 }
 
 static INLINE_ALL telru_status put_typed_word(const telru_cache *cache, const void *key,
@@ -366,7 +368,7 @@ static INLINE_ALL telru_status put_typed_word(const telru_cache *cache, const vo
 {
     if (LIKELY(telru_put_in_place(cache, key, WORD, data, size, COPYING_PATH)))
         return TELRU_OK;
-    return telru_put_copy_checked(cache, key, WORD, data, size, &PLAIN_PUT);
+    return telru_put_copy_checked(cache, key, WORD, data, size, &DEFAULT_PUT);
 }
 
 telru_status telru_put(telru_cache *cache, const void *key, size_t key_len, void *value)
@@ -378,7 +380,7 @@ telru_status telru_put(telru_cache *cache, const void *key, size_t key_len, void
         return put_owning(cache, key, key_len, value);
     if (features_of(cache) & USES_COPIES)
         return TELRU_INVALID;
-    return telru_put_checked(cache, key, key_len, value, &PLAIN_PUT);
+    return telru_put_checked(cache, key, key_len, value, &DEFAULT_PUT);
 }
 
 telru_status telru_put_plain_copy(const telru_cache *cache, const void *key, size_t key_len,
@@ -388,7 +390,7 @@ telru_status telru_put_plain_copy(const telru_cache *cache, const void *key, siz
         return put_memo(cache, key, key_len, data, size);
     if (may_put_in_place(cache, COPYING_PATH) && is_word(key, key_len))
         return put_typed_word(cache, key, data, size);
-    return telru_put_copy_checked(cache, key, key_len, data, size, &PLAIN_PUT);
+    return telru_put_copy_checked(cache, key, key_len, data, size, &DEFAULT_PUT);
 }
 
 /* ---- Removals and batches ---- */

@@ -10,7 +10,7 @@
 /* Whether no handle can observe the entry, and it weighs what the new one would. */
 static bool may_overwrite(const entry *e)
 {
-    return e->node.weight == PLAIN_PUT.weight && entry_other_holders(e) == 0;
+    return e->node.weight == DEFAULT_PUT.weight && entry_other_holders(e) == 0;
 }
 
 static bool points_into(const entry *e, size_t payload, const void *argument)
@@ -56,8 +56,8 @@ bool telru_put_in_place(const telru_cache *cache, const void *key, size_t key_le
     cache_call call;
     hashed_key hashed;
     uint64_t weight;
-    if (telru_call_open(&call, &hashed, cache, key, key_len, CALL_CHANGES, path) != TELRU_OK ||
-        telru_weigh_put(&call, key_len, &(put_request){value, size, &PLAIN_PUT}, &weight) !=
+    if (telru_open_key(&call, &hashed, cache, key, key_len, CALL_CHANGES, path) != TELRU_OK ||
+        telru_weigh_put(&call, key_len, &(put_request){value, size, &DEFAULT_PUT}, &weight) !=
             TELRU_OK)
         return false;
     entry *const old = telru_shard_find(&call, &hashed);

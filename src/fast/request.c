@@ -2,10 +2,10 @@
 
 #include "call/blocks.h"
 #include "call/locking.h"
+#include "core/ending.h"
 #include "core/evict.h"
 #include "core/held.h"
 #include "core/put.h"
-#include "core/release.h"
 #include "core/shard.h"
 
 telru_status telru_request_find(const telru_cache *cache, const void *key, size_t key_len,
@@ -13,8 +13,8 @@ telru_status telru_request_find(const telru_cache *cache, const void *key, size_
 {
     cache_call call;
     hashed_key hashed;
-    telru_status status = telru_call_open(&call, &hashed, cache, key, key_len,
-                                          held ? holding_intent(cache, path) : CALL_LOOKS_UP, path);
+    telru_status status = telru_open_key(&call, &hashed, cache, key, key_len,
+                                         held ? holding_intent(cache, path) : CALL_LOOKS_UP, path);
     if (status != TELRU_OK)
         return status;
     entry *const e = telru_shard_find_to_use(&call, &hashed, effect != COUNTS_NOTHING);
@@ -26,7 +26,7 @@ telru_status telru_request_find(const telru_cache *cache, const void *key, size_
         *value = e->node.value;
     if (status == TELRU_OK && held)
         *held = telru_hold(&call, e);
-    telru_call_unlock(&call);
+    telru_unlock(&call);
     return status;
 }
 
@@ -35,7 +35,7 @@ telru_status telru_request_copy(const telru_cache *cache, const void *key, size_
 {
     cache_call call;
     hashed_key hashed;
-    telru_status status = telru_call_open(&call, &hashed, cache, key, key_len, CALL_LOOKS_UP, path);
+    telru_status status = telru_open_key(&call, &hashed, cache, key, key_len, CALL_LOOKS_UP, path);
     if (status != TELRU_OK)
         return status;
     entry *const e = telru_shard_find_to_use(&call, &hashed, true);
@@ -54,7 +54,7 @@ telru_status telru_request_copy(const telru_cache *cache, const void *key, size_
             value_copy(buffer, copy, found);
         telru_shard_use(&call, e);
     }
-    telru_call_unlock(&call);
+    telru_unlock(&call);
     if (e && size)
         *size = found;
     return e ? status : TELRU_MISSING;
@@ -63,16 +63,16 @@ telru_status telru_request_copy(const telru_cache *cache, const void *key, size_
 void telru_request_release(const telru_cache *cache, entry *e, feature_set path)
 {
     cache_call call;
-    (void)telru_call_begin(&call, cache, CALL_READS, path);
+    (void)telru_begin_call(&call, cache, CALL_READS, path);
     if (uses(&call, USES_KEEP_HELD)) {
         telru_release_kept(&call, e);
     } else if (call.outer) {
         entry_set_next(e, call.outer->released_in_callback);
         call.outer->released_in_callback = e;
     } else {
-        telru_call_dispose(&call, e);
+        telru_dispose_entry(&call, e);
     }
-    telru_call_end(&call);
+    telru_end_call(&call);
 }
 
 NEVER_INLINE telru_status telru_put_generally(const telru_cache *cache, const void *key,
@@ -82,7 +82,7 @@ NEVER_INLINE telru_status telru_put_generally(const telru_cache *cache, const vo
     cache_call call;
     hashed_key hashed;
     telru_status status =
-        telru_call_open(&call, &hashed, cache, key, key_len, CALL_CHANGES, GENERAL_PATH);
+        telru_open_key(&call, &hashed, cache, key, key_len, CALL_CHANGES, GENERAL_PATH);
     if (status != TELRU_OK)
         return status;
     if (!may_compact)
@@ -90,7 +90,7 @@ NEVER_INLINE telru_status telru_put_generally(const telru_cache *cache, const vo
     const put_request put = {value, size, how};
     entry *const old = telru_lock_for_put(&call, &hashed, &put);
     status = telru_store_or_remove(&call, &hashed, old, &put).status;
-    telru_call_end(&call);
+    telru_end_call(&call);
     return status;
 }
 
@@ -99,17 +99,17 @@ telru_status telru_request_put(const telru_cache *cache, const void *key, size_t
 {
     cache_call call;
     hashed_key hashed;
-    telru_status status = telru_call_open(&call, &hashed, cache, key, key_len, CALL_CHANGES, path);
+    telru_status status = telru_open_key(&call, &hashed, cache, key, key_len, CALL_CHANGES, path);
     if (status != TELRU_OK)
         return status;
     ASSERT(!put.how->or_remove);
     entry *const old = telru_find_for_put(&call, &hashed);
     if (UNLIKELY(telru_source_for_put(&call, &hashed, old, &put) != OWN_SHARD)) {
-        telru_call_unlock(&call);
+        telru_unlock(&call);
         return telru_put_generally(cache, key, key_len, put.value, put.size, put.how, true);
     }
     status = telru_store(&call, &hashed, old, &put).status;
-    telru_call_end(&call);
+    telru_end_call(&call);
     return status;
 }
 
@@ -118,11 +118,11 @@ telru_status telru_request_remove(const telru_cache *cache, const void *key, siz
 {
     cache_call call;
     hashed_key hashed;
-    telru_status status = telru_call_open(&call, &hashed, cache, key, key_len, CALL_CHANGES, path);
+    telru_status status = telru_open_key(&call, &hashed, cache, key, key_len, CALL_CHANGES, path);
     if (status != TELRU_OK)
         return status;
     status = telru_shard_remove_key(&call, &hashed);
-    telru_call_end(&call);
+    telru_end_call(&call);
     return status;
 }
 
@@ -169,7 +169,7 @@ static void start_run(cache_call *call, batch_run *run, const telru_item *items,
     run->items = items;
     run->length = length;
     /* A chain may be followed only under its lock, so several shards get just their buckets. */
-    if (uses(call, USES_SHARDS) || !telru_call_enter(call, 0) ||
+    if (uses(call, USES_SHARDS) || !telru_enter_shard(call, 0) ||
         call->shard->used.count < FITS_PROCESSOR_CACHE)
         return;
     for (size_t i = 0; i < length; i++)
@@ -184,9 +184,9 @@ static bool enter_for_item(cache_call *call, uint32_t hash)
     if (call->in_shard && (!uses(call, USES_SHARDS) ||
                            call->shard == &call->cache->shards[shard_for(call->cache, hash)]))
         return true;
-    telru_call_unlock(call);
+    telru_unlock(call);
     call->busy = false;
-    return telru_call_enter_for(call, hash);
+    return telru_enter_shard_for(call, hash);
 }
 
 size_t telru_ref_run(telru_cache *cache, telru_item *items, size_t count, bool *found, size_t *hits,
@@ -194,7 +194,7 @@ size_t telru_ref_run(telru_cache *cache, telru_item *items, size_t count, bool *
 {
     cache_call call;
     batch_run run;
-    if (telru_call_begin(&call, cache, CALL_LOOKS_UP, path) != TELRU_OK)
+    if (telru_begin_call(&call, cache, CALL_LOOKS_UP, path) != TELRU_OK)
         return 0;
     start_run(&call, &run, items, count, words);
     /* A put usually follows a miss, and victims can only be found one from another. */
@@ -216,7 +216,7 @@ size_t telru_ref_run(telru_cache *cache, telru_item *items, size_t count, bool *
             found[i] = e != NULL;
         run_hits += e != NULL;
     }
-    telru_call_unlock(&call);
+    telru_unlock(&call);
     *hits += run_hits;
     return run.length;
 }
@@ -225,8 +225,8 @@ size_t telru_prefetch_run(const telru_cache *cache, const telru_item *items, siz
 {
     cache_call call;
     batch_run run;
-    (void)telru_call_begin(&call, cache, CALL_LOOKS_UP, GENERAL_PATH);
+    (void)telru_begin_call(&call, cache, CALL_LOOKS_UP, GENERAL_PATH);
     start_run(&call, &run, items, count, false);
-    telru_call_unlock(&call);
+    telru_unlock(&call);
     return run.length;
 }

@@ -39,12 +39,12 @@ static void move_entries(telru_cache *cache, size_t effort)
 {
     cache_call call = call_on(cache, CALL_READS, GENERAL_PATH);
     for (uint32_t hash = 0; effort != 0;) {
-        (void)telru_call_enter_for(&call, hash);
+        (void)telru_enter_shard_for(&call, hash);
         entry *const e =
             telru_memory_next_to_move(&cache->memory, &hash, shard_count(cache), &effort);
         if (e)
             move_entry(&call, e);
-        telru_call_unlock(&call);
+        telru_unlock(&call);
     }
 }
 
@@ -57,9 +57,9 @@ NEVER_INLINE void telru_compact_some(telru_cache *cache, size_t effort)
 static void trim_memory(telru_cache *cache, bool compacts_all)
 {
     cache_call call = call_on(cache, CALL_READS, GENERAL_PATH);
-    (void)telru_call_enter(&call, 0);
+    (void)telru_enter_shard(&call, 0);
     telru_memory_trim(&cache->memory, compacts_all);
-    telru_call_unlock(&call);
+    telru_unlock(&call);
 }
 
 void telru_give_memory_back(telru_cache *cache, bool compacts_all)

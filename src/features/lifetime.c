@@ -26,7 +26,7 @@ static uint64_t time_by(cache_call *call, time_quality quality)
     return quality == TIME_PRECISE ? time->precise : time->coarse;
 }
 
-uint64_t telru_call_now(cache_call *call, time_quality quality)
+uint64_t telru_time_now(cache_call *call, time_quality quality)
 {
     return call->time.has_precise ? call->time.precise : time_by(call, quality);
 }
@@ -92,7 +92,7 @@ uint64_t telru_time_until(cache_call *call, uint64_t deadline)
     if (deadline == TELRU_FOREVER)
         return TELRU_FOREVER;
     const bool may_be_short = deadline <= call->shard->last_short_deadline;
-    const uint64_t now = telru_call_now(call, may_be_short ? TIME_PRECISE : TIME_COARSE);
+    const uint64_t now = telru_time_now(call, may_be_short ? TIME_PRECISE : TIME_COARSE);
     return deadline > now ? deadline - now : 0;
 }
 
@@ -102,7 +102,7 @@ static uint64_t deadline_after(cache_call *call, uint64_t span)
     if (span == 0 || span == TELRU_FOREVER)
         return TELRU_FOREVER;
     const uint64_t now =
-        telru_call_now(call, span < SHORT_LIFETIME_MS ? TIME_PRECISE : TIME_COARSE);
+        telru_time_now(call, span < SHORT_LIFETIME_MS ? TIME_PRECISE : TIME_COARSE);
     return span < TELRU_FOREVER - now ? now + span : TELRU_FOREVER;
 }
 
@@ -123,7 +123,7 @@ static uint64_t refresh_window(cache_call *call, uint64_t limit)
 {
     if (!uses(call, USES_REFRESH_PERCENT) || limit == TELRU_FOREVER)
         return TELRU_FOREVER;
-    const uint64_t now = telru_call_now(call, TIME_COARSE);
+    const uint64_t now = telru_time_now(call, TIME_COARSE);
     const uint64_t span = limit > now ? limit - now : 0;
     return percent_of(span, 100U - call->cache->options.refresh_after_percent);
 }

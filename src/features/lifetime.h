@@ -13,7 +13,7 @@ typedef enum { TIME_COARSE, TIME_PRECISE } time_quality;
 
 /* The time, of at least that quality. A clock is read only if a deadline is involved, and then once
  * until the call unlocks. */
-uint64_t telru_call_now(cache_call *call, time_quality quality);
+uint64_t telru_time_now(cache_call *call, time_quality quality);
 
 /* Makes the precise clock judge every deadline, until the call unlocks. Other calls may not agree
  * yet, so this is only for a call that removes what it finds expired. */

@@ -1,6 +1,6 @@
 #include "features/load_table.h"
 
-#include "call/resizing.h"
+#include "call/tables.h"
 
 /* A low bit, since the high ones pick the shard. */
 enum { LOAD_HASH_FLIP = 1 };
@@ -21,7 +21,7 @@ void telru_list_load(telru_cache *cache, cache_shard *shard, telru_load *load)
     list_insert(&shard->listed_loads, &load->link);
     load->is_listed = true;
     if (++shard->listed_load_count > shard->index.capacity || index_is_resizing(&shard->index))
-        telru_resize_tables(cache, shard, false);
+        telru_fit_tables(cache, shard, false);
     telru_note_pending(cache);
 }
 

@@ -8,8 +8,8 @@
 #include "call/budget.h"
 #include "call/callback.h"
 #include "call/locking.h"
+#include "core/ending.h"
 #include "core/put.h"
-#include "core/release.h"
 #include "core/shard.h"
 #include "features/lifetime.h"
 #include "features/load_table.h"
@@ -36,7 +36,7 @@ static bool restored_deadline(restoration *r, cache_call *call, uint64_t time_le
         return true;
     if (!r->has_started) {
         r->has_started = true;
-        r->started = telru_call_now(call, TIME_PRECISE);
+        r->started = telru_time_now(call, TIME_PRECISE);
         const uint64_t wall = telru_wall_clock_ms();
         r->elapsed = wall > r->saved_at ? wall - r->saved_at : 0;
     }
@@ -45,7 +45,7 @@ static bool restored_deadline(restoration *r, cache_call *call, uint64_t time_le
     const uint64_t span = time_left - r->elapsed;
     *deadline = span < TELRU_FOREVER - r->started ? r->started + span : TELRU_FOREVER;
     return *deadline >
-               telru_call_now(call, span < SHORT_LIFETIME_MS ? TIME_PRECISE : TIME_COARSE) ||
+               telru_time_now(call, span < SHORT_LIFETIME_MS ? TIME_PRECISE : TIME_COARSE) ||
            *deadline == TELRU_FOREVER;
 }
 
@@ -61,7 +61,7 @@ typedef struct {
 static bool plan_addition(restoration *r, cache_call *call, const hashed_key *key,
                           const saved_record *record, addition *plan)
 {
-    telru_put_options how = PLAIN_PUT;
+    telru_put_options how = DEFAULT_PUT;
     how.weight = record->weight;
     const put_request put = {"", record->value_size, &how};
     if (telru_weigh_put(call, record->key_len, &put, &plan->weight) != TELRU_OK ||
@@ -91,7 +91,7 @@ static telru_status add_as_oldest(restoration *r, cache_call *call, const hashed
     e->node.weight = plan.weight;
     if ((plan.old && telru_is_refused(call, call->shard, plan.old, TELRU_EXPIRED)) ||
         !telru_budget_reserve(call, plan.need, call->cache->limit)) {
-        telru_call_discard(call, e);
+        telru_discard_entry(call, e);
         return TELRU_OK;
     }
     if (plan.old)
@@ -128,8 +128,8 @@ static telru_status pass_over(restoration *r, const record_run *run, run_pass pa
          record != run->records + run->count && status == TELRU_OK; record++) {
         cache_call call;
         hashed_key key;
-        status = telru_call_open(&call, &key, r->cache, bytes, record->key_len,
-                                 pass == ADD_ENTRIES ? CALL_CHANGES : CALL_READS, GENERAL_PATH);
+        status = telru_open_key(&call, &key, r->cache, bytes, record->key_len,
+                                pass == ADD_ENTRIES ? CALL_CHANGES : CALL_READS, GENERAL_PATH);
         if (status != TELRU_OK)
             break;
         if (pass == FETCH_BUCKETS)
@@ -138,7 +138,7 @@ static telru_status pass_over(restoration *r, const record_run *run, run_pass pa
             index_prefetch_chain(&call.shard->index, key.hash);
         else
             status = add_as_oldest(r, &call, &key, record, bytes + record->key_len);
-        telru_call_end(&call);
+        telru_end_call(&call);
         bytes += space_in_run(record);
     }
     return status;
@@ -149,12 +149,12 @@ static bool is_wanted(restoration *r, const saved_record *record, const void *ke
 {
     cache_call call;
     addition plan;
-    (void)telru_call_begin(&call, r->cache, CALL_READS, GENERAL_PATH);
+    (void)telru_begin_call(&call, r->cache, CALL_READS, GENERAL_PATH);
     const hashed_key hashed =
         key ? telru_hash_key(&call, key, record->key_len) : (hashed_key){"", 0, 0};
-    (void)telru_call_enter_for(&call, hashed.hash);
+    (void)telru_enter_shard_for(&call, hashed.hash);
     const bool wanted = plan_addition(r, &call, key ? &hashed : NULL, record, &plan);
-    telru_call_unlock(&call);
+    telru_unlock(&call);
     return wanted;
 }
 
@@ -256,7 +256,7 @@ telru_status telru_restore(telru_cache *cache, const char *path)
         return TELRU_INVALID;
     if (!HAS_FILES || cache->buffer)
         return TELRU_UNSUPPORTED;
-    if (telru_call_begin(&call, cache, CALL_CHANGES, GENERAL_PATH) != TELRU_OK)
+    if (telru_begin_call(&call, cache, CALL_CHANGES, GENERAL_PATH) != TELRU_OK)
         return TELRU_BUSY;
     const int cancellation = telru_suspend_cancellation();
     uint64_t size = 0;

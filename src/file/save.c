@@ -7,8 +7,8 @@
 #include "call/blocks.h"
 #include "call/budget.h"
 #include "call/locking.h"
+#include "core/ending.h"
 #include "core/held.h"
-#include "core/release.h"
 #include "core/shard.h"
 #include "features/lifetime.h"
 #include "file/snapshot.h"
@@ -60,7 +60,7 @@ static bool list_shard(cache_call *call, shard_listing *listing)
         return false;
     listing->length = shard->used.count;
     if (shard->expiry.count != 0) /* the coarse clock would lengthen what is left */
-        (void)telru_call_now(call, TIME_PRECISE);
+        (void)telru_time_now(call, TIME_PRECISE);
     for (entry *e = telru_shard_step(call, call->shard, order_start(shard, TELRU_MRU_FIRST),
                                      TELRU_MRU_FIRST);
          e; e = telru_shard_step(call, call->shard, &e->node.link, TELRU_MRU_FIRST)) {
@@ -133,12 +133,12 @@ static void release_listing(telru_cache *cache, const shard_listing *listing)
     for (size_t i = 0; !cache->options.keep_held && i < listing->count; i++)
         telru_release(cache, listing->entries[i].e);
     cache_call call = call_on(cache, CALL_READS, GENERAL_PATH);
-    (void)telru_call_enter(&call, 0);
+    (void)telru_enter_shard(&call, 0);
     for (size_t i = 0; cache->options.keep_held && i < listing->count; i++)
-        telru_call_discard(&call, listing->entries[i].e);
+        telru_discard_entry(&call, listing->entries[i].e);
     telru_deallocate(&cache->memory.source, listing->entries,
                      listing->length * sizeof(listed_entry));
-    telru_call_end(&call);
+    telru_end_call(&call);
 }
 
 telru_status telru_save(const telru_cache *cache, const char *path)
@@ -149,7 +149,7 @@ telru_status telru_save(const telru_cache *cache, const char *path)
     if (!HAS_FILES || cache->buffer)
         return TELRU_UNSUPPORTED;
     /* A callback holds a lock, so it may not save. */
-    if (telru_call_begin(&call, cache, CALL_CHANGES, GENERAL_PATH) != TELRU_OK)
+    if (telru_begin_call(&call, cache, CALL_CHANGES, GENERAL_PATH) != TELRU_OK)
         return TELRU_BUSY;
     call.intent = CALL_READS;
     const uint64_t saved_at = telru_wall_clock_ms();

@@ -7,9 +7,9 @@
  */
 #include "call/blocks.h"
 #include "call/locking.h"
+#include "core/ending.h"
 #include "core/held.h"
 #include "core/put.h"
-#include "core/release.h"
 #include "core/shard.h"
 #include "fast/hot.h"
 #include "features/in_buffer.h"
@@ -37,7 +37,7 @@ static bool is_due_for_refresh(cache_call *call, const entry *e)
     if (times.limit == TELRU_FOREVER || left > window || left > times.refresh_window)
         return false;
     const uint64_t retry = timer_detail_or(expiry, entry_timer(e), TIMER_RETRY, NOT_REFRESHED);
-    return retry <= REFRESH_OPENED || retry - REFRESH_OPENED <= telru_call_now(call, TIME_PRECISE);
+    return retry <= REFRESH_OPENED || retry - REFRESH_OPENED <= telru_time_now(call, TIME_PRECISE);
 }
 
 /* The TIMER_RETRY of the key's entry, or NULL if it has none. */
@@ -58,7 +58,7 @@ static void pause_refreshes(cache_call *call, const telru_load *load)
     const hashed_key key = load_key(load);
     uint64_t *const retry = retry_of(call, &key);
     if (retry && (load->is_listed || (load->reason == TELRU_REMOVED && *retry != NOT_REFRESHED)))
-        *retry = saturating_sum(saturating_sum(telru_call_now(call, TIME_PRECISE), REFRESH_OPENED),
+        *retry = saturating_sum(saturating_sum(telru_time_now(call, TIME_PRECISE), REFRESH_OPENED),
                                 call->cache->options.refresh_retry_ms);
 }
 
@@ -86,14 +86,14 @@ static first_look look_for(cache_call *call, const telru_cache *cache, const voi
                               : TELRU_MISSING;
     if (status != TELRU_MISSING)
         return (first_look){{status, 0, held}, false, hashed};
-    status = telru_call_open(call, &hashed, cache, key, key_len,
-                             holding_intent(cache, GENERAL_PATH), GENERAL_PATH);
+    status = telru_open_key(call, &hashed, cache, key, key_len, holding_intent(cache, GENERAL_PATH),
+                            GENERAL_PATH);
     if (status != TELRU_OK)
         return (first_look){{status, 0, NULL}, false, hashed};
     entry *e = telru_shard_find_to_use(call, &hashed, true);
     bool refreshes = wants_refresh(call, e, &hashed);
     if (is_reader(call) && (!e || refreshes)) {
-        telru_call_stop_sharing(call, hashed.hash);
+        telru_stop_sharing(call, hashed.hash);
         e = telru_shard_find_live(call, &hashed);
         refreshes = wants_refresh(call, e, &hashed);
     }
@@ -102,7 +102,7 @@ static first_look look_for(cache_call *call, const telru_cache *cache, const voi
     if (!e && call->outer)
         status = TELRU_BUSY;
     if (status != TELRU_MISSING && !refreshes)
-        telru_call_unlock(call);
+        telru_unlock(call);
     return (first_look){{status, 0, held}, refreshes, hashed};
 }
 
@@ -207,12 +207,12 @@ static load_result close_load(cache_call *call, telru_load *load, const put_requ
 static void end_load(cache_call *call, telru_load *load, load_result result, bool gives_its_hold)
 {
     if (result.held != load->e)
-        telru_call_discard(call, load->e);
+        telru_discard_entry(call, load->e);
     if (load->is_joined || gives_its_hold) {
-        telru_call_unlock(call);
+        telru_unlock(call);
         telru_tell_waiters(load, result, gives_its_hold);
     }
-    telru_call_end(call);
+    telru_end_call(call);
 }
 
 static bool is_load_of(const telru_cache *cache, const telru_load *load)
@@ -225,9 +225,9 @@ static telru_status enter_for_load(cache_call *call, const telru_cache *cache,
 {
     if (!is_load_of(cache, load))
         return TELRU_INVALID;
-    const telru_status status = telru_call_begin(call, cache, CALL_CHANGES, GENERAL_PATH);
+    const telru_status status = telru_begin_call(call, cache, CALL_CHANGES, GENERAL_PATH);
     if (status == TELRU_OK)
-        (void)telru_call_enter_for(call, load->hash);
+        (void)telru_enter_shard_for(call, load->hash);
     return status;
 }
 
@@ -237,17 +237,17 @@ static load_result run_loader(cache_call *call, const first_look *look, loader f
     telru_cache *const cache = call->cache;
     telru_load load;
     const telru_status status = open_load(call, &load, look, telru_thread_id(), arg);
-    telru_call_unlock(call);
+    telru_unlock(call);
     cache_call opening = *call; /* it ends last, since the loader may read what it has evicted */
     if (status != TELRU_OK) {
-        telru_call_end(&opening);
+        telru_end_call(&opening);
         return look->refreshes ? look->result : (load_result){status, 0, NULL};
     }
     const hashed_key key = load_key(&load);
     telru_release(cache, look->result.held);
 
     void *value = NULL;
-    padded_put_options padded = {PLAIN_PUT, {0}};
+    padded_put_options padded = {DEFAULT_PUT, {0}};
     const int error = fetch(key.bytes, key.len, &value, &padded.how, arg);
 
     (void)enter_for_load(call, cache, &load);
@@ -257,7 +257,7 @@ static load_result run_loader(cache_call *call, const first_look *look, loader f
     entry *const present =
         error != 0 && look->refreshes ? telru_hold(call, telru_shard_find_live(call, &key)) : NULL;
     end_load(call, &load, shared, false);
-    telru_call_end(&opening);
+    telru_end_call(&opening);
     return present ? (load_result){TELRU_OK, error, present} : shared;
 }
 
@@ -336,7 +336,7 @@ telru_status telru_load_begin(telru_cache *cache, const void *key, size_t key_le
     joined = joined ? joined : *load;
     if (joined && waiter && !look.refreshes)
         telru_add_waiter(&call, joined, waiter);
-    telru_call_end(&call);
+    telru_end_call(&call);
     return look.refreshes ? TELRU_OK : joined ? TELRU_PENDING : status;
 }
 
@@ -385,7 +385,7 @@ telru_status telru_load_renew(telru_cache *cache, telru_load *load, telru_handle
         node_hash(&handle->node) == key.hash &&
         key_matches(&key, handle->key, node_key_len(&handle->node), custom_equality(&call));
     if (!has_same_key || !supports_lifetime(&cache->options, ttl_ms)) {
-        telru_call_unlock(&call);
+        telru_unlock(&call);
         return has_same_key ? TELRU_UNSUPPORTED : TELRU_INVALID;
     }
     /* A waiter or a deleter may release the caller's hold, so the load takes one of its own. */

@@ -64,7 +64,7 @@ load_result telru_block_on_load(cache_call *call, telru_load *load)
         cache->blocked = &self; /* the load's thread takes it off */
         load->is_joined = true;
     }
-    telru_call_unlock(call);
+    telru_unlock(call);
     while (blocks && self.load)
         telru_monitor_wait(&cache->monitor, 0);
     unlock_waiters(cache);

@@ -1,4 +1,4 @@
-#include "call/resizing.h"
+#include "call/tables.h"
 
 enum { REMOVALS_A_STEP = 8, PAGES_A_STEP = 4 };
 
@@ -64,7 +64,7 @@ static bool take_step(telru_cache *cache, cache_shard *shard)
 }
 
 /* A call that has removed many entries takes many steps, so that the tables keep pace. */
-NEVER_INLINE void telru_resize_tables(telru_cache *cache, cache_shard *shard, bool fully)
+NEVER_INLINE void telru_fit_tables(telru_cache *cache, cache_shard *shard, bool fully)
 {
     if (cache->buffer) { /* its tables were set aside when it was created */
         shard->fitting_range = SIZE_MAX;

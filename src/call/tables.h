@@ -1,16 +1,16 @@
 /* Keeping a shard's index, timers and ghosts at a size that suits its entries. */
-#ifndef TELRU_RESIZING_H
-#define TELRU_RESIZING_H
+#ifndef TELRU_TABLES_H
+#define TELRU_TABLES_H
 
 #include "call/call.h"
 
-static inline bool tables_need_resizing(const cache_shard *shard)
+static inline bool tables_need_fitting(const cache_shard *shard)
 {
     return shard->used.count - shard->fitting_from >= shard->fitting_range;
 }
 
 /* Grows or shrinks them: by a bounded step, or with `fully` all the way. */
-void telru_resize_tables(telru_cache *cache, cache_shard *shard, bool fully);
+void telru_fit_tables(telru_cache *cache, cache_shard *shard, bool fully);
 
 /* Called when something that USES_PENDING stands for has begun or ended. */
 void telru_note_pending(telru_cache *cache);

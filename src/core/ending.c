@@ -1,4 +1,4 @@
-#include "core/release.h"
+#include "core/ending.h"
 
 #include "call/blocks.h"
 #include "call/locking.h"
@@ -17,18 +17,18 @@ static void delete_values(cache_call *call, entry *first)
     if (uses(call, USES_LOCKS))
         telru_free_unlocked(call->cache, first);
     else
-        telru_call_discard_chain(call, first);
+        telru_discard_chain(call, first);
 }
 
-void telru_call_end(cache_call *call)
+void telru_end_call(cache_call *call)
 {
     entry *first = call->first_to_delete;
     call->first_to_delete = call->last_to_delete = NULL;
     if (uses(call, FREES_AT_END) && !uses(call, USES_DELETER) && call->in_shard) {
-        telru_call_discard_chain(call, first);
+        telru_discard_chain(call, first);
         first = NULL;
     }
-    telru_call_unlock(call);
+    telru_unlock(call);
     if (uses(call, USES_KEEP_HELD) && call->handles_to_drop) {
         first = telru_drop_handles(call->cache, call->handles_to_drop, first);
         call->handles_to_drop = NULL;
