@@ -18,6 +18,7 @@ set(sources
     call/tables.c
     collection/collection.c
     core/flush.c
+    core/merge.c
     fast/hot.c
     features/compact.c
     features/load_table.c
@@ -47,7 +48,7 @@ set(sources
 # These calls are rare, or spend their time in other files, so they are compiled for size.
 if(CMAKE_BUILD_TYPE STREQUAL Release AND NOT MSVC AND CMAKE_C_COMPILER_ID MATCHES "GNU|Clang")
     set_property(SOURCE api/create.c api/library.c api/remove.c api/resize.c file/restore.c file/save.c
-                        api/stats.c buffer/layout.c features/load_table.c load/waiters.c os/file.c
+                        api/stats.c buffer/layout.c core/merge.c features/load_table.c load/waiters.c os/file.c
                         os/file_posix.c os/system_posix.c
                  PROPERTY COMPILE_OPTIONS -Os)
 endif()

@@ -2,6 +2,7 @@
 #include "core/evict.h"
 #include "fast/hot.h"
 #include "fast/request.h"
+#include "fast/runs.h"
 #include "features/compact.h"
 
 size_t telru_ref_many(telru_cache *cache, telru_item *items, size_t count, bool *found)

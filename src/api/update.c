@@ -1,7 +1,7 @@
 /* The calls that change a present entry in one step: update and touch. */
-#include "call/budget.h"
 #include "call/callback.h"
 #include "call/locking.h"
+#include "call/sizing.h"
 #include "core/ending.h"
 #include "core/put.h"
 #include "core/shard.h"

@@ -1,6 +1,6 @@
 #include "buffer/layout.h"
 
-#include "call/budget.h"
+#include "call/sizing.h"
 
 enum {
     BYTES_A_GHOST = 128, /* the ghosts suit entries of this size or more */

@@ -1,7 +1,7 @@
 #include "call/blocks.h"
 
-#include "call/budget.h"
 #include "call/locking.h"
+#include "call/sizing.h"
 
 void telru_wipe_entry(const cache_call *call, entry *e)
 {

@@ -7,19 +7,6 @@
 /* What not even soft limits let a cache exceed. */
 #define HARD_LIMITS ((amount){TELRU_MAX_ENTRIES, UINT64_MAX})
 
-/* The payload that an entry needs: the bytes of its block that follow the header. */
-size_t telru_payload_needed(const cache_call *call, size_t key_len, size_t value_size);
-size_t telru_payload_of(const cache_call *call, const entry *e);
-
-/* The size of its copy, or 0 in a cache of pointers. */
-size_t telru_value_size_of(const cache_call *call, const entry *e);
-
-/* What count_bytes adds to an entry's weight. */
-uint64_t telru_bytes_charged(const cache_call *call, size_t key_len, size_t value_size);
-
-/* The weight that its put gave. */
-uint64_t telru_given_weight(const cache_call *call, const entry *e);
-
 /* Beside other threads, these three may be out of date at once. */
 size_t telru_free_count(const cache_call *call);
 bool telru_fits_under(const cache_call *call, amount need, amount ceiling);

@@ -2,6 +2,7 @@
 
 #include "call/blocks.h"
 #include "call/budget.h"
+#include "call/sizing.h"
 
 static unsigned char *link_to_drop(const cache_call *call, entry *e)
 {

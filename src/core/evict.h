@@ -1,4 +1,4 @@
-/* Making room: which entry goes, and from which shard. */
+/* Evicting from one shard: which entry goes next. */
 #ifndef TELRU_EVICT_H
 #define TELRU_EVICT_H
 
@@ -12,8 +12,6 @@ typedef enum {
     ROOM_REFUSED, /* by before_remove */
     ROOM_LACKING  /* nothing more may be evicted */
 } room_result;
-
-typedef enum { OWN_SHARD, PREFERABLY_OTHER_SHARDS, OTHER_SHARDS } room_source;
 
 static inline telru_status room_status(room_result result)
 {
@@ -35,24 +33,12 @@ room_result telru_choose_victim(cache_call *call, cache_shard *shard, const entr
                                 queue_name destination, eviction *chosen);
 void telru_drop_victim(cache_call *call, cache_shard *shard, eviction chosen);
 
-/* These three are a put's steps, in order. Each spares `old`, the entry being replaced, or NULL.
- *
- * The first tells where the room will come from, and changes nothing that a user can see. Unless it
- * says OTHER_SHARDS, the put can finish without the wide lock whatever other threads do. */
-room_source telru_source_of_room(cache_call *call, amount need, const entry *old);
-
-/* With keep_held, tells whether evictions could make the room. It evicts nothing. */
-bool telru_held_entries_leave_room(cache_call *call, amount need, const entry *old);
-
-/* Evicts until the need fits, and reserves that room for an entry that is to join `destination`. */
-room_result telru_make_room(cache_call *call, amount need, const entry *old,
+/* Does both of those. */
+room_result telru_evict_one(cache_call *call, cache_shard *shard, const entry *spared,
                             queue_name destination);
 
-/* Does the same for a replace. That seldom has to evict, so the lean copies share the code. */
-room_result telru_make_extra_room(cache_call *call, amount need, const entry *old);
-
-/* Evicts one entry, from the shard that can best afford it. Every shard must be locked. */
-room_result telru_evict_from_any(cache_call *call, const entry *spared);
+/* The entry that expired first, other than `spared`; or NULL. */
+entry *telru_expired_victim(cache_call *call, cache_shard *shard, const entry *spared);
 
 /* After an eviction from a queue, fetches what the next one will need, if the shard is large. */
 void telru_prefetch_next_victim(const cache_call *call, const cache_shard *shard, queue_name queue);
@@ -60,8 +46,5 @@ void telru_prefetch_next_victim(const cache_call *call, const cache_shard *shard
 /* Fetches a future victim's bucket, and the victim after it, which it returns. */
 list_link *telru_prefetch_victim(const cache_call *call, const cache_shard *shard, queue_name queue,
                                  list_link *victim);
-
-/* Whether evictions could bring the whole cache down to `most`. Every shard must be locked. */
-bool telru_can_shrink_to(cache_call *call, const entry *spared, amount most);
 
 #endif

@@ -13,6 +13,7 @@
 #include "call/budget.h"
 #include "call/callback.h"
 #include "call/locking.h"
+#include "call/sizing.h"
 #include "core/evict.h"
 #include "core/shard.h"
 #include "features/adaptive.h"

@@ -2,7 +2,7 @@
 #ifndef TELRU_PUT_H
 #define TELRU_PUT_H
 
-#include "core/evict.h"
+#include "core/room.h"
 #include "parts/growable.h"
 
 typedef struct {

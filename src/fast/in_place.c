@@ -1,8 +1,8 @@
 #include "fast/in_place.h"
 
 #include "call/blocks.h"
-#include "call/budget.h"
 #include "call/locking.h"
+#include "call/sizing.h"
 #include "core/evict.h"
 #include "core/put.h"
 #include "core/shard.h"

@@ -1,8 +1,8 @@
 #include "features/compact.h"
 
 #include "call/blocks.h"
-#include "call/budget.h"
 #include "call/locking.h"
+#include "call/sizing.h"
 
 /* The one way that an entry moves. If there is no memory for that, it stays. */
 static void move_entry(const cache_call *call, entry *e)

@@ -5,8 +5,8 @@
  * held copy never changes, so nothing else needs copying.
  */
 #include "call/blocks.h"
-#include "call/budget.h"
 #include "call/locking.h"
+#include "call/sizing.h"
 #include "core/ending.h"
 #include "core/held.h"
 #include "core/shard.h"

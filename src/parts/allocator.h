@@ -2,7 +2,7 @@
 #ifndef TELRU_ALLOCATOR_H
 #define TELRU_ALLOCATOR_H
 
-#include "os/compiler.h"
+#include "parts/helpers.h"
 
 #include <telru/telru.h>
 

@@ -7,7 +7,7 @@
 #ifndef TELRU_KEY_H
 #define TELRU_KEY_H
 
-#include "os/compiler.h"
+#include "parts/helpers.h"
 
 #include <stdbool.h>
 #include <stdint.h>

@@ -7,7 +7,7 @@
 #ifndef TELRU_LIST_H
 #define TELRU_LIST_H
 
-#include "os/compiler.h"
+#include "parts/helpers.h"
 
 #include <telru/telru.h>
 

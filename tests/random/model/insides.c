@@ -1,5 +1,6 @@
 #include "insides.h"
 
+#include "call/sizing.h"
 #include "core/shard.h"
 #include "features/in_buffer.h"
 
