@@ -23,6 +23,7 @@ static NEVER_INLINE void give_blocks(telru_cache *cache, cache_shard *shard, ent
     while (first) {
         entry *const e = first;
         first = entry_next(e);
+        UNSEAL(e);
         if (shard == shard_of(cache, e) && !cache->memory.is_in_buffer)
             memory_give(&cache->memory, &shard->spares, e);
         else
@@ -71,6 +72,7 @@ static bool send_as_spares(cache_shard *shard, entry *first)
             return false;
     }
     entry *none = NULL;
+    SEAL_CHAIN(first);
     return COMPARE_AND_SWAP(&shard->incoming_spares, &none, first, release);
 }
 
@@ -86,7 +88,10 @@ NEVER_INLINE void telru_free_unlocked(telru_cache *cache, entry *first)
             last = entry_next(last);
         entry *const rest = entry_next(last);
         entry_set_next(last, NULL);
-        (void)telru_enter_shard_for(&call, node_hash(&first->node));
+        UNSEAL(first);
+        const uint32_t hash = node_hash(&first->node);
+        SEAL_CHAIN(first);
+        (void)telru_enter_shard_for(&call, hash);
         give_blocks(cache, call.shard, first);
         telru_unlock(&call);
         first = rest;

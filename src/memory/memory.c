@@ -130,6 +130,7 @@ static void drop_spare(entry_memory *memory, spare_blocks *spares)
 {
     entry *const block = *spares;
     *spares = entry_next(block);
+    UNSEAL(block);
     telru_memory_free(memory, block);
 }
 
@@ -204,7 +205,7 @@ entry *telru_memory_next_to_move(entry_memory *memory, uint32_t *hash, size_t sh
         const size_t cost = EFFORT_A_MOVE + block_size(e) / CACHE_LINE;
         telru_heap_pass_block(memory->heap);
         *effort = cost < *effort && memory->heap->cursor ? *effort - cost : 0;
-        e = entry_has_left(e) || entry_other_holders(e) != 0 ? NULL : e;
+        e = IS_SEALED(e) || entry_has_left(e) || entry_other_holders(e) != 0 ? NULL : e;
     } else {
         *effort = 0;
     }

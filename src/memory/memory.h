@@ -94,6 +94,7 @@ static inline entry *memory_take(entry_memory *memory, spare_blocks *spares, siz
                                (tight ? PAYLOAD_STEP : LOOSE_PAYLOAD + payload / 8)))
         return telru_memory_exchange(memory, spares, payload, hash);
     *spares = entry_next(block);
+    UNSEAL(block);
     STORE_RELAXED(&block->state, LOAD_RELAXED(&block->state) & KIND_MASK);
     UNPOISON(block->key, payload);
     return block;
@@ -102,7 +103,7 @@ static inline entry *memory_take(entry_memory *memory, spare_blocks *spares, siz
 static inline void memory_give(entry_memory *memory, spare_blocks *spares, entry *block)
 {
     const size_t payload = block_payload(block);
-    const uint32_t depth = *spares ? (*spares)->spare_depth : 0;
+    const uint32_t depth = count_spares(*spares);
     const bool is_sized = (LOAD_RELAXED(&block->state) & KIND_MASK) == KIND_SIZED;
     ASSERT(entry_has_left(block));
     if (PREFERS_SIZE ||
@@ -116,6 +117,7 @@ static inline void memory_give(entry_memory *memory, spare_blocks *spares, entry
     block->spare_depth = depth + 1;
     entry_set_next(block, *spares);
     *spares = block;
+    SEAL_CHAIN(block);
 }
 
 #endif

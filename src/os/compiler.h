@@ -156,4 +156,21 @@ static inline void wipe_bytes(void *bytes, size_t size)
 #define UNPOISON(block, size) ((void)0)
 #endif
 
+/* The scheduled test also seals the header of a block that nobody holds, all but its link to the
+ * next in a chain. Only a function that is marked READS_SEALED may read the rest. */
+#ifdef TELRU_TEST_SEALS
+void telru_test_seal_chain(void *first);
+void telru_test_unseal(void *block);
+bool telru_test_is_sealed(const void *block);
+#define SEAL_CHAIN(first) telru_test_seal_chain(first)
+#define UNSEAL(block) telru_test_unseal(block)
+#define IS_SEALED(block) telru_test_is_sealed(block)
+#define READS_SEALED __attribute__((no_sanitize_address))
+#else
+#define SEAL_CHAIN(first) ((void)0)
+#define UNSEAL(block) ((void)0)
+#define IS_SEALED(block) false
+#define READS_SEALED
+#endif
+
 #endif

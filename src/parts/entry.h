@@ -107,9 +107,15 @@ static inline bool entry_has_left(const entry *e)
 }
 
 /* The size of a spare block's payload. */
-static inline size_t spare_payload(const entry *spare)
+static inline READS_SEALED size_t spare_payload(const entry *spare)
 {
     return (size_t)spare->node.weight;
+}
+
+/* The number of spares from this one, which may be NULL, to the bottom of its stack. */
+static inline READS_SEALED uint32_t count_spares(const entry *top)
+{
+    return top ? top->spare_depth : 0;
 }
 
 static inline void spare_set_payload(entry *spare, size_t payload)
