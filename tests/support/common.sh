@@ -2,8 +2,8 @@
 # What the test scripts share. Each runs in an empty directory that is removed afterwards.
 set -eu
 export LC_ALL=C
-# shellcheck disable=SC2034
 source_dir=$(cd "$(dirname "$0")/../.." && pwd)
+source_dir=${source_dir%/tests} # for a script that lies one folder deeper
 scratch=$(mktemp -d)
 trap 'rm -rf "$scratch"' EXIT
 cd "$scratch"

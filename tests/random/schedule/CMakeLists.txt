@@ -39,14 +39,25 @@ target_compile_definitions(telru_scheduled
 target_compile_options(telru_scheduled PUBLIC -O1 -g1 ${sanitizers} PRIVATE -fno-inline-atomics)
 target_link_options(telru_scheduled PUBLIC ${sanitizers})
 
-add_executable(test_schedule atomics.c attempt.c buffers.c cache_calls.c callbacks.c crashes.c
-               handles.c history.c key_calls.c key_model.c load_calls.c random_calls.c scenarios.c
-               scheduler.c setup.c system.c test_schedule.c trial.c values.c)
-target_include_directories(test_schedule PRIVATE ../model)
-target_link_libraries(test_schedule PRIVATE telru_scheduled telru_test_support)
+add_library(telru_schedule STATIC atomics.c attempt.c buffers.c cache_calls.c callbacks.c clocks.c
+            crashes.c file_calls.c handles.c history.c key_calls.c key_model.c load_calls.c
+            random_calls.c scenarios.c scheduler.c setup.c system.c trial.c values.c)
+target_include_directories(telru_schedule PRIVATE ../model)
+target_link_libraries(telru_schedule PRIVATE telru_scheduled telru_test_support)
+
+add_executable(test_schedule test_schedule.c)
+target_link_libraries(test_schedule PRIVATE telru_schedule telru_scheduled telru_test_support)
+if(TELRU_HAS_SANITIZERS)
+    target_compile_definitions(telru_scheduled PUBLIC TELRU_TEST_SEALS)
+    target_sources(test_schedule PRIVATE seals.c)
+    target_include_directories(test_schedule PRIVATE "${library_directory}")
+    target_include_directories(test_schedule SYSTEM PRIVATE "${telru_uthash_dir}")
+endif()
 foreach(name clock_gettime free fsync malloc mmap64 munmap nanosleep pthread_cond_broadcast
              pthread_cond_timedwait pthread_cond_wait pthread_mutex_lock pthread_mutex_unlock
              pthread_self sched_yield syscall)
     target_link_options(test_schedule PRIVATE LINKER:--wrap=${name})
 endforeach()
 telru_register(schedule threads test_schedule)
+telru_register(schedule_has_every_call threads sh "${CMAKE_CURRENT_SOURCE_DIR}/every_call.sh"
+               $<TARGET_FILE:telru_schedule>)

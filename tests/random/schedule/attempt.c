@@ -1,9 +1,11 @@
 #include "attempt.h"
 
+#include "clocks.h"
 #include "insides.h"
 #include "scheduler.h"
 #include "system.h"
 
+#include <inttypes.h>
 #include <stdio.h>
 
 enum { MOST_LINES = 1024 };
@@ -14,6 +16,7 @@ typedef struct {
     unsigned thread;
     unsigned depth;
     unsigned key;
+    uint64_t ms;
 } journal_line;
 
 typedef struct {
@@ -52,14 +55,14 @@ static void add_line(const attempt *call, const char *result)
 {
     if (known.lines < MOST_LINES)
         journal[known.lines++] =
-            (journal_line){call->name, result, this_thread(), call->depth, call->key};
+            (journal_line){call->name, result, this_thread(), call->depth, call->key, clock_ms()};
 }
 
 void print_attempts(void)
 {
     for (const journal_line *line = journal; line != journal + known.lines; line++) {
-        (void)fprintf(stderr, "thread %u: %*s%s", line->thread, (int)line->depth * 2, "",
-                      line->name);
+        (void)fprintf(stderr, "%" PRIu64 " ms, thread %u: %*s%s", line->ms, line->thread,
+                      (int)line->depth * 2, "", line->name);
         if (line->key != NO_KEY)
             (void)fprintf(stderr, " of key %u", line->key);
         (void)fprintf(stderr, "%s%s\n", line->result ? ": " : " begins",

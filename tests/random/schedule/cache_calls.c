@@ -2,8 +2,6 @@
 #include "calls.h"
 
 #include "callbacks.h"
-#include "image.h"
-#include "system.h"
 
 /* The highest limits that the cache has been asked for. */
 static size_t most_capacity;
@@ -42,12 +40,6 @@ void check_limits(const telru_stats *stats)
     CHECK(setup.options.soft_limits || telru_weight(cache) <= as_limit(telru_max_weight(cache)));
     CHECK(was_asked_for(telru_max_weight(cache)));
     CHECK(stats->evictions == 0 || was_asked_to_evict || limits_may_have_bound());
-}
-
-void let_time_pass(void)
-{
-    static const uint64_t SPANS[] = {1, 4, 5, 15, 20, 1990};
-    pass_time(DRAW_FROM(SPANS));
 }
 
 void call_flush(void)
@@ -108,8 +100,8 @@ void call_remove_if(void)
         return;
     for (unsigned key = 0; key < setup.keys; key++) {
         const bool went = met.matches[key] && !record_of(met.seen[key])->is_sticky;
-        add_fact(key, SAW, met.seen[key]);
-        add_fact(key, went ? REMOVED : OVERRULED, NO_VALUE);
+        describe_removal(key, met.seen[key], went);
+        add_fact(key, OVERRULED, NO_VALUE);
         removed -= went;
     }
     CHECK(removed == 0);
@@ -124,9 +116,27 @@ void call_walk(void)
     if (may_be_turned_away(&call) || chance(2))
         status = telru_walk(cache, visit_item, &met);
     else
-        (void)telru_foldr(cache, fold_item, &met);
+        (void)(chance(2) ? telru_fold : telru_foldr)(cache, fold_item, &met);
     if (!end_attempt(&call, status, CAN(TELRU_OK)))
         return;
+    for (unsigned key = 0; key < setup.keys; key++)
+        add_fact(key, SAW, met.seen[key]);
+}
+
+/* The listed copies cannot be read beside other threads, so those are only counted. */
+void call_list(void)
+{
+    traversal met = {0};
+    telru_item items[MOST_KEYS + 1];
+    attempt call;
+    begin_attempt(&call, "to_array", CALL_THAT_READS, NO_KEY);
+    const size_t count = telru_to_array(cache, items, setup.keys + 1);
+    CHECK(count <= setup.keys);
+    if (!end_attempt(&call, may_be_turned_away(&call) ? TELRU_BUSY : TELRU_OK, CAN(TELRU_OK)) ||
+        setup.options.copy_values)
+        return;
+    for (size_t i = 0; i < count; i++)
+        (void)meet_value(&met, identify_borrowed(items[i].value));
     for (unsigned key = 0; key < setup.keys; key++)
         add_fact(key, SAW, met.seen[key]);
 }
@@ -140,19 +150,26 @@ static void remove_at(telru_iter *iter, value_id value)
     if (!end_attempt(&call, status, FOUND_OR_NOT | CAN(TELRU_STALE) | refusal(&call)) ||
         status == TELRU_STALE)
         return;
-    add_fact(key, SAW, status == TELRU_MISSING ? NO_VALUE : value);
-    if (status == TELRU_OK)
-        add_fact(key, REMOVED, NO_VALUE);
+    describe_removal(key, status == TELRU_MISSING ? NO_VALUE : value, status == TELRU_OK);
 }
 
-/* Returns NO_VALUE at the end. An iterator's copies cannot be read beside other threads. */
+/* Returns NO_VALUE at the end. An iterator's keys and copies cannot be read beside other threads.
+ */
+static value_id next_value(telru_iter *iter)
+{
+    telru_item item = {NULL, 0, NULL};
+    if (chance(8))
+        return telru_iter_next_key(iter, &item.key, &item.key_len) ? SOME_VALUE : NO_VALUE;
+    const bool has_item =
+        chance(2) ? telru_iter_next(iter, &item) : telru_iter_next_value(iter, &item.value);
+    return has_item ? identify_borrowed(item.value) : NO_VALUE;
+}
+
 static value_id step_iterator(telru_iter *iter, traversal *met)
 {
-    void *pointer = NULL;
     attempt call;
     begin_attempt(&call, "iter_next", CALL_THAT_READS, NO_KEY);
-    const value_id value =
-        telru_iter_next_value(iter, &pointer) ? identify_borrowed(pointer) : NO_VALUE;
+    const value_id value = next_value(iter);
     if (end_attempt(&call, telru_iter_status(iter), CAN(TELRU_OK) | CAN(TELRU_STALE)) &&
         value != NO_VALUE && value != SOME_VALUE)
         add_fact(meet_value(met, value), SAW, value);
@@ -172,19 +189,9 @@ void call_iterate(void)
         const value_id value = step_iterator(&iter, &met);
         if (value == NO_VALUE)
             return;
-        if (value != SOME_VALUE && chance(3))
+        if (value != SOME_VALUE && chance(2))
             remove_at(&iter, value);
     }
-}
-
-void call_save(void)
-{
-    if (!setup.options.copy_values || setup.is_in_buffer)
-        return;
-    attempt call;
-    begin_attempt(&call, "save", CALL_THAT_CHANGES, NO_KEY);
-    const telru_status status = telru_save(cache, scratch_path());
-    (void)end_attempt(&call, status, CAN(TELRU_OK) | memory_failure(&call));
 }
 
 /* ---- Limits and figures ---- */
@@ -208,7 +215,9 @@ void call_purge(void)
     uint64_t next_ms = 0;
     attempt call;
     begin_attempt(&call, "purge", CALL_THAT_CHANGES, NO_KEY);
-    const size_t removed = telru_purge_some(cache, most, chance(2) ? &next_ms : NULL);
+    const size_t removed = most == SIZE_MAX && chance(2)
+                               ? telru_purge_expired(cache)
+                               : telru_purge_some(cache, most, chance(2) ? &next_ms : NULL);
     CHECK(removed <= most && (removed == 0 || (setup.has_lifetimes && !call.is_under_lock)));
     (void)end_attempt(&call, call.is_under_lock ? TELRU_BUSY : TELRU_OK, CAN(TELRU_OK));
 }

@@ -2,7 +2,6 @@
 
 #include "attempt.h"
 #include "setup.h"
-#include "system.h"
 
 #include <string.h>
 
@@ -79,13 +78,4 @@ bool compare_keys(const void *a, size_t a_len, const void *b, size_t b_len, void
     (void)context;
     switch_point();
     return a_len == b_len && memcmp(a, b, a_len) == 0;
-}
-
-uint64_t read_clock(void *context)
-{
-    (void)context;
-    switch_point();
-    const uint64_t now = clock_ms();
-    switch_point();
-    return now;
 }

@@ -10,7 +10,6 @@ void note_deletion(const telru_item *item, telru_reason reason, void *context);
 int decide_removal(const telru_item *item, telru_reason reason, void *context);
 uint64_t hash_weakly(const void *key, size_t key_len, void *context);
 bool compare_keys(const void *a, size_t a_len, const void *b, size_t b_len, void *context);
-uint64_t read_clock(void *context);
 
 /* Sets what callbacks do, as often as the setup's nesting_odds say; NULL for nothing. */
 void set_nested_call(thread_body call);

@@ -2,7 +2,8 @@
  * The calls that threads make. Each draws its own details, checks its result, and adds what it has
  * learnt to the history. Any of them may be made from any callback.
  *
- * To add one, write it in the file of its group, and list it in random_calls.c.
+ * To add one, write it in the file of its group, and list it in random_calls.c. every_call.sh
+ * fails while a function of telru.h is left out.
  */
 #ifndef TELRU_TEST_CALLS_H
 #define TELRU_TEST_CALLS_H
@@ -26,11 +27,15 @@ void call_take(unsigned key);
 /* The fact of a lookup that has found the value: under the lock, it does not promote. */
 fact_kind lookup_by(const attempt *call);
 
+/* Adds the facts of a removal that saw this value, SOME_VALUE or NO_VALUE. */
+void describe_removal(unsigned key, value_id seen, bool has_removed);
+
 /* ---- cache_calls.c ---- */
 
 void call_flush(void);
 void call_remove_if(void);
 void call_walk(void);
+void call_list(void);
 void call_iterate(void);
 void call_evict(void);
 void call_purge(void);
@@ -39,13 +44,16 @@ void call_resize(void);
 void call_set_max_weight(void);
 void call_reserve(void);
 void call_figures(void);
-void call_save(void);
-void let_time_pass(void);
 
 void reset_cache_calls(void);
 
 /* Once the threads have ended: the cache keeps to its limits, and has evicted only with a cause. */
 void check_limits(const telru_stats *stats);
+
+/* ---- file_calls.c ---- */
+
+void call_save(void);
+void call_restore(unsigned key);
 
 /* ---- handles.c: the handles that the test holds, which any thread may release ---- */
 
@@ -89,6 +97,7 @@ void check_loads(const telru_stats *stats);
 void choose_calls(void);
 
 unsigned draw_key(void);
+unsigned key_after(unsigned key, size_t steps);
 void make_random_call(void);
 
 #endif

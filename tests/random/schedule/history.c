@@ -1,7 +1,7 @@
 #include "history.h"
 
+#include "clocks.h"
 #include "scheduler.h"
-#include "system.h"
 
 #include <stdio.h>
 #include <string.h>
@@ -107,7 +107,8 @@ static uint64_t hash_position(const shard_state *state)
     for (size_t i = 0; i < search.count; i++)
         hash = mix(hash, search.is_placed[i]);
     for (const key_state *key = state->keys; key != state->keys + setup.keys; key++) {
-        hash = mix(mix(mix(hash, key->value), key->load), key->may_be_gone * 2U + key->load_blocks);
+        hash = mix(mix(mix(hash, key->value), key->load),
+                   key->is_removed * 4U + key->may_be_gone * 2U + key->load_blocks);
         hash = mix(mix(hash, key->limit.earliest), key->limit.latest);
         hash = mix(mix(hash, key->idle.earliest), key->idle.latest);
     }

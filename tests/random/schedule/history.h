@@ -25,7 +25,7 @@ void ignore_step(void);
 
 void add_fact(unsigned key, fact_kind kind, value_id value);
 
-/* For STORED, TOUCHED and RENEWED. */
+/* For STORED, RESTORED, TOUCHED and RENEWED. */
 void add_timed_fact(unsigned key, fact_kind kind, value_id value, const telru_put_options *how);
 
 /* For a result that has several explanations: the facts that follow are another one. */

@@ -10,6 +10,21 @@ fact_kind lookup_by(const attempt *call)
     return call->is_under_lock ? SAW : USED;
 }
 
+/* Most of these give no status, so they would hide the TELRU_BUSY of a call under the lock. */
+static telru_status ref_in_some_way(const attempt *call, void **value)
+{
+    const unsigned key = call->key;
+    if (may_be_turned_away(call) || chance(2))
+        return telru_ref(cache, KEY_ARGUMENTS(key), value);
+    if (chance(2))
+        *value = telru_get(cache, KEY_ARGUMENTS(key));
+    else if (chance(2))
+        *value = telru_get_str(cache, key_bytes(key));
+    else
+        *value = telru_ref_or(cache, KEY_ARGUMENTS(key), NULL);
+    return *value ? TELRU_OK : TELRU_MISSING;
+}
+
 void call_get(unsigned key)
 {
     static unsigned char buffers[MOST_THREADS][LARGEST_COPY];
@@ -21,7 +36,7 @@ void call_get(unsigned key)
     begin_attempt(&call, "get", CALL_THAT_READS, key);
     const telru_status status =
         copies ? telru_get_copy(cache, KEY_ARGUMENTS(key), buffer, LARGEST_COPY, &size)
-               : telru_ref(cache, KEY_ARGUMENTS(key), &value);
+               : ref_in_some_way(&call, &value);
     if (!end_attempt(&call, status, FOUND_OR_NOT))
         return;
     if (status == TELRU_MISSING)
@@ -31,26 +46,29 @@ void call_get(unsigned key)
                  copies ? identify_copy(key, buffer, size) : identify_borrowed(value));
 }
 
+/* Only telru_peek() itself tells which value it has found. */
+static telru_status peek_in_some_way(const attempt *call, void **value)
+{
+    uint64_t time_left = 0;
+    if (chance(4))
+        return telru_time_left(cache, KEY_ARGUMENTS(call->key), &time_left);
+    if (!may_be_turned_away(call) && chance(4))
+        return telru_contains(cache, KEY_ARGUMENTS(call->key)) ? TELRU_OK : TELRU_MISSING;
+    return telru_peek(cache, KEY_ARGUMENTS(call->key), value);
+}
+
 void call_peek(unsigned key)
 {
-    const bool asks_time = chance(4);
     void *value = NULL;
-    uint64_t time_left = 0;
     attempt call;
     begin_attempt(&call, "peek", CALL_THAT_READS, key);
-    const telru_status status = asks_time ? telru_time_left(cache, KEY_ARGUMENTS(key), &time_left)
-                                          : telru_peek(cache, KEY_ARGUMENTS(key), &value);
+    const telru_status status = peek_in_some_way(&call, &value);
     if (!end_attempt(&call, status, FOUND_OR_NOT))
         return;
     if (status == TELRU_MISSING)
         add_fact(key, SAW, NO_VALUE);
     else
-        add_fact(key, SAW, asks_time ? SOME_VALUE : identify_borrowed(value));
-}
-
-static unsigned key_after(unsigned key, size_t steps)
-{
-    return (unsigned)((key + steps) % setup.keys);
+        add_fact(key, SAW, value ? identify_borrowed(value) : SOME_VALUE);
 }
 
 void call_get_many(unsigned key)
@@ -124,12 +142,9 @@ static void describe_put(const attempt *call, value_id value, telru_status statu
     } else if (!record->how.or_remove || call->refusals != 0) {
         check_that_nothing_left(call, record->how.or_remove ? TELRU_REFUSED : status);
     } else {
-        add_fact(key, SAW, NO_VALUE);
-        add_fact(key, OVERRULED, NO_VALUE);
+        describe_removal(key, NO_VALUE, false);
         or_else();
-        add_fact(key, SAW, SOME_VALUE);
-        if (!record->how.if_absent)
-            add_fact(key, REMOVED, NO_VALUE);
+        describe_removal(key, SOME_VALUE, !record->how.if_absent);
     }
 }
 
@@ -153,6 +168,8 @@ void call_put(unsigned key)
     if (setup.options.copy_values)
         status = telru_put_copy(cache, KEY_ARGUMENTS(key), pointer_to(value), record->size,
                                 is_plain ? NULL : &record->how);
+    else if (is_plain && chance(4))
+        status = telru_put_str(cache, key_bytes(key), pointer_to(value));
     else if (is_plain)
         status = telru_put(cache, KEY_ARGUMENTS(key), pointer_to(value));
     else
@@ -242,11 +259,16 @@ static telru_action update_step(const telru_item *present, void **value, telru_p
     return script->action;
 }
 
-static void describe_removal(unsigned key, telru_status status, value_id value)
+void describe_removal(unsigned key, value_id seen, bool has_removed)
 {
-    add_fact(key, SAW, status == TELRU_MISSING ? NO_VALUE : value);
-    if (status == TELRU_OK || status == TELRU_MISSING)
-        add_fact(key, status == TELRU_OK ? REMOVED : OVERRULED, NO_VALUE);
+    add_fact(key, seen == NO_VALUE ? REMOVED_NOTHING : SAW, seen);
+    if (has_removed)
+        add_fact(key, REMOVED, NO_VALUE);
+}
+
+static void describe_result(unsigned key, telru_status status, value_id value)
+{
+    describe_removal(key, status == TELRU_MISSING ? NO_VALUE : value, status == TELRU_OK);
 }
 
 void call_update(unsigned key)
@@ -264,7 +286,7 @@ void call_update(unsigned key)
         return;
     add_fact(key, SAW, script.present);
     if (script.action == TELRU_DROP) {
-        describe_removal(key, status, script.present);
+        describe_result(key, status, script.present);
     } else if (script.action == TELRU_STORE && script.stored != script.present) {
         describe_put(&call, script.stored, status);
     } else if (script.action == TELRU_STORE && status == TELRU_OK) {
@@ -291,9 +313,10 @@ void call_remove(unsigned key)
 {
     attempt call;
     begin_attempt(&call, "remove", CALL_THAT_CHANGES, key);
-    const telru_status status = telru_remove(cache, KEY_ARGUMENTS(key));
+    const telru_status status = chance(4) ? telru_remove_str(cache, key_bytes(key))
+                                          : telru_remove(cache, KEY_ARGUMENTS(key));
     if (end_attempt(&call, status, FOUND_OR_NOT | refusal(&call)))
-        describe_removal(key, status, SOME_VALUE);
+        describe_result(key, status, SOME_VALUE);
 }
 
 void call_take(unsigned key)
@@ -310,5 +333,5 @@ void call_take(unsigned key)
     const value_id value = status == TELRU_OK ? identify(key, taken) : SOME_VALUE;
     if (status == TELRU_OK)
         note_release(value, TELRU_REMOVED);
-    describe_removal(key, status, value);
+    describe_result(key, status, value);
 }

@@ -14,11 +14,13 @@ static uint64_t most(uint64_t a, uint64_t b)
     return a > b ? a : b;
 }
 
+/* A lifetime of a second or more may start early and end late, by as much as the clock lags. */
 static deadline_range deadline_after(interval when, uint64_t span)
 {
     if (span == 0 || span == TELRU_FOREVER)
         return (deadline_range){TELRU_FOREVER, TELRU_FOREVER};
-    return (deadline_range){when.began.ms + span, when.ended.ms + span};
+    const uint64_t lag = span >= 1000 ? setup.clock_lag : 0;
+    return (deadline_range){when.began.ms + span - lag, when.ended.ms + span + lag};
 }
 
 static bool may_have_expired(const key_state *key, interval when)
@@ -28,7 +30,7 @@ static bool may_have_expired(const key_state *key, interval when)
 
 static bool must_have_expired(const key_state *key, interval when)
 {
-    return least(key->limit.latest, key->idle.latest) <= when.began.ms;
+    return key->is_removed || least(key->limit.latest, key->idle.latest) <= when.began.ms;
 }
 
 static bool may_have_left_as(value_id value, telru_reason reason)
@@ -92,6 +94,7 @@ static bool store(key_state *key, const key_fact *fact, interval when, bool has_
     key_state before = *key;
     restart_lifetime(key, fact, when);
     key->value = fact->value;
+    key->is_removed = false;
     key->load = NO_VALUE;
     key->may_be_gone = may_be_evicted(fact->value, has_evicted);
     return before.value == fact->value || end_value(&before, TELRU_REPLACED, when);
@@ -100,7 +103,7 @@ static bool store(key_state *key, const key_fact *fact, interval when, bool has_
 /* An entry that had expired may have been purged unseen, and then nothing was renewed. */
 static void renew(key_state *key, const key_fact *fact, interval when)
 {
-    if (key->value != fact->value)
+    if (key->value != fact->value || key->is_removed)
         return;
     key->may_be_gone |= may_have_expired(key, when) && may_have_left_as(key->value, TELRU_EXPIRED);
     restart_lifetime(key, fact, when);
@@ -124,6 +127,12 @@ bool apply_fact(key_state *key, const key_fact *fact, interval when, bool has_ev
         return see(key, fact, when, has_evicted);
     case STORED:
         return store(key, fact, when, has_evicted);
+    case RESTORED:
+        return load == NO_VALUE && store(key, fact, when, has_evicted);
+    case REMOVED_NOTHING:
+        key->load = NO_VALUE;
+        key->is_removed = true;
+        return see_nothing(key, when);
     case REMOVED:
         return end_value(key, TELRU_REMOVED, when);
     case FLUSHED:
@@ -160,7 +169,9 @@ void print_fact(unsigned key, const key_fact *fact)
 {
     static const char *const NAMES[] = {[SAW] = "saw",
                                         [USED] = "used",
+                                        [RESTORED] = "restored",
                                         [STORED] = "stored",
+                                        [REMOVED_NOTHING] = "removed nothing",
                                         [REMOVED] = "removed",
                                         [FLUSHED] = "flushed",
                                         [MAYBE_FLUSHED] = "maybe flushed",

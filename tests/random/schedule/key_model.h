@@ -4,6 +4,9 @@
  * The model does not know which entry the policy picks. A value may vanish unasked only if its
  * lifetime may be over, or it was evicted. A deleter tells exactly which values were. Without one,
  * any value may have been, unless the statistics count no eviction at all.
+ *
+ * Near its deadline a value may be missed by one lookup and found by the next. But once a removal
+ * has taken effect, with any result but a refusal, the value is never seen or renewed again.
  */
 #ifndef TELRU_TEST_KEY_MODEL_H
 #define TELRU_TEST_KEY_MODEL_H
@@ -21,12 +24,14 @@ typedef struct {
 } interval;
 
 typedef enum {
-    SAW,           /* the value, SOME_VALUE or NO_VALUE */
-    USED,          /* the same, by a lookup that promotes */
-    STORED,        /* this, and each of the next four, overrules a load */
-    REMOVED,       /* whatever was there */
-    FLUSHED,       /* the same, for another reason */
-    MAYBE_FLUSHED, /* by a flush that was refused on its way */
+    SAW,             /* the value, SOME_VALUE or NO_VALUE */
+    USED,            /* the same, by a lookup that promotes */
+    RESTORED,        /* where no load was open */
+    STORED,          /* this, and each of the next five, overrules a load */
+    REMOVED,         /* whatever was there */
+    REMOVED_NOTHING, /* by a removal that saw no value, so any that is there had expired */
+    FLUSHED,         /* the same, for another reason */
+    MAYBE_FLUSHED,   /* by a flush that was refused on its way */
     OVERRULED,
     TOUCHED,
     RENEWED,         /* that value's lifetime restarts if it is still there, expired or not */
@@ -57,6 +62,7 @@ typedef struct {
     value_id load;
     bool load_blocks;
     bool may_be_gone;
+    bool is_removed; /* the value may still take up room, as an expired one does */
     deadline_range limit;
     deadline_range idle;
 } key_state;

@@ -5,6 +5,10 @@
 #include "callbacks.h"
 #include "system.h"
 
+#include <string.h>
+
+#undef telru_get_or_load /* so that the name is the function that release 1.0 had */
+
 enum { MOST_LOADS = 128 };
 
 typedef struct {
@@ -90,9 +94,12 @@ static void describe_end(value_id load, value_id value, bool has_failed, status_
     if (is_offered && (record->how.if_absent || (record->how.or_remove && failures != 0))) {
         or_else();
         add_fact(key, CLOSED, load);
-        add_fact(key, SAW, SOME_VALUE);
-        if (!record->how.if_absent)
-            add_fact(key, REMOVED, NO_VALUE);
+        describe_removal(key, SOME_VALUE, !record->how.if_absent);
+    }
+    if (is_offered && record->how.or_remove && failures != 0) {
+        or_else();
+        add_fact(key, CLOSED, load);
+        describe_removal(key, NO_VALUE, false);
     }
 }
 
@@ -174,6 +181,17 @@ static void end_without_loading(attempt *call, telru_status status, value_id sou
     }
 }
 
+/* One of the two calls gives no error, so `error` is then as much as can be known of it. */
+static telru_status get_or_load(unsigned key, loader_run *run, telru_handle **handle, int *error)
+{
+    if (!chance(8))
+        return telru_get_or_load_err(cache, KEY_ARGUMENTS(key), run_loader, run, handle, error);
+    const telru_status status =
+        telru_get_or_load(cache, KEY_ARGUMENTS(key), run_loader, run, handle);
+    *error = run->has_failed ? (int)run->value : status == TELRU_LOAD_FAILED ? SOME_VALUE : 0;
+    return status;
+}
+
 void call_get_or_load(unsigned key)
 {
     loader_run run = {0};
@@ -183,8 +201,7 @@ void call_get_or_load(unsigned key)
     begin_attempt(&call, "get_or_load", CALL_THAT_MAY_LOAD, key);
     loads.attempts++;
     note_hold(key);
-    const telru_status status =
-        telru_get_or_load_err(cache, KEY_ARGUMENTS(key), run_loader, &run, &handle, &error);
+    const telru_status status = get_or_load(key, &run, &handle, &error);
     note_end_of_hold(key);
     CHECK((status == TELRU_OK) == (handle != NULL));
     const value_id held = handle ? keep_handle(key, handle) : NO_VALUE;
@@ -227,6 +244,9 @@ static waiting *new_waiter(unsigned key)
 
 static value_id keep_load(unsigned key, telru_load *load)
 {
+    size_t key_len = 0;
+    const void *const loading = telru_load_key(load, &key_len);
+    CHECK(key_len == key_length(key) && memcmp(loading, KEY_ARGUMENTS(key)) == 0);
     CHECK(loads.open_count < MOST_LOADS);
     const value_id value = value_to_load(key);
     loads.open[loads.open_count++] = (open_load){load, value};

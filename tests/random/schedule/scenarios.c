@@ -3,6 +3,7 @@
 
 #include "callbacks.h"
 #include "calls.h"
+#include "clocks.h"
 #include "insides.h"
 
 /* The key that the threads of a hand-over meet on. */
@@ -29,7 +30,9 @@ static void prepare_at_random(void)
 
 static void of_any_kind(void)
 {
-    if (chance(5))
+    if (chance(3))
+        draw_calm();
+    else if (chance(4))
         draw_buffer();
     else if (chance(16))
         draw_crowd();
@@ -378,6 +381,7 @@ static void with_a_heavy_reload(void)
     options->default_ttl_ms = options->refresh_ahead_ms = 2000;
     options->refresh_after_percent = 0;
     setup.has_lifetimes = true;
+    setup.most_leaps = 0; /* the entry must not leave by expiring either */
 }
 
 static void begin_reload(void)

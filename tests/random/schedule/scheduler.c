@@ -44,6 +44,7 @@ static struct {
     unsigned switch_odds;
     unsigned write_odds;
     unsigned stall_odds;
+    void (*at_switch)(bool is_held_up); /* or NULL */
     uint64_t steps;
     dice choices;
     schedule_result result;
@@ -124,7 +125,12 @@ void fail_schedule(const char *format, ...)
     abort();
 }
 
-/* Runs any thread that may go on. If there is none, time passes until there is one. */
+void on_each_switch(void (*hook)(bool is_held_up))
+{
+    scheduler.at_switch = hook;
+}
+
+/* Runs any thread that may go on. If there is none, it runs the one whose turn would come first. */
 static void reschedule(void)
 {
     coroutine *ready[MOST_THREADS];
@@ -138,6 +144,8 @@ static void reschedule(void)
     }
     if (!soonest)
         fail_schedule("deadlock: every thread waits");
+    if (scheduler.at_switch)
+        scheduler.at_switch(scheduler.running->runs_from > scheduler.steps);
     coroutine *const next = count != 0 ? ready[draw(count)] : soonest;
     next->runs_from = 0;
     add_to_fingerprint(scheduler.steps);
@@ -246,6 +254,7 @@ schedule_result run_schedule(uint64_t seed, thread_body body)
     scheduler.outside.has_started = true;
     scheduler.running = &scheduler.outside;
     scheduler.workers_left = 0;
+    scheduler.at_switch = NULL;
     scheduler.steps = 0;
     scheduler.choices = (dice){.state = scramble(seed)};
     scheduler.result = (schedule_result){NULL, 0};

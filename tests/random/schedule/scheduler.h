@@ -41,8 +41,13 @@ static inline bool chance(unsigned one_in_so_many)
 /* Another thread may run here. */
 void switch_point(void);
 
-/* The same, where this thread has just changed what others see. Some seeds favour these. */
+/* The same, where this thread has just changed what others see, or read the time. Some seeds favour
+ * these. */
 void switch_after_write(void);
+
+/* Runs `hook` at every switch for the rest of the schedule. It is told whether the thread that
+ * gives way is held up, by a wait or a stall, and must contain no switch point. */
+void on_each_switch(void (*hook)(bool is_held_up));
 
 /* Stops this thread until wake_all() on the object. If it may time out, it also goes on by itself
  * after a while. Returns whether it was woken. */

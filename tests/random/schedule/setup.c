@@ -1,6 +1,7 @@
 #include "setup.h"
 
 #include "callbacks.h"
+#include "clocks.h"
 #include "scheduler.h"
 #include "system.h"
 #include "values.h"
@@ -10,8 +11,8 @@
 
 trial_setup setup;
 
-static const uint64_t LIFETIMES[] = {5, 20,
-                                     2000}; /* the last is long enough for the coarse clock */
+/* From a second on, a lifetime goes by the coarse clock. */
+static const uint64_t LIFETIMES[] = {5, 20, 995, 1000, 2000};
 
 static unsigned draw_odds(void)
 {
@@ -38,6 +39,22 @@ uint64_t draw_ttl(void)
     return DRAW_FROM(LIFETIMES);
 }
 
+uint64_t draw_lifetime_in_use(void)
+{
+    const uint64_t lifetimes[] = {setup.options.default_ttl_ms, setup.options.idle_ms, 0};
+    const uint64_t lifetime = DRAW_FROM(lifetimes);
+    return lifetime != 0 ? lifetime : DRAW_FROM(LIFETIMES);
+}
+
+static void draw_clocks(void)
+{
+    static const unsigned LAGS[] = {0, 3, 9, 9};
+    static const unsigned LEAPS[] = {0, 1, 2, 3, 8};
+    setup.clock_lag = DRAW_FROM(LAGS);
+    setup.most_leaps = DRAW_FROM(LEAPS);
+    setup.leap_odds = 4U << draw(5);
+}
+
 static void draw_callbacks(telru_options *options)
 {
     options->deleter = chance(2) ? note_deletion : NULL;
@@ -52,13 +69,11 @@ static void draw_callbacks(telru_options *options)
 
 static void draw_lifetimes(telru_options *options)
 {
-    setup.has_lifetimes = chance(2);
-    if (!setup.has_lifetimes)
-        return;
+    setup.has_lifetimes = true;
     options->default_ttl_ms = chance(2) ? DRAW_FROM(LIFETIMES) : 0;
-    options->idle_ms = chance(3) ? DRAW_FROM(LIFETIMES) : 0;
+    options->idle_ms = chance(2) ? DRAW_FROM(LIFETIMES) : 0;
     options->refresh_ahead_ms = chance(2) ? DRAW_FROM(LIFETIMES) : 0;
-    if (chance(8))
+    if (chance(4))
         options->refresh_ahead_ms = TELRU_FOREVER;
     options->refresh_after_percent = chance(2) ? (uint8_t)draw(100) : 0;
     options->refresh_retry_ms = chance(3) ? DRAW_FROM(LIFETIMES) : 0;
@@ -89,7 +104,9 @@ void draw_setup(void)
     options->prefer_small = chance(2);
     options->wipe = chance(3);
     draw_callbacks(options);
-    draw_lifetimes(options);
+    draw_clocks();
+    if (chance(2))
+        draw_lifetimes(options);
     draw_limits(options);
     setup.is_restless = chance(2);
     setup.keys = 1 + draw(chance(2) ? 4 : USUAL_KEYS);
@@ -113,6 +130,15 @@ void draw_buffer(void)
         return;
     setup.capacity = TELRU_UNLIMITED;
     setup.options.max_weight = setup.options.max_entry_weight = 0;
+}
+
+void draw_calm(void)
+{
+    draw_lifetimes(&setup.options);
+    setup.options.max_weight = setup.options.max_entry_weight = 0;
+    setup.capacity = 64;
+    setup.keys = 1 + draw(3);
+    setup.refusal_odds = setup.failure_odds = 0;
 }
 
 void draw_crowd(void)
@@ -143,6 +169,8 @@ void settle_setup(void)
     options->prefer_small = options->prefer_small && options->policy == TELRU_POLICY_ADAPTIVE;
     if (options->refresh_ahead_ms == 0)
         options->refresh_after_percent = 0;
+    if (options->clock)
+        setup.clock_lag = 0;
     if (setup.is_in_buffer) {
         options->shards = 1;
         setup.has_allocator = setup.is_restless = false;
@@ -188,6 +216,7 @@ void print_setup(void)
     PRINT_SETTING(buffer_size);
     PRINT_SETTING(is_restless);
     PRINT_SETTING(keys);
+    PRINT_SETTING(clock_lag);
     PRINT_SETTING(refusal_odds);
     PRINT_SETTING(failure_odds);
     (void)fputc('\n', stderr);

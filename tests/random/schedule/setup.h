@@ -21,6 +21,9 @@ typedef struct {
     bool has_one_size;     /* every copy is the largest */
     bool has_terms;        /* puts draw their settings */
     bool has_lifetimes;    /* those include a lifetime */
+    unsigned clock_lag;    /* the most that the system's coarse clock is behind, in milliseconds */
+    unsigned most_leaps;   /* how often time passes unasked while the threads run */
+    unsigned leap_odds;    /* at one switch in so many */
     unsigned refusal_odds; /* this and the next two: one in so many, or 0 for never */
     unsigned failure_odds;
     unsigned nesting_odds;
@@ -33,6 +36,9 @@ void draw_setup(void);
 
 /* Puts the cache in a buffer, which its entries will mostly outgrow. */
 void draw_buffer(void);
+
+/* Gives a few keys all the room that they need, so that only time and removals end an entry. */
+void draw_calm(void);
 
 /* Gives the cache many shards, and so many keys that they fill it and some shards starve. */
 void draw_crowd(void);
@@ -50,5 +56,8 @@ size_t draw_capacity(void);
 uint64_t draw_max_weight(void);
 
 uint64_t draw_ttl(void);
+
+/* One of the lifetimes that an entry may have been given. */
+uint64_t draw_lifetime_in_use(void);
 
 #endif

@@ -11,7 +11,6 @@
 #include <time.h>
 
 typedef struct {
-    uint64_t now_ms;
     bool yields_are_heeded;
     unsigned failure_odds;
     unsigned failures[MOST_THREADS];
@@ -19,6 +18,7 @@ typedef struct {
     size_t mapped_bytes;
     ledger accounts;
     bool is_in_ledger;
+    bool is_unwatched;
     bool allocator_is_shared;
     unsigned threads_in_allocator;
 } system_state;
@@ -27,22 +27,17 @@ static system_state fake;
 
 void reset_system(void)
 {
-    fake = (system_state){.now_ms = 1000000, .yields_are_heeded = !chance(4)};
-}
-
-uint64_t clock_ms(void)
-{
-    return fake.now_ms;
-}
-
-void pass_time(uint64_t ms)
-{
-    fake.now_ms += ms;
+    fake = (system_state){.yields_are_heeded = !chance(4)};
 }
 
 void fail_allocations(unsigned odds)
 {
     fake.failure_odds = odds;
+}
+
+void watch_memory(bool watches)
+{
+    fake.is_unwatched = !watches;
 }
 
 unsigned failed_allocations(unsigned thread)
@@ -142,6 +137,8 @@ int __real_munmap(void *pages, size_t size);
 
 void *__wrap_malloc(size_t size)
 {
+    if (fake.is_unwatched)
+        return __real_malloc(size);
     void *const block = allocation_fails() ? NULL : __real_malloc(size);
     fake.blocks += block != NULL;
     return block;
@@ -149,7 +146,7 @@ void *__wrap_malloc(size_t size)
 
 void __wrap_free(void *block)
 {
-    fake.blocks -= block != NULL;
+    fake.blocks -= block && !fake.is_unwatched;
     __real_free(block);
 }
 
@@ -229,15 +226,6 @@ int __wrap_sched_yield(void)
 int __wrap_fsync(int file)
 {
     (void)file;
-    switch_point();
-    return 0;
-}
-
-int __wrap_clock_gettime(clockid_t clock, struct timespec *now)
-{
-    (void)clock;
-    switch_point();
-    *now = (struct timespec){(time_t)(fake.now_ms / 1000), (long)(fake.now_ms % 1000) * 1000000};
     switch_point();
     return 0;
 }

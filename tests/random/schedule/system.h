@@ -1,19 +1,19 @@
-/* Stand-ins for the C library's locks, sleeps, clock, entropy and memory. The linker's --wrap sends
+/* Stand-ins for the C library's locks, sleeps, entropy and memory. The linker's --wrap sends
  * the library's calls to them. */
 #ifndef TELRU_TEST_SYSTEM_H
 #define TELRU_TEST_SYSTEM_H
 
 #include <telru/telru.h>
 
-/* Begins a schedule: the clock starts again, nothing counts as allocated, and nothing fails. */
+/* Begins a schedule: nothing counts as allocated, and nothing fails. */
 void reset_system(void);
-
-/* The clock moves only when it is told to. */
-uint64_t clock_ms(void);
-void pass_time(uint64_t ms);
 
 /* From now on one allocation in so many fails; 0 for none. */
 void fail_allocations(unsigned odds);
+
+/* Unwatched memory is the test's own, and is neither counted nor refused. No switch point may come
+ * before it is watched again. */
+void watch_memory(bool watches);
 
 /* How many have failed so far. */
 unsigned failed_allocations(unsigned thread);

@@ -4,12 +4,12 @@
  * Each test runs a fixed number of seeds, from TELRU_SEED or 1. With TELRU_SCHEDULE_SECONDS they
  * share that much time instead. An argument picks the tests whose names match it, with * and ?.
  */
+#include "clocks.h"
 #include "crashes.h"
 #include "dice.h"
 #include "history.h"
 #include "scenarios.h"
 #include "support.h"
-#include "system.h"
 
 #include <inttypes.h>
 #include <time.h>
@@ -117,6 +117,14 @@ TEST(the_scheduler_finds_a_deadlock_that_only_some_orders_have)
     assert_in_range(deadlocks, 1, SEEDS - 1);
 }
 
+static void begin_history(unsigned keys)
+{
+    reset_clocks();
+    reset_values();
+    reset_history();
+    setup = (trial_setup){.options = TELRU_OPTIONS_INIT, .keys = keys};
+}
+
 static void add_instant(unsigned key, fact_kind kind, value_id value)
 {
     const moment began = next_moment();
@@ -127,10 +135,7 @@ static void add_instant(unsigned key, fact_kind kind, value_id value)
 /* During one flush, key 0 is seen to be gone, and after that key 1 is seen to be there. */
 static void judge_a_flush_in_two_parts(void)
 {
-    reset_system();
-    reset_values();
-    reset_history();
-    setup = (trial_setup){.options = TELRU_OPTIONS_INIT, .keys = 2};
+    begin_history(2);
     add_instant(0, STORED, new_value(0));
     add_instant(1, STORED, new_value(1));
     const moment began = next_moment();
@@ -149,6 +154,36 @@ static void judge_a_flush_in_two_parts(void)
 TEST(a_history_is_rejected_if_a_flush_is_not_atomic_within_a_shard)
 {
     const char *const failure = run_schedule(1, judge_a_flush_in_two_parts).failure;
+    assert_string_equal(failure ? failure : "", "");
+}
+
+static void add_at(uint64_t ms, fact_kind kind, value_id value)
+{
+    const moment began = {next_moment().order, ms};
+    begin_step("call", began, (moment){next_moment().order, ms});
+    add_fact(0, kind, value);
+}
+
+/* At the deadline the two clocks disagree, so one lookup may miss and a later one may hit. */
+static void judge_a_value_that_comes_back(void)
+{
+    const size_t shards[MOST_KEYS] = {0};
+    begin_history(1);
+    setup.clock_lag = 3;
+    setup.options.default_ttl_ms = 1000;
+    const value_id value = new_value(0);
+    add_at(5000, STORED, value);
+    add_at(6000, SAW, NO_VALUE);
+    add_at(6000, SAW, value);
+    add_at(6000, REMOVED_NOTHING, NO_VALUE);
+    CHECK(is_linearizable(shards, 0, false));
+    add_at(6000, SAW, value);
+    CHECK(!is_linearizable(shards, 0, false));
+}
+
+TEST(a_history_is_rejected_if_a_value_is_seen_after_a_removal_that_found_it_expired)
+{
+    const char *const failure = run_schedule(1, judge_a_value_that_comes_back).failure;
     assert_string_equal(failure ? failure : "", "");
 }
 
@@ -171,14 +206,17 @@ int main(int argc, char **argv)
         cmocka_set_test_filter(argv[1]);
     remember_signal_handlers();
 
+    enum { OTHER_TESTS = 5 };
     /* cmocka passes over the entries that stay empty. */
-    struct CMUnitTest tests[MOST_HAND_OVERS + 4] = {
+    struct CMUnitTest tests[OTHER_TESTS + MOST_HAND_OVERS] = {
         cmocka_unit_test(the_scheduler_finds_a_deadlock_that_only_some_orders_have),
         cmocka_unit_test(a_history_is_rejected_if_a_flush_is_not_atomic_within_a_shard),
+        cmocka_unit_test(
+            a_history_is_rejected_if_a_value_is_seen_after_a_removal_that_found_it_expired),
         test_of(&RANDOM_CALLS), cmocka_unit_test(a_seed_repeats_exactly_whatever_ran_before_it)};
     if (HAND_OVER_COUNT > MOST_HAND_OVERS)
         abort();
     for (size_t i = 0; i < HAND_OVER_COUNT; i++)
-        tests[4 + i] = test_of(&HAND_OVERS[i]);
+        tests[OTHER_TESTS + i] = test_of(&HAND_OVERS[i]);
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

@@ -3,6 +3,7 @@
 #include "buffers.h"
 #include "callbacks.h"
 #include "calls.h"
+#include "clocks.h"
 #include "insides.h"
 #include "system.h"
 
@@ -41,6 +42,7 @@ static void check_at_rest(void)
         weight += entries[i].weight;
     }
     CHECK(telru_size(cache) == count && telru_weight(cache) == weight);
+    CHECK(telru_is_empty(cache) == (count == 0));
 }
 
 static void run_threads(void)
@@ -50,7 +52,9 @@ static void run_threads(void)
         listed++;
     set_nested_call(running->in_callback);
     fail_allocations(setup.failure_odds);
+    let_time_run(true);
     run_workers(running->threads, 2 + draw(listed - 1));
+    let_time_run(false);
     fail_allocations(0);
     set_nested_call(NULL);
 }
@@ -62,6 +66,8 @@ static telru_stats wind_up(void)
     end_all_loads();
     release_all_handles();
     check_at_rest();
+    for (unsigned key = 0; setup.has_lifetimes && key < setup.keys; key++)
+        call_peek(key); /* which may read another clock than the walk does */
     call_walk();
     CHECK(telru_get_stats(cache, &stats) == TELRU_OK);
     check_loads(&stats);
@@ -89,6 +95,7 @@ static void check_history(bool has_evicted)
 static void play(void)
 {
     reset_system();
+    reset_clocks();
     reset_values();
     reset_history();
     reset_handles();

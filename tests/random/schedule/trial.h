@@ -4,10 +4,10 @@
  * Every trial checks the same things, whatever its threads do:
  * - nothing crashes, deadlocks, leaks, or trips an assertion or a sanitizer;
  * - the invariants hold whenever no call is running;
- * - each value is whole wherever it is seen, and is released once, after its last handle
- * (values.h);
+ * - each value is whole wherever it is seen, and released once, after its last handle (values.h);
+ * - the library reads no entry that nobody holds (seals.c);
  * - each failure has its documented cause (attempt.h);
- * - the calls on each shard are linearizable (history.h).
+ * - the calls on each shard are linearizable (history.h), and a removal is final (key_model.h).
  */
 #ifndef TELRU_TEST_TRIAL_H
 #define TELRU_TEST_TRIAL_H

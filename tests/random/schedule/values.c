@@ -10,7 +10,7 @@ enum { LONGEST_KEY = 40 };
 /* Each word holds its own position, and value n is the bytes from word n on. So a copy begins with
  * its number, and differs from every other value throughout. */
 static uint16_t tape[MOST_VALUES + LARGEST_COPY / 2];
-static unsigned char keys[MOST_KEYS][LONGEST_KEY];
+static unsigned char keys[MOST_KEYS][LONGEST_KEY + 1];
 static value_record records[MOST_VALUES];
 static value_id last_value;
 
@@ -26,7 +26,7 @@ void reset_values(void)
 
 const void *key_bytes(unsigned key)
 {
-    return keys[key];
+    return keys[key] + LONGEST_KEY - key_length(key);
 }
 
 /* The library has copies of its hot calls for keys of 8 bytes. */
@@ -128,7 +128,7 @@ void note_release(value_id value, telru_reason reason)
 void check_releases(void)
 {
     for (value_id value = 1; setup.options.deleter && value <= last_value; value++) {
-        if (records[value].is_given != records[value].is_released)
+        if (!records[value].may_be_given && records[value].is_given != records[value].is_released)
             fail_schedule("value %u was %s", value,
                           records[value].is_given ? "never released" : "released but never given");
     }

@@ -14,15 +14,17 @@ typedef struct {
     size_t size; /* of a copy */
     telru_put_options how;
     unsigned key;
-    bool is_sticky;   /* before_remove keeps it */
-    bool is_given;    /* to the cache, which must release it */
-    bool is_released; /* by the deleter, or taken back */
+    bool is_sticky;    /* before_remove keeps it */
+    bool is_given;     /* to the cache, which must release it */
+    bool may_be_given; /* by a restore */
+    bool is_released;  /* by the deleter, or taken back */
     telru_reason reason;
     unsigned handles;
 } value_record;
 
 void reset_values(void);
 
+/* A key is also a C string. */
 const void *key_bytes(unsigned key);
 size_t key_length(unsigned key);
 #define KEY_ARGUMENTS(key) key_bytes(key), key_length(key)

@@ -1,0 +1,23 @@
+#!/bin/sh
+# usage: every_call.sh ARCHIVE
+# The scheduled test, whose own code is in that archive, calls every function of telru.h.
+archive=$1
+. "$(dirname "$0")/../../support/common.sh"
+requires nm
+
+# These touch no cache.
+exempt='telru_free_value telru_options_init telru_put_options_init telru_version'
+
+header=$source_dir/include/telru/telru.h
+tr '\n' ' ' <"$header" | grep -o 'TELRU_API [a-z_0-9 *]*(' | grep -o 'telru_[a-z_0-9]*($' |
+    tr -d '(' | sort >declared
+[ "$(wc -l <declared)" -eq "$(grep -c '^TELRU_API ' "$header")" ] ||
+    fail "a declaration in telru.h was not understood"
+
+# shellcheck disable=SC2086 # it is a list
+{
+    nm -u "$archive" | awk '{ print $NF }'
+    printf '%s\n' $exempt
+} | sort -u >covered
+missing=$(comm -23 declared covered)
+[ -z "$missing" ] || fail "the scheduled test never calls: $missing"
