@@ -12,12 +12,10 @@ static const char USAGE[] =
     "Replays an access log, and prints each policy's hit ratio at each capacity.\n"
     "\n"
     "A FILE has a key a line, or is a server's log, a table or JSON lines. It may be gzipped or\n"
-    "UTF-16, and - is standard input. Several are replayed as one. With none, a workload is made "
-    "up.\n"
+    "UTF-16; - is standard input. Several are replayed as one. With none, a workload is made up.\n"
     "A CAPACITY is a number of entries, such as 1000, 1,000, 10k or 1.5M.\n"
     "\n"
-    "  --bytes          capacities are bytes, such as 64MB or 64MiB; K, M and G are powers of "
-    "1024\n"
+    "  --bytes          capacities are bytes, as in 64MB or 64MiB; K, M and G are powers of 1024\n"
     "  --key COLUMN     the key's column, by name or by number from 1; `line` is the whole line\n"
     "  --key A+B        several columns together, as in host+path\n"
     "  --delimiter CHAR read a table with this separator, which may be `space` or `tab`\n"
@@ -147,6 +145,7 @@ static arguments_result read_option(arguments *a, const char *option, char ***ne
     const span name = {option, strcspn(option, "=")};
     const char **const place = place_for(a, name);
     if (place) {
+        a->file_option = place != &a->plot ? option : a->file_option;
         *place = option[name.len] == '=' ? option + name.len + 1 : **next ? *(*next)++ : "";
         return **place != '\0' ? ARGUMENTS_READ : refuse("option", option, "it needs a value");
     }
@@ -186,15 +185,12 @@ arguments_result read_arguments(arguments *a, int argc, char **argv)
     if (a->delimiter && (a->wishes.delimiter = delimiter_of(a->delimiter)) == '\0')
         return refuse("bad delimiter", a->delimiter,
                       "give one character other than a quote, or space or tab");
-    if (a->delimiter && operands == 0)
-        return refuse("delimiter", a->delimiter, "there is no FILE; give - for standard input");
     a->wishes.by_bytes = a->wishes.by_bytes || a->wishes.size;
     if (a->prefers_small && !a->wishes.by_bytes)
         return refuse("option", "--prefer-small",
                       "it needs --bytes, since it compares the sizes of objects");
-    const char *const column = a->wishes.key ? a->wishes.key : a->wishes.size;
-    if (column && operands == 0)
-        return refuse("column", column, "there is no FILE; give - for standard input");
+    if (a->file_option && operands == 0)
+        return refuse("option", a->file_option, "there is no FILE; give - for standard input");
     /* The extension is required, so that a slip such as `--plot access.log` cannot overwrite the
      * log. */
     const char *const extension = a->plot ? strrchr(a->plot, '.') : NULL;

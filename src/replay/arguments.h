@@ -7,7 +7,8 @@
 typedef struct {
     char **paths; /* none for a generated workload */
     size_t path_count;
-    const char *delimiter; /* as it was given, or NULL */
+    const char *delimiter;   /* as it was given, or NULL */
+    const char *file_option; /* an option that is about the FILE, or NULL */
     column_wishes wishes;
     bool prefers_small;
     bool as_csv;

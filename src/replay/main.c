@@ -1,5 +1,4 @@
-/* telru-replay sizes a cache: it replays an access log, and prints the hit ratio at each capacity.
- */
+/* telru-replay sizes a cache: it replays a log, and prints the hit ratio at each capacity. */
 #include "arguments.h"
 #include "chart.h"
 #include "log/log.h"
@@ -92,26 +91,19 @@ static const char *name_of(const char *path)
     return strcmp(path, "-") == 0 ? "standard input" : path;
 }
 
-static bool replay_file(simulation *s, const char *path, const arguments *a)
-{
-    if (strcmp(path, "-") == 0) {
-#ifdef _WIN32
-        (void)_setmode(_fileno(stdin), _O_BINARY);
-#endif
-        return replay_stream(s, stdin, name_of(path), a);
-    }
-    FILE *const file = fopen(path, "rb");
-    if (!file)
-        return blame_file("open", path);
-    const bool is_whole = replay_stream(s, file, path, a);
-    (void)fclose(file);
-    return is_whole;
-}
-
 static bool replay_files(simulation *s, const arguments *a)
 {
+#ifdef _WIN32
+    (void)_setmode(_fileno(stdin), _O_BINARY);
+#endif
     for (size_t i = 0; i < a->path_count; i++) {
-        if (!replay_file(s, a->paths[i], a))
+        FILE *const file = strcmp(a->paths[i], "-") == 0 ? stdin : fopen(a->paths[i], "rb");
+        if (!file)
+            return blame_file("open", a->paths[i]);
+        const bool is_whole = replay_stream(s, file, name_of(a->paths[i]), a);
+        if (file != stdin)
+            (void)fclose(file);
+        if (!is_whole)
             return false;
     }
     if (s->requests >= 10 && distinct_keys(s) > 0.9 * (double)s->requests)

@@ -62,7 +62,7 @@ static bool count_cells(chooser *c)
         }
     }
     for (size_t i = 0; i < rows->column_count; i++) {
-        const span name = span_of(rows->columns[i].name);
+        const span name = name_at(rows, i);
         c->meanings[i] = rows->format->has_members ? meaning_of_member(name) : meaning_of(name);
         if (rows->format->has_members && c->meanings[i] == NAMES_VAGUE_KEY &&
             is_usual(c, i, c->values[i].paths))
@@ -153,7 +153,7 @@ typedef enum { EXACT, BUT_FOR_CASE, LAST_PART, SAME_MEANING, FOREIGN_PART, NO_FI
 static name_fit fit_of(const chooser *c, size_t column, span wish)
 {
     const row_reader *const rows = c->rows;
-    const span name = span_of(rows->columns[column].name);
+    const span name = name_at(rows, column);
     const name_meaning meaning = c->meanings[column];
     const bool wants_host = is_same_but_for_case(wish, span_of("host"));
     const bool wants_path = is_same_but_for_case(wish, span_of("path"));
@@ -215,7 +215,7 @@ static bool take_wished_key(const chooser *c, column_choice *choice)
     for (choice->key_parts = 0; wish.len != 0; choice->key_parts++) {
         if (choice->key_parts == MOST_KEY_PARTS)
             return ask_for(c, "key", "a key may have only eight parts");
-        const size_t column = find_wished(c, "key", is_one_name ? wish : take_key_part(&wish));
+        const size_t column = find_wished(c, "key", is_one_name ? wish : take_until(&wish, '+'));
         if (column == NO_COLUMN)
             return false;
         choice->key[choice->key_parts] = column;
@@ -253,10 +253,7 @@ static size_t key_score(const chooser *c, size_t column)
                : meaning == NAMES_VAGUE_KEY ? 2
                                             : SIZE_MAX;
     if (meaning == NAMES_KEY)
-        return is_same_but_for_case(last_part(span_of(c->rows->columns[column].name)),
-                                    span_of("key"))
-                   ? 3
-                   : 0;
+        return is_same_but_for_case(last_part(name_at(c->rows, column)), span_of("key")) ? 3 : 0;
     if (meaning == NAMES_WHOLE_TARGET || holds_request_lines(c, column))
         return 1 + holds_request_lines(c, column);
     return meaning < NAMES_VAGUE_KEY ? 3 : meaning == NAMES_VAGUE_KEY ? 4 : SIZE_MAX;
@@ -318,7 +315,7 @@ static key_survey survey_key(const chooser *c, const column_choice *choice)
 static bool has_query_in_parts(const row_reader *rows)
 {
     for (size_t i = 0; rows->format->has_members && i < rows->column_count; i++) {
-        const span name = span_of(rows->columns[i].name);
+        const span name = name_at(rows, i);
         const size_t length = name.len - last_part(name).len;
         if (length != 0 && meaning_of_member((span){name.at, length - 1}) == NAMES_QUERY)
             return true;
@@ -329,8 +326,8 @@ static bool has_query_in_parts(const row_reader *rows)
 /* Whether the column's values look like queries, whatever its name. */
 static bool may_hold_query(const chooser *c, size_t column)
 {
-    const span name = span_of(c->rows->columns[column].name);
-    return (c->rows->format->has_members || c->rows->header_line != 0) && !is_header_name(name) &&
+    return (c->rows->format->has_members || c->rows->header_line != 0) &&
+           !is_header_name(name_at(c->rows, column)) &&
            is_usual(c, column, c->values[column].queries);
 }
 
@@ -365,17 +362,16 @@ static bool add_query(const chooser *c, column_choice *choice)
 /* Spells out both choices with the log's own names. Returns false. */
 static bool ask_about_hosts(const chooser *c, const column_choice *choice)
 {
-    const log_column *const columns = c->rows->columns;
+    const row_reader *const rows = c->rows;
     label key;
     char advice[3 * sizeof key];
-    (void)snprintf(
-        key.text, sizeof key, "%.128s%s%.128s",
-        printable(span_of(columns[choice->key[0]].name)).text, choice->joins_query ? "+" : "",
-        choice->joins_query ? printable(span_of(columns[choice->key[1]].name)).text : "");
+    (void)snprintf(key.text, sizeof key, "%.128s%s%.128s",
+                   printable(name_at(rows, choice->key[0])).text, choice->joins_query ? "+" : "",
+                   choice->joins_query ? printable(name_at(rows, choice->key[1])).text : "");
     (void)snprintf(
         advice, sizeof advice,
         "Give --key %.128s+%s to keep the hosts apart, or --key %s if they serve the same objects",
-        printable(span_of(columns[choice->host].name)).text, key.text, key.text);
+        printable(name_at(rows, choice->host)).text, key.text, key.text);
     return advise(c, "several hosts have the same path, which may be one object or several",
                   advice);
 }
@@ -433,8 +429,8 @@ static size_t guess_size(const chooser *c, size_t key)
         if (i != key && !is_rare && c->meanings[i] >= NAMES_SIZE &&
             c->meanings[i] <= NAMES_VAGUE_SIZE)
             compete(&best, i,
-                    (size_t)c->meanings[i] * 2 + (rows->format->has_members &&
-                                                  contains(span_of(rows->columns[i].name), '.')));
+                    (size_t)c->meanings[i] * 2 +
+                        (rows->format->has_members && contains(name_at(rows, i), '.')));
     }
     const size_t left = last_left(rows, key);
     return best.score == SIZE_MAX && left != NO_COLUMN && !rows->columns[left].name[0]
@@ -458,8 +454,7 @@ static bool choose_size(const chooser *c, column_choice *choice)
            ask_for(c, "size", "it is not clear which column is the size");
 }
 
-choice_result choose_columns(row_reader *rows, column_choice *choice, const char *path,
-                             FILE *messages)
+bool choose_columns(row_reader *rows, column_choice *choice, const char *path, FILE *messages)
 {
     chooser c = {.rows = rows, .path = path, .messages = messages};
     *choice = (column_choice){.key = {NO_COLUMN},
@@ -470,19 +465,16 @@ choice_result choose_columns(row_reader *rows, column_choice *choice, const char
                               .status = NO_COLUMN,
                               .method = NO_COLUMN};
     if (!count_cells(&c))
-        return COLUMNS_UNREAD;
-    if (rows->has_long_records) {
-        (void)advise(&c, "each record seems to span several lines",
-                     "Keep only the lines that hold the key, as grep does, and give --key with its "
-                     "column. If each line is one key, give --key line");
-        return COLUMNS_IN_DOUBT;
-    }
+        return true;
+    if (rows->has_long_records)
+        return advise(
+            &c, "each record seems to span several lines",
+            "Keep only the lines that hold the key, as grep does, and give --key with its "
+            "column. If each line is one key, give --key line");
     if (rows->wishes.size &&
         (choice->size = find_wished(&c, "size", span_of(rows->wishes.size))) == NO_COLUMN)
-        return COLUMNS_IN_DOUBT;
+        return false;
     choice->status = fullest_with(&c, NAMES_STATUS);
     choice->method = fullest_with(&c, NAMES_METHOD);
-    return choose_key(&c, choice) && (!rows->wishes.by_bytes || choose_size(&c, choice))
-               ? COLUMNS_CHOSEN
-               : COLUMNS_IN_DOUBT;
+    return choose_key(&c, choice) && (!rows->wishes.by_bytes || choose_size(&c, choice));
 }

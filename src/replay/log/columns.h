@@ -20,14 +20,8 @@ typedef struct {
     bool needs_status; /* a row with neither a status nor a method is no request */
 } column_choice;
 
-typedef enum {
-    COLUMNS_CHOSEN,
-    COLUMNS_UNREAD /* no row could be read */,
-    COLUMNS_IN_DOUBT
-} choice_result;
-
-/* When in doubt, it prints the columns and names the option that would settle it. */
-choice_result choose_columns(row_reader *rows, column_choice *choice, const char *path,
-                             FILE *messages);
+/* When in doubt, it prints the columns, names the option that would settle it, and returns false.
+ * If no row can be read it returns true, and leaves that failure for the reader to report. */
+bool choose_columns(row_reader *rows, column_choice *choice, const char *path, FILE *messages);
 
 #endif

@@ -8,17 +8,13 @@
 /* Tabs separate the fields of a line that has any. Between spaces, a field may be in quotes. */
 static span take_field(span *rest, bool has_tabs)
 {
-    if (has_tabs) {
-        const span field = {rest->at, position_of(*rest, '\t')};
-        *rest = span_from(*rest, field.len + (field.len != rest->len));
-        return trim(field);
-    }
+    if (has_tabs)
+        return trim(take_until(rest, '\t'));
     *rest = trim(*rest);
     if (!starts_with(*rest, "\"") || !contains(span_from(*rest, 1), '"'))
         return take_word(rest);
-    const span field = {rest->at + 1, position_of(span_from(*rest, 1), '"')};
-    *rest = span_from(*rest, field.len + 2);
-    return field;
+    *rest = span_from(*rest, 1);
+    return take_until(rest, '"');
 }
 
 static bool is_fields_comment(span line)

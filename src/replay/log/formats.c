@@ -1,5 +1,4 @@
-#include "formats.h"
-
+/* The formats that a log may have. A new one is a file, and a line in the table below. */
 #include "names.h"
 
 /* The first format that recognises the sample is taken. The last one accepts any sample. */

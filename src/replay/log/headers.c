@@ -105,7 +105,7 @@ static bool name_recurs(row_reader *rows, size_t column)
     rewind_sample(rows);
     for (row_result result; next_sample(rows, &result); seen++)
         count += result == ROW_READ && !is_header_again(rows) &&
-                 is_same(cell_at(rows, column), span_of(rows->columns[column].name));
+                 is_same(cell_at(rows, column), name_at(rows, column));
     return count != 0 &&
            (rows->column_count == 1 || count * 10 >= seen || (rows->delimiter == ' ' && count > 1));
 }
@@ -151,13 +151,11 @@ void find_other_header(row_reader *rows, size_t width)
             header = rows->lines.number;
             continue;
         }
-        if (count_numbers(rows) == 0)
+        if (count_numbers(rows) == 0 || header == 0)
             return;
         rewind_sample(rows);
         for (bool has_more = true; has_more && rows->lines.number < header;)
             has_more = next_sample(rows, &result);
-        if (header == 0)
-            return;
         take_header(rows);
         rows->column_count = rows->cell_count;
         if (name_recurs(rows, 0))

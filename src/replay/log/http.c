@@ -32,8 +32,8 @@ span target_of(span text)
 
 bool quotes_request(span text)
 {
-    const span inside = span_from(text, position_of(text, '"') + contains(text, '"'));
-    const span quoted = {inside.at, position_of(inside, '"')};
+    (void)take_until(&text, '"');
+    const span quoted = take_until(&text, '"');
     return target_of(quoted).len != quoted.len;
 }
 

@@ -1,6 +1,5 @@
 #include "log.h"
 
-#include "formats.h"
 #include "http.h"
 #include "preview.h"
 
@@ -21,7 +20,7 @@ access_log *log_open(FILE *file, const char *path, column_wishes wishes, FILE *m
     log->path = path;
     log->messages = messages;
     detect_format(&log->rows);
-    log->has_failed = choose_columns(&log->rows, &log->columns, path, messages) == COLUMNS_IN_DOUBT;
+    log->has_failed = !choose_columns(&log->rows, &log->columns, path, messages);
     rewind_sample(&log->rows);
     lines_rewind(&log->rows.lines, false);
     return log;

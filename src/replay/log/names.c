@@ -62,8 +62,8 @@ name_meaning meaning_of_member(span name)
     const span last = last_part(name);
     const name_meaning meaning = meaning_of(last);
     const bool is_size = meaning >= NAMES_SIZE && meaning <= NAMES_VAGUE_SIZE;
-    for (; name.len != last.len; name = span_from(name, position_of(name, '.') + 1)) {
-        const span parent = {name.at, position_of(name, '.')};
+    while (name.len != last.len) {
+        const span parent = take_until(&name, '.');
         const bool fits_request =
             !is_size || is_named_in(last, "responsesize responsebytes bodybytessent bytessent");
         if (!is_named_in(parent, ENVELOPE_NAMES) &&
@@ -98,13 +98,6 @@ bool is_key_name(span name)
     return !contains(name, '/') && meaning_of(name) <= NAMES_VAGUE_KEY;
 }
 
-span take_key_part(span *wish)
-{
-    const span part = {wish->at, position_of(*wish, '+')};
-    *wish = span_from(*wish, part.len + (part.len != wish->len));
-    return part;
-}
-
 bool is_wished_name(const column_wishes *wishes, span name)
 {
     if (leading_digits(name) == name.len)
@@ -113,7 +106,7 @@ bool is_wished_name(const column_wishes *wishes, span name)
     bool is_wished = is_same_but_for_case(name, parts) ||
                      (wishes->size && is_same_but_for_case(name, span_of(wishes->size)));
     while (!is_wished && parts.len != 0)
-        is_wished = is_same_but_for_case(name, take_key_part(&parts));
+        is_wished = is_same_but_for_case(name, take_until(&parts, '+'));
     return is_wished;
 }
 

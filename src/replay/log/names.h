@@ -44,7 +44,4 @@ bool is_wished_name(const column_wishes *wishes, span name);
 
 bool wishes_whole_line(const column_wishes *wishes);
 
-/* Takes the next of the columns that --key joins. */
-span take_key_part(span *wish);
-
 #endif

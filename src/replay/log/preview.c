@@ -7,7 +7,7 @@ label column_title(const row_reader *rows, size_t column)
     label title = {"the whole line"};
     if (column >= MOST_COLUMNS)
         return title;
-    const label name = printable(span_of(rows->columns[column].name));
+    const label name = printable(name_at(rows, column));
     if (rows->hides_numbers)
         return name;
     (void)snprintf(title.text, sizeof title, "column %zu%s%.200s%s", column + 1,

@@ -58,7 +58,7 @@ void name_column(row_reader *rows, size_t column, span name)
 size_t find_column(const row_reader *rows, span name)
 {
     for (size_t i = 0; i < rows->column_count; i++) {
-        if (is_same(span_of(rows->columns[i].name), name))
+        if (is_same(name_at(rows, i), name))
             return i;
     }
     return NO_COLUMN;
@@ -89,7 +89,7 @@ bool is_header_again(const row_reader *rows)
 {
     bool same = rows->header_line != 0 && rows->column_count > 1;
     for (size_t i = 0; same && i < rows->column_count; i++)
-        same = is_same(cell_at(rows, i), span_of(rows->columns[i].name));
+        same = is_same(cell_at(rows, i), name_at(rows, i));
     return same;
 }
 

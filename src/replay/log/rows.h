@@ -62,9 +62,8 @@ struct row_reader {
     uint64_t empty_lines;
     uint64_t header_lines; /* also counts titles and comments */
     const char *wrapper;   /* the kind of log that this one was first seen inside; or NULL */
-    label
-        odd_member; /* says what a member that may be the key holds in place of a value; or empty */
-    label problem;  /* what is wrong with the row that failed or was cut */
+    label odd_member;      /* what a member that may be the key holds in place of a value */
+    label problem;         /* what is wrong with the row that failed or was cut */
 
     uint64_t row_number; /* of the row's first line */
     uint64_t repeats;    /* the requests that the row stands for */
@@ -74,8 +73,7 @@ struct row_reader {
     log_column columns[MOST_COLUMNS];
     line_reader lines;
     char *unwrapped; /* room for the longest line */
-    char *scratch; /* for cells that had to be rewritten; twice the longest line plus SCRATCH_MARGIN
-                    */
+    char *scratch;   /* for rewritten cells: twice the longest line, plus SCRATCH_MARGIN */
 };
 
 /* The cell of a JSON member that holds an array in this row, and a value in others. */
@@ -86,6 +84,9 @@ enum { SCRATCH_MARGIN = 32 * MOST_COLUMNS };
 /* The reader must start zeroed, and be closed even if this fails for want of memory. */
 bool rows_open(row_reader *rows, FILE *file, column_wishes wishes);
 void rows_close(row_reader *rows);
+
+/* Tells the format from the sample, and sets the header and the columns if it has them. */
+void detect_format(row_reader *rows);
 
 /* Starts again with another format, and no columns. */
 void try_format(row_reader *rows, const log_format *format);
@@ -119,6 +120,11 @@ void clear_cells(row_reader *rows);
 static inline span cell_at(const row_reader *rows, size_t column)
 {
     return column < rows->cell_count ? rows->cells[column] : span_of("");
+}
+
+static inline span name_at(const row_reader *rows, size_t column)
+{
+    return span_of(column < MOST_COLUMNS ? rows->columns[column].name : "");
 }
 
 static inline bool is_most(size_t part, size_t whole)

@@ -74,10 +74,14 @@ static span take_field(span *rest)
     return word;
 }
 
-static bool is_status(span field)
+static bool is_count(span field)
 {
-    return is_same(field, span_of("-")) ||
-           (field.len != 0 && field.len <= 3 && leading_digits(field) == field.len);
+    return field.len != 0 && leading_digits(field) == field.len;
+}
+
+static bool is_count_or_dash(span field)
+{
+    return is_count(field) || is_same(field, span_of("-"));
 }
 
 /* Splits the line around its request. One without a protocol counts only if a status follows. */
@@ -115,12 +119,11 @@ static bool is_time(span field)
 /* Whether the field is a virtual host's name, and not the bare address of a proxy. */
 static bool is_host_name(span field)
 {
-    const size_t colon = position_of(field, ':');
-    const span port = span_from(field, colon + (colon != field.len));
+    const span name = take_until(&field, ':'); /* which leaves the port */
     bool has_letter = false;
-    for (size_t i = 0; i < colon; i++)
-        has_letter = has_letter || is_letter(field.at[i]);
-    return starts_with(field, "[") || (!contains(port, ':') && (has_letter || port.len != 0));
+    for (size_t i = 0; i < name.len; i++)
+        has_letter = has_letter || is_letter(name.at[i]);
+    return starts_with(name, "[") || (!contains(field, ':') && (has_letter || field.len != 0));
 }
 
 static void read_fields_before(span *cells, span before)
@@ -161,7 +164,7 @@ static row_result read_entry(row_reader *rows, span line)
     read_fields_before(cells, before);
     for (size_t i = 0; i < FIELDS_A_SIDE && after.len != 0; i++)
         cells[FIRST_AFTER + i] = take_field(&after);
-    if (is_status(cells[FIRST_AFTER])) {
+    if (cells[FIRST_AFTER].len <= 3 && is_count_or_dash(cells[FIRST_AFTER])) {
         cells[STATUS] = cells[FIRST_AFTER];
         cells[BYTES] = cells[FIRST_AFTER + 1];
     }
@@ -171,21 +174,12 @@ static row_result read_entry(row_reader *rows, span line)
                : ROW_READ;
 }
 
-static bool is_count(span field)
-{
-    return field.len != 0 && leading_digits(field) == field.len;
-}
-
-static bool is_size(span field)
-{
-    return is_count(field) || is_same(field, span_of("-"));
-}
-
 /* Whether the line ends with the size, or goes on with a text in quotes, as the referrer is. */
 static bool has_certain_size(const span *cells)
 {
     const span next = cells[FIRST_AFTER + 2];
-    return is_size(cells[BYTES]) && (next.len == 0 || (next.at[-1] == '"' && !is_count(next)));
+    return is_count_or_dash(cells[BYTES]) &&
+           (next.len == 0 || (next.at[-1] == '"' && !is_count(next)));
 }
 
 typedef struct {
@@ -211,7 +205,7 @@ static request_survey survey_requests(row_reader *rows)
         s.requests++;
         s.with_status += cells[STATUS].len != 0;
         s.common +=
-            cells[STATUS].len == 3 && is_size(cells[BYTES]) &&
+            cells[STATUS].len == 3 && is_count_or_dash(cells[BYTES]) &&
             contains((span){rows->line.at, (size_t)(cells[METHOD].at - rows->line.at)}, ']');
         s.uncertain += cells[BYTES].len != 0 && !has_certain_size(cells);
         for (size_t i = 0; i < COUNT_OF(s.usual); i++)

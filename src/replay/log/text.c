@@ -23,6 +23,13 @@ span take_word(span *s)
     return word;
 }
 
+span take_until(span *s, char mark)
+{
+    const span part = {s->at, position_of(*s, mark)};
+    *s = span_from(*s, part.len + (part.len != s->len));
+    return part;
+}
+
 bool starts_like(span s, const char *pattern)
 {
     size_t i = 0;

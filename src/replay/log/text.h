@@ -89,6 +89,9 @@ bool take_prefix(span *s, const char *prefix);
 /* Skips any blanks, and takes the word after them. */
 span take_word(span *s);
 
+/* Takes what stands before the first `mark`, and passes over the mark. */
+span take_until(span *s, char mark);
+
 /* Whether `s` starts with the pattern, in which 9 stands for any digit. */
 bool starts_like(span s, const char *pattern);
 
