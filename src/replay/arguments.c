@@ -20,6 +20,8 @@ static const char USAGE[] =
     "  --key A+B        several columns together, as in host+path\n"
     "  --delimiter CHAR read a table with this separator, which may be `space` or `tab`\n"
     "  --size COLUMN    the size's column; implies --bytes\n"
+    "  --where COLUMN=VALUE[,VALUE...]  replay only the lines that match, as in op=get,gets\n"
+    "  --count COLUMN   replay each line as often as this column says; `line` is once each\n"
     "  --prefer-small   with --bytes, the adaptive policy evicts large objects sooner\n"
     "  --csv            print only policy,capacity,requests,hits\n"
     "  --plot FILE.svg  draw hit ratio against capacity\n"
@@ -130,13 +132,25 @@ static char delimiter_of(const char *text)
 /* Where the value of this option belongs, if it takes one. */
 static const char **place_for(arguments *a, span option)
 {
-    if (is_same(option, span_of("--key")))
-        return &a->wishes.key;
-    if (is_same(option, span_of("--size")))
-        return &a->wishes.size;
-    if (is_same(option, span_of("--delimiter")))
-        return &a->delimiter;
-    return is_same(option, span_of("--plot")) ? &a->plot : NULL;
+    static const char *const names[] = {"--key",   "--size",      "--count",
+                                        "--where", "--delimiter", "--plot"};
+    const char **const places[] = {&a->wishes.key, &a->wishes.size, &a->wishes.count,
+                                   &a->filter,     &a->delimiter,   &a->plot};
+    for (size_t i = 0; i < COUNT_OF(names); i++) {
+        if (is_same(option, span_of(names[i])))
+            return places[i];
+    }
+    return NULL;
+}
+
+static arguments_result add_filter(column_wishes *wishes, const char *text)
+{
+    span values = span_of(text);
+    const span column = trim(take_until(&values, '='));
+    if (column.len == 0 || values.len == 0 || wishes->filter_count == MOST_FILTERS)
+        return refuse("bad --where", text, "give COLUMN=VALUE, as in op=get, at most 16 times");
+    wishes->filters[wishes->filter_count++] = (row_filter){column, values};
+    return ARGUMENTS_READ;
 }
 
 /* Advances `next` past the option's value. */
@@ -147,7 +161,9 @@ static arguments_result read_option(arguments *a, const char *option, char ***ne
     if (place) {
         a->file_option = place != &a->plot ? option : a->file_option;
         *place = option[name.len] == '=' ? option + name.len + 1 : **next ? *(*next)++ : "";
-        return **place != '\0' ? ARGUMENTS_READ : refuse("option", option, "it needs a value");
+        if (**place == '\0')
+            return refuse("option", option, "it needs a value");
+        return place == &a->filter ? add_filter(&a->wishes, a->filter) : ARGUMENTS_READ;
     }
     if (strcmp(option, "--help") == 0 || strcmp(option, "-h") == 0)
         return fputs(USAGE, stdout) != EOF ? ARGUMENTS_ANSWERED : ARGUMENTS_BAD;

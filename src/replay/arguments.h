@@ -8,6 +8,7 @@ typedef struct {
     char **paths; /* none for a generated workload */
     size_t path_count;
     const char *delimiter;   /* as it was given, or NULL */
+    const char *filter;      /* the last --where, likewise */
     const char *file_option; /* an option that is about the FILE, or NULL */
     column_wishes wishes;
     bool prefers_small;

@@ -43,9 +43,7 @@ static label capacity_label(uint64_t capacity, bool by_bytes)
     size_t unit = 0;
     for (; by_bytes && capacity % 1024 == 0 && unit + 1 < COUNT_OF(units); unit++)
         capacity /= 1024;
-    label text;
-    (void)snprintf(text.text, sizeof text, "%.32s%s", with_commas(capacity).text, units[unit]);
-    return text;
+    return label_of("%s%s", with_commas(capacity).text, units[unit]);
 }
 
 static void write_axes(FILE *out, const simulation *s)

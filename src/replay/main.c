@@ -77,7 +77,9 @@ static bool replay_stream(simulation *s, FILE *file, const char *name, const arg
         (void)fprintf(stderr, "%50s\r", "");
     bool is_whole = succeeded(status) && log && !log->has_failed;
     if (is_whole && log->requests == 0) {
-        (void)fprintf(stderr, "telru-replay: %s holds no keys\n", printable(span_of(name)).text);
+        (void)fprintf(stderr, "telru-replay: %s %s\n", printable(span_of(name)).text,
+                      log->left_out != 0 ? "has no line that passes --where and --count"
+                                         : "holds no keys");
         is_whole = log->stray_lines == 0;
     } else if (is_whole) {
         log_describe(log);
@@ -135,10 +137,9 @@ static void print_table(const simulation *s)
     for (const candidate *c = s->candidates; c != s->candidates + s->count; c++) {
         printf("%18s", with_commas(c->capacity).text);
         for (size_t policy = 0; policy < POLICIES; policy++) {
-            char cell[64];
-            (void)snprintf(cell, sizeof cell, "%.32s hits (%.2f%%)",
-                           with_commas(c->hits[policy]).text, hit_percent(s, c, policy));
-            printf(" %27s", cell);
+            const label cell = label_of("%s hits (%.2f%%)", with_commas(c->hits[policy]).text,
+                                        hit_percent(s, c, policy));
+            printf(" %27s", cell.text);
         }
         putchar('\n');
     }
@@ -164,10 +165,9 @@ static bool run(const arguments *a)
               succeeded(simulation_catch_up(&s));
     if (ok)
         (a->as_csv ? print_csv : print_table)(&s);
-    label title = {"a generated workload"};
-    if (a->path_count != 0)
-        (void)snprintf(title.text, sizeof title, "%.280s%s", name_of(a->paths[0]),
-                       a->path_count > 1 ? " and others" : "");
+    const label title =
+        label_of("%s%s", a->path_count != 0 ? name_of(a->paths[0]) : "a generated workload",
+                 a->path_count > 1 ? " and others" : "");
     if (ok && a->plot && !write_chart(a->plot, title.text, &s))
         ok = blame_file("write", a->plot);
     simulation_end(&s);

@@ -1,4 +1,4 @@
-foreach(script arguments formats keys lists servers traces)
+foreach(script arguments formats keys lists selection servers traces)
     if(TARGET telru-replay AND CMAKE_HOST_UNIX)
         telru_register(replay_${script} replay sh "${CMAKE_CURRENT_SOURCE_DIR}/${script}.sh"
                        $<TARGET_FILE:telru-replay> ${CMAKE_CROSSCOMPILING_EMULATOR})

@@ -47,12 +47,12 @@ is_list '/page@k @k00'
 write sized '{red|dark blue} shoes 100'
 prints 'lru,200,200,198' run --csv --bytes sized 200
 
-# is_trace FORMAT COLUMN: it stops, and that column is then the key.
+# is_trace FORMAT COLUMN [WHERE]: it stops, and that column is then the key.
 is_trace() {
     write trace "$1"
     refuses 'column 2' run trace
     grep -qF -- --key log || fail "$1: $(cat log)"
-    prints 'lru,1000,200,188' run --csv --key "$2" trace 1000
+    prints 'lru,1000,200,188' run --csv --key "$2" ${3+--where "$3"} trace 1000
     prints "lru,1000,200,$((200 - $(sort -u trace | wc -l)))" run --csv --key line trace 1000
 }
 is_trace '{l|s} 0x@x @r' 2
@@ -69,13 +69,13 @@ is_trace '{code|data} @x' 2
 is_trace '@n.25 @k' 2
 is_trace '@n /page@k' 2
 is_trace '0x40@r: {R|W} 0x@x' 3
-is_trace '{get|set|delete} user:@k' 2
-is_trace '{get k@k|set k@k 0 60 @r}' 2
+is_trace '{get|set|delete} user:@k' 2 1=get,set,delete
+is_trace '{get k@k|set k@k 0 60 @r}' 2 1=get,set
 is_trace '192.0.2.@r host@k.example {A|AAAA}' 2
 is_trace 'op={get|set} key=k@k' 2
 is_trace '1700000@r00|k@k|@r' 2
 write trace '{l|s} 0x@x @r'
-{ echo '# recorded with the defaults' && echo 'kind where count' && cat trace; } >headed
+{ echo '# recorded with the defaults' && echo 'kind where width' && cat trace; } >headed
 refuses --key run headed
 prints 'lru,1000,200,188' run --csv --key 2 headed 1000
 

@@ -18,7 +18,7 @@ tail -n +2 "$logs/expected.tsv" | while IFS=$(printf '\t') read -r file options 
     grep -q "^lru,[0-9]*,$requests,$hits.\\?$" log || fail "$file $options: $(cat log)"
 done
 
-for directory in "$logs/wild" "$logs/more"; do
+for directory in "$logs/wild" "$logs/more" "$logs/traces"; do
     [ ! -f "$directory/expected.tsv" ] || sed "1d; s|^|$directory/|" "$directory/expected.tsv"
 done | while IFS=$(printf '\t') read -r file options requests hits may_stop; do
     [ "$options" != - ] || options=
@@ -26,7 +26,7 @@ done | while IFS=$(printf '\t') read -r file options requests hits may_stop; do
     # shellcheck disable=SC2086
     if run --csv $options "$file" 1000 </dev/null >log 2>&1; then
         grep -q "^lru,1000,$requests,$hits.\\?$" log || fail "$file $options: $(cat log)"
-    elif [ "$may_stop" != yes ] || ! grep -qE -- '--(key|size)' log; then
+    elif [ "$may_stop" != yes ] || ! grep -qE -- '--(key|size|where|count)' log; then
         fail "$file $options: $(cat log)"
     fi
 done

@@ -12,6 +12,7 @@ typedef struct {
     size_t dashes; /* a lone dash or question mark, which means no value */
     size_t paths;
     size_t queries;
+    size_t operations;
     size_t request_lines;
     size_t log_lines; /* with a request in quotes */
     uint64_t first;   /* the hash of the first value, or 0 */
@@ -33,7 +34,9 @@ static void count_value(value_counts *counts, span value)
     counts->first = counts->first != 0 ? counts->first : hash_of(value);
     counts->varies = counts->varies || hash_of(value) != counts->first;
     counts->dashes += is_listed(value, "- ?");
-    counts->paths += starts_with(value, "/");
+    counts->paths +=
+        starts_with(value, "/") || starts_with(value, "http:") || starts_with(value, "https:");
+    counts->operations += operation_of(value) != NO_OPERATION;
     counts->queries += looks_like_query(value);
     counts->request_lines += target_of(value).len != value.len;
     counts->log_lines += quotes_request(value);
@@ -81,31 +84,30 @@ static bool advise(const chooser *c, const char *doubt, const char *advice)
     return false;
 }
 
-/* `option` is key or size. Returns false. */
+/* `option` is key, size, count or where. Returns false. */
 static bool ask_for(const chooser *c, const char *option, const char *doubt)
 {
     const row_reader *const rows = c->rows;
     const bool is_key = strcmp(option, "key") == 0;
     const bool is_bare = !rows->format->is_from_server && rows->header_line == 0;
-    label advice;
-    (void)snprintf(advice.text, sizeof advice, "Give --%s with %s%s%s", option,
-                   is_bare               ? "a number"
-                   : rows->hides_numbers ? "a name"
-                                         : "a number or a name",
-                   is_key ? ", or with several joined by a +" : "",
-                   is_key && is_bare ? ". If each line is one key, give --key line.\nEvery line "
-                                       "counts as a request, so filter out any others first"
-                                     : "");
+    const label advice =
+        label_of("Give --%s with %s%s%s", option,
+                 is_bare               ? "a number"
+                 : rows->hides_numbers ? "a name"
+                                       : "a number or a name",
+                 is_key ? ", or with several joined by a +" : "",
+                 is_key && is_bare ? ". If each line is one key, give --key line.\nEvery line "
+                                     "counts as a request, unless --where leaves it out"
+                                   : "");
     return advise(c, doubt, advice.text);
 }
 
 static bool ask_which_key(const chooser *c)
 {
     const char *const odd = c->rows->odd_member.text;
-    label doubt;
-    (void)snprintf(doubt.text, sizeof doubt, "it is not clear which column is the key%s%.260s",
-                   *odd ? "; " : "", odd);
-    return ask_for(c, "key", doubt.text);
+    return ask_for(
+        c, "key",
+        label_of("it is not clear which column is the key%s%s", *odd ? "; " : "", odd).text);
 }
 
 /* Keeps the column with the lowest score, or NO_COLUMN if two share that. */
@@ -160,7 +162,7 @@ static name_fit fit_of(const chooser *c, size_t column, span wish)
     if (wants_host && meaning == NAMES_HOST && rows->format->is_from_server &&
         !c->values[column].varies && c->values[fullest_with(c, NAMES_HOST)].varies)
         return NO_FIT;
-    if (is_same_but_for_case(name, wish))
+    if (is_called(name, wish))
         return is_same(name, wish) ? EXACT : BUT_FOR_CASE;
     if (rows->format->has_members && is_same_but_for_case(last_part(name), wish))
         return (wants_host || wants_path) && meaning == NAMES_NOTHING ? FOREIGN_PART : LAST_PART;
@@ -196,11 +198,10 @@ static size_t find_wished(const chooser *c, const char *option, span wish)
          (c->meanings[best.column] != NAMES_HOST && !is_path(c->meanings[best.column])));
     if (best.column != NO_COLUMN && (most != 0 || may_be_empty))
         return best.column;
-    label doubt;
-    (void)snprintf(doubt.text, sizeof doubt, "'%.200s' %s", printable(wish).text,
-                   best.score == SIZE_MAX ? "is not one of its columns"
-                   : most == 0            ? "has no values"
-                                          : "fits several columns");
+    const label doubt = label_of("'%s' %s", printable(wish).text,
+                                 best.score == SIZE_MAX ? "is not one of its columns"
+                                 : most == 0            ? "has no values"
+                                                        : "fits several columns");
     const bool is_odd = best.score == SIZE_MAX && rows->odd_member.text[0] != '\0';
     (void)ask_for(c, option, is_odd ? rows->odd_member.text : doubt.text);
     return NO_COLUMN;
@@ -277,34 +278,46 @@ static size_t guess_key(const chooser *c, size_t taken)
     return best.score == SIZE_MAX ? last_left(rows, taken) : best.column;
 }
 
+bool is_wanted(const row_reader *rows, const column_choice *choice)
+{
+    bool matches = true;
+    for (size_t i = 0; matches && i < rows->wishes.filter_count; i++) {
+        span values = rows->wishes.filters[i].values;
+        for (matches = false; !matches && values.len != 0;)
+            matches = is_same_but_for_case(trim(cell_at(rows, choice->filtered[i])),
+                                           trim(take_until(&values, ',')));
+    }
+    return matches;
+}
+
 /* What the sample says about a column that may be the key. */
 typedef struct {
     size_t rows;
     size_t distinct;
     size_t with_query;
     size_t with_status; /* rows that have a status or a method */
-    bool spans_hosts;   /* some key appears with more than one host */
+    bool is_split;      /* some key appears with more than one value in the column beside it */
 } key_survey;
 
-static key_survey survey_key(const chooser *c, const column_choice *choice)
+static key_survey survey_key(const chooser *c, const column_choice *choice, size_t beside)
 {
     row_reader *const rows = c->rows;
     uint64_t keys[SAMPLE_LINES];
-    uint64_t hosts[SAMPLE_LINES];
+    uint64_t others[SAMPLE_LINES];
     key_survey s = {0};
     rewind_sample(rows);
     while (next_sample(rows, NULL) && s.distinct < SAMPLE_LINES) {
         const span key = target_of(cell_at(rows, choice->key[0]));
-        const span host = cell_at(rows, choice->host);
+        const span other = cell_at(rows, is_wanted(rows, choice) ? beside : NO_COLUMN);
         if (key.len == 0)
             continue;
         size_t i = 0;
         for (keys[s.distinct] = hash_of(key); keys[i] != keys[s.distinct];)
             i++;
-        if (i == s.distinct || hosts[i] == 0)
-            hosts[i] = host.len != 0 ? hash_of(host) : 0;
+        if (i == s.distinct || others[i] == 0)
+            others[i] = other.len != 0 ? hash_of(other) : 0;
         s.distinct += i == s.distinct;
-        s.spans_hosts = s.spans_hosts || (host.len != 0 && hosts[i] != hash_of(host));
+        s.is_split = s.is_split || (other.len != 0 && others[i] != hash_of(other));
         s.rows++;
         s.with_query += contains(key, '?');
         s.with_status += cell_at(rows, choice->status).len + cell_at(rows, choice->method).len != 0;
@@ -312,22 +325,19 @@ static key_survey survey_key(const chooser *c, const column_choice *choice)
     return s;
 }
 
-static bool has_query_in_parts(const row_reader *rows)
+static bool is_part_of_query(const chooser *c, size_t column)
 {
-    for (size_t i = 0; rows->format->has_members && i < rows->column_count; i++) {
-        const span name = name_at(rows, i);
-        const size_t length = name.len - last_part(name).len;
-        if (length != 0 && meaning_of_member((span){name.at, length - 1}) == NAMES_QUERY)
-            return true;
-    }
-    return false;
+    const span name = name_at(c->rows, column);
+    const size_t length = name.len - last_part(name).len;
+    return c->rows->format->has_members && length != 0 &&
+           meaning_of_member((span){name.at, length - 1}) == NAMES_QUERY;
 }
 
 /* Whether the column's values look like queries, whatever its name. */
 static bool may_hold_query(const chooser *c, size_t column)
 {
     return (c->rows->format->has_members || c->rows->header_line != 0) &&
-           !is_header_name(name_at(c->rows, column)) &&
+           !mentions(name_at(c->rows, column), "header cookie") &&
            is_usual(c, column, c->values[column].queries);
 }
 
@@ -336,6 +346,11 @@ static bool may_hold_query(const chooser *c, size_t column)
 static bool holds_log_lines(const chooser *c, size_t column)
 {
     return is_usual(c, column, c->values[column].log_lines);
+}
+
+static bool holds_paths(const chooser *c, size_t column)
+{
+    return is_path(c->meanings[column]) || is_usual(c, column, c->values[column].paths);
 }
 
 static bool any_column(const chooser *c, bool (*fits)(const chooser *, size_t))
@@ -350,7 +365,7 @@ static bool any_column(const chooser *c, bool (*fits)(const chooser *, size_t))
 /* Adds the query to a path that was guessed, if it stands in a column of its own. */
 static bool add_query(const chooser *c, column_choice *choice)
 {
-    if (has_query_in_parts(c->rows))
+    if (any_column(c, is_part_of_query))
         return ask_for(c, "key", "the query is in parts of its own");
     choice->key[1] = fullest_with(c, NAMES_QUERY);
     choice->joins_query = choice->key[1] != NO_COLUMN;
@@ -363,17 +378,32 @@ static bool add_query(const chooser *c, column_choice *choice)
 static bool ask_about_hosts(const chooser *c, const column_choice *choice)
 {
     const row_reader *const rows = c->rows;
-    label key;
-    char advice[3 * sizeof key];
-    (void)snprintf(key.text, sizeof key, "%.128s%s%.128s",
-                   printable(name_at(rows, choice->key[0])).text, choice->joins_query ? "+" : "",
-                   choice->joins_query ? printable(name_at(rows, choice->key[1])).text : "");
-    (void)snprintf(
-        advice, sizeof advice,
-        "Give --key %.128s+%s to keep the hosts apart, or --key %s if they serve the same objects",
+    const label key = label_of(
+        "%s%s%s", printable(name_at(rows, choice->key[0])).text, choice->joins_query ? "+" : "",
+        choice->joins_query ? printable(name_at(rows, choice->key[1])).text : "");
+    const label advice = label_of(
+        "Give --key %s+%s to keep the hosts apart, or --key %s if they serve the same objects",
         printable(name_at(rows, choice->host)).text, key.text, key.text);
     return advise(c, "several hosts have the same path, which may be one object or several",
-                  advice);
+                  advice.text);
+}
+
+static bool is_block(const chooser *c, size_t column)
+{
+    return mentions(name_at(c->rows, column), "block lba lbn sector offset addr");
+}
+
+/* Another column is a likelier key than an id if its name or its paths suggest one. An id that
+ * never repeats may number the requests, and then any column of unknown use is likelier. */
+static bool is_likelier_key(const chooser *c, size_t column, size_t id, const key_survey *s)
+{
+    const span name = name_at(c->rows, column);
+    const bool is_serial = s->rows >= TELLING_ROWS && s->distinct == s->rows && !is_block(c, id);
+    return c->meanings[id] == NAMES_VAGUE_KEY && !holds_paths(c, id) &&
+           !holds_request_lines(c, id) && c->meanings[column] >= NAMES_QUERY &&
+           c->values[column].varies && !mentions(name, "size len bytes type time refer profile") &&
+           (is_serial || mentions(name, "key url uri path obj file blob hash resource item") ||
+            holds_paths(c, column));
 }
 
 /* Checks a key that was guessed against the sample. */
@@ -389,10 +419,22 @@ static bool confirm_key(const chooser *c, column_choice *choice, const key_surve
         return ask_which_key(c);
     if (meaning != NAMES_KEY && s->with_status == 0 && any_column(c, holds_log_lines))
         return ask_for(c, "key", "a column holds the lines of another log");
+    /* In a server's log, an offset is a log shipper's or a parameter of the request. */
+    const bool is_served = c->rows->format->is_from_server && s->with_status != 0;
+    for (size_t i = 0; i < c->rows->column_count; i++) {
+        if (is_likelier_key(c, i, choice->key[0], s))
+            return ask_which_key(c);
+        const bool is_place =
+            c->meanings[i] == NAMES_PLACE || (c->meanings[i] == NAMES_VAGUE_KEY && is_block(c, i));
+        if (is_place && !is_served && survey_key(c, choice, i).is_split)
+            return ask_for(
+                c, "key",
+                label_of("%s may be part of the key", column_title(c->rows, i).text).text);
+    }
     if (meaning == NAMES_PATH && s->with_query == 0 && !choice->has_request_lines &&
         !add_query(c, choice))
         return false;
-    return !s->spans_hosts || meaning == NAMES_KEY || ask_about_hosts(c, choice);
+    return !s->is_split || meaning == NAMES_KEY || ask_about_hosts(c, choice);
 }
 
 static bool choose_key(const chooser *c, column_choice *choice)
@@ -400,18 +442,18 @@ static bool choose_key(const chooser *c, column_choice *choice)
     const row_reader *const rows = c->rows;
     const column_wishes *const wishes = &rows->wishes;
     choice->key[0] = WHOLE_LINE;
-    if (wishes_whole_line(wishes) || (rows->format == &KEY_LIST && !wishes->key))
+    if (means_line(wishes->key) || (rows->format == &KEY_LIST && !wishes->key))
         return true;
     if (wishes->key && !take_wished_key(c, choice))
         return false;
     if (!wishes->key) {
-        choice->key[0] = guess_key(c, choice->size);
+        choice->key[0] = guess_key(c, choice->size != NO_COLUMN ? choice->size : choice->count);
         choice->host = rows->format->is_from_server ? fullest_with(c, NAMES_HOST) : NO_COLUMN;
     }
     if (choice->key[0] == NO_COLUMN)
         return ask_which_key(c);
     choice->has_request_lines = choice->key_parts == 1 && holds_request_lines(c, choice->key[0]);
-    const key_survey s = survey_key(c, choice);
+    const key_survey s = survey_key(c, choice, choice->host);
     choice->needs_status =
         rows->format->has_members && !wishes->key && is_most(s.with_status, s.rows);
     return wishes->key || confirm_key(c, choice, &s);
@@ -438,20 +480,42 @@ static size_t guess_size(const chooser *c, size_t key)
                : best.column;
 }
 
-static bool has_only_dashes(const chooser *c, size_t column)
-{
-    return c->values[column].dashes != 0 &&
-           c->values[column].dashes == c->rows->columns[column].filled;
-}
-
 static bool choose_size(const chooser *c, column_choice *choice)
 {
-    const row_reader *const rows = c->rows;
-    if (rows->wishes.size)
-        return true;
-    choice->size = rows->doubts_size ? NO_COLUMN : guess_size(c, choice->key[0]);
-    return (choice->size != NO_COLUMN && !has_only_dashes(c, choice->size)) ||
+    const size_t size = choice->size =
+        c->rows->doubts_size ? NO_COLUMN : guess_size(c, choice->key[0]);
+    const size_t dashes = size != NO_COLUMN ? c->values[size].dashes : 0;
+    return (size != NO_COLUMN && size != choice->count &&
+            (dashes == 0 || dashes != c->rows->columns[size].filled)) ||
            ask_for(c, "size", "it is not clear which column is the size");
+}
+
+/* Finds a count and operations among the columns that no option names. They are watched to the end
+ * of the log, since the sample may show nothing amiss. A vague count may be a server's own figure,
+ * or the blocks that a request spans. With all three signs of HTTP, any operation is a method. */
+static void choose_watched(const chooser *c, column_choice *choice)
+{
+    const row_reader *const rows = c->rows;
+    choice->http_signs = (unsigned)(choice->method != NO_COLUMN) + (choice->status != NO_COLUMN) +
+                         any_column(c, holds_paths);
+    const bool may_be_vague = choice->http_signs < 2 && !is_block(c, choice->key[0]);
+    size_t most = 0;
+    for (size_t i = 0; choice->key[0] != WHOLE_LINE && i < rows->column_count; i++) {
+        bool is_free = i != choice->size;
+        for (size_t part = 0; part < choice->key_parts; part++)
+            is_free = is_free && i != choice->key[part];
+        for (size_t filter = 0; filter < rows->wishes.filter_count; filter++)
+            is_free = is_free && i != choice->filtered[filter];
+        const bool is_count =
+            c->meanings[i] == NAMES_COUNT || (c->meanings[i] == NAMES_VAGUE_COUNT && may_be_vague);
+        if (is_free && is_count && !rows->wishes.count)
+            choice->count = i;
+        if (is_free && choice->http_signs < 3 && c->values[i].operations > most &&
+            c->values[i].operations * 4 >= rows->columns[i].filled) {
+            most = c->values[i].operations;
+            choice->operation = i;
+        }
+    }
 }
 
 bool choose_columns(row_reader *rows, column_choice *choice, const char *path, FILE *messages)
@@ -460,6 +524,8 @@ bool choose_columns(row_reader *rows, column_choice *choice, const char *path, F
     *choice = (column_choice){.key = {NO_COLUMN},
                               .key_parts = 1,
                               .size = NO_COLUMN,
+                              .count = NO_COLUMN,
+                              .operation = NO_COLUMN,
                               .host = NO_COLUMN,
                               .path = NO_COLUMN,
                               .status = NO_COLUMN,
@@ -467,14 +533,25 @@ bool choose_columns(row_reader *rows, column_choice *choice, const char *path, F
     if (!count_cells(&c))
         return true;
     if (rows->has_long_records)
-        return advise(
-            &c, "each record seems to span several lines",
-            "Keep only the lines that hold the key, as grep does, and give --key with its "
-            "column. If each line is one key, give --key line");
+        return advise(&c, "each record seems to span several lines",
+                      "Keep only the lines that hold the key, as grep does, and give --key with "
+                      "its column. If each line is one key, give --key line");
     if (rows->wishes.size &&
         (choice->size = find_wished(&c, "size", span_of(rows->wishes.size))) == NO_COLUMN)
         return false;
+    if (rows->wishes.count && !means_line(rows->wishes.count) &&
+        (choice->count = find_wished(&c, "count", span_of(rows->wishes.count))) == NO_COLUMN)
+        return false;
+    for (size_t i = 0; i < rows->wishes.filter_count; i++) {
+        choice->filtered[i] = find_wished(&c, "where", rows->wishes.filters[i].column);
+        if (choice->filtered[i] == NO_COLUMN)
+            return false;
+    }
     choice->status = fullest_with(&c, NAMES_STATUS);
     choice->method = fullest_with(&c, NAMES_METHOD);
-    return choose_key(&c, choice) && (!rows->wishes.by_bytes || choose_size(&c, choice));
+    if (!choose_key(&c, choice) ||
+        (rows->wishes.by_bytes && !rows->wishes.size && !choose_size(&c, choice)))
+        return false;
+    choose_watched(&c, choice);
+    return true;
 }

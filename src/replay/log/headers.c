@@ -58,6 +58,7 @@ survey take_survey(row_reader *rows)
         if (result != ROW_READ)
             continue;
         s.readable++;
+        s.split += width > 1 || contains(rows->line, rows->delimiter);
         if (++widths[width] > s.regular || (widths[width] == s.regular && width > s.width)) {
             s.regular = widths[width];
             s.width = width;
@@ -135,6 +136,26 @@ bool find_named_header(row_reader *rows, size_t least_width, size_t most_rows)
     rows->column_count = width;
     if (column != NO_COLUMN && name_recurs(rows, column))
         forget_header(rows);
+    return rows->header_line != 0;
+}
+
+/* Prose may have as many words as the table has columns, so one known name is not enough. */
+bool find_comment_header(row_reader *rows, const survey *s)
+{
+    rewind_sample(rows);
+    for (span line; next_line(&rows->lines, &line) && (line.len == 0 || *line.at == '#');) {
+        const bool is_row =
+            take_prefix(&line, "# ") && rows->format->read_row(rows, line) == ROW_READ;
+        size_t known = 0;
+        for (const span *c = rows->cells; is_row && c != rows->cells + rows->cell_count; c++) {
+            known += meaning_of(*c) != NAMES_NOTHING || contains(*c, '_');
+            known += is_wished_name(&rows->wishes, *c) ? 2 : 0;
+        }
+        if (known >= 2 && rows->cell_count >= s->width && rows->cell_count <= s->widest) {
+            take_header(rows);
+            rows->column_count = rows->cell_count;
+        }
+    }
     return rows->header_line != 0;
 }
 

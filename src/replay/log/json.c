@@ -103,13 +103,12 @@ static void note_odd_member(row_reader *rows, span name, const json_t *value)
     if (!rows->lines.is_sampling || (rows->odd_member.text[0] != '\0' && !is_list))
         return;
     if (is_wished_name(&rows->wishes, name) || is_wished_name(&rows->wishes, last_part(name)) ||
-        (is_list && !rows->wishes.key && !is_header_name(name)))
-        (void)snprintf(rows->odd_member.text, sizeof(label),
-                       "'%.200s' is %s, not a string or a number", printable(name).text,
-                       json_is_array(value)    ? "an array"
-                       : json_is_object(value) ? "an object"
-                       : json_is_null(value)   ? "null"
-                                               : "true or false");
+        (is_list && !rows->wishes.key && !mentions(name, "header cookie")))
+        rows->odd_member = label_of("'%s' is %s, not a string or a number", printable(name).text,
+                                    json_is_array(value)    ? "an array"
+                                    : json_is_object(value) ? "an object"
+                                    : json_is_null(value)   ? "null"
+                                                            : "true or false");
 }
 
 /* Copies the value to `out`, in the scratch space, and returns the number of bytes. */
@@ -187,7 +186,7 @@ static row_result read_object(row_reader *rows, span line)
     root = root ? root : load_mended(line, &error);
     clear_cells(rows);
     if (!root) {
-        (void)refuse_row(rows, "expected one JSON object on each line: %s",
+        (void)REFUSE_ROW(rows, "expected one JSON object on each line: %s",
                          printable(span_of(error.text)).text);
         return is_cut_short(line) ? ROW_CUT : ROW_FAILED;
     }
@@ -199,7 +198,7 @@ static row_result read_object(row_reader *rows, span line)
 static row_result read_object(row_reader *rows, span line)
 {
     (void)line;
-    return refuse_row(rows, "the file is JSON, and this build lacks Jansson; pipe its keys through "
+    return REFUSE_ROW(rows, "the file is JSON, and this build lacks Jansson; pipe its keys through "
                             "jq, and give - as the file");
 }
 #endif
@@ -215,7 +214,7 @@ static bool starts_document(const row_reader *rows)
 static row_result read_json_line(row_reader *rows, span line)
 {
     if (starts_document(rows))
-        return refuse_row(rows, "expected one JSON object on each line, not one document");
+        return REFUSE_ROW(rows, "expected one JSON object on each line, not one document");
     return *rows->line.at == '{' ? read_object(rows, line) : ROW_STRAY;
 }
 

@@ -29,7 +29,7 @@ static row_result read_sized_key(row_reader *rows, span line)
         const size_t earlier = key.len != 0 ? last_word((span){key.at, key.len - 1}, true) : 0;
         if (earlier != 0 && line.len - key.len == 3 &&
             read_number(span_from(line, earlier), false, &size))
-            return refuse_row(rows,
+            return REFUSE_ROW(rows,
                               "the size could be '%s' or its last three digits; put it in quotes",
                               printable(span_from(line, earlier)).text);
     }
@@ -39,7 +39,7 @@ static row_result read_sized_key(row_reader *rows, span line)
     rows->cells[0] = key;
     rows->cell_count = 2;
     if (key.len == 0 || !read_number(rows->cells[1], false, &size))
-        return refuse_row(rows, "expected a key and then its size, a whole number of bytes");
+        return REFUSE_ROW(rows, "expected a key and then its size, a whole number of bytes");
     return ROW_READ;
 }
 

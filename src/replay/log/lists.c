@@ -120,7 +120,7 @@ bool has_fields(row_reader *rows, const survey *s)
 }
 
 /* The first run of letters, which in a record says what the line is about. */
-static span label_of(span line)
+static span first_letters(span line)
 {
     while (line.len != 0 && !is_letter(*line.at))
         line = span_from(line, 1);
@@ -149,7 +149,7 @@ bool has_long_records(row_reader *rows)
     size_t count = 0;
     size_t with_value = 0;
     for (rewind_sample(rows); count < SAMPLE_LINES && next_sample(rows, NULL); count++) {
-        const span name = label_of(rows->line);
+        const span name = first_letters(rows->line);
         const span rest = span_from(rows->line, (size_t)(name.at - rows->line.at) + name.len);
         with_value += contains(rest, ' ') || contains(rest, '\t') || starts_with(rest, "=") ||
                       starts_with(rest, ">");

@@ -1,12 +1,14 @@
 #include "log.h"
 
 #include "http.h"
+#include "names.h"
 #include "preview.h"
 
 #include <inttypes.h>
 #include <stdlib.h>
 
 enum { PART_SEPARATOR = 0x1f };
+enum { MOST_REPEATS = 100000000 }; /* a larger count is likelier a time or an id */
 
 access_log *log_open(FILE *file, const char *path, column_wishes wishes, FILE *messages)
 {
@@ -104,13 +106,51 @@ static row_result read_size(access_log *log, log_request *request)
         return ROW_READ;
     if (!read_number(starts_like(cell, "+9") && is_response ? span_from(cell, 1) : cell,
                      rows->delimiter == ';', &request->size))
-        return refuse_row(rows,
-                          "the size, in %.100s, is '%.128s'; it must be a whole number of bytes",
+        return REFUSE_ROW(rows, "the size, in %s, is '%s'; it must be a whole number of bytes",
                           column_title(rows, columns->size).text, printable(cell).text);
     if (log->marked_size.text[0] == '\0' && leading_digits(cell) != cell.len)
-        (void)snprintf(log->marked_size.text, sizeof(label), "'%.64s' as %" PRIu64,
-                       printable(cell).text, request->size);
+        log->marked_size = label_of("'%.64s' as %" PRIu64, printable(cell).text, request->size);
     return ROW_READ;
+}
+
+static row_result read_count(access_log *log)
+{
+    row_reader *const rows = &log->rows;
+    const size_t column = log->columns.count;
+    uint64_t count = 0;
+    const bool is_number = read_number(cell_at(rows, column), rows->delimiter == ';', &count);
+    if (!rows->wishes.count && is_number && count != 1)
+        return REFUSE_ROW(rows,
+                          "%.100s may be a count of repeats.\nGive --count %zu to replay each line "
+                          "that often, or --count line to replay it once",
+                          column_title(rows, column).text, column + 1);
+    if (rows->wishes.count && (!is_number || count > MOST_REPEATS))
+        return REFUSE_ROW(rows, "the count, in %s, is '%s'; it must be a whole number, 0 to 100M",
+                          column_title(rows, column).text, printable(cell_at(rows, column)).text);
+    rows->repeats *= is_number ? count : 1;
+    log->left_out += rows->repeats == 0;
+    return ROW_READ;
+}
+
+/* A key-value store has put and delete too, so they are HTTP's only by two signs, of which
+ * capitals are one. */
+static row_result check_operation(access_log *log, span key)
+{
+    const size_t column = log->columns.operation;
+    const span cell = cell_at(&log->rows, column);
+    const operation_kind kind = operation_of(cell);
+    const bool is_http = is_usual_method(cell) ? log->columns.http_signs != 0 || contains(key, '/')
+                                               : log->columns.http_signs >= 2;
+    label *const first = kind == LOOKUP ? &log->first_lookup : &log->first_store;
+    if (kind != NO_OPERATION && !(kind == STORE_OR_METHOD && is_http) && *first->text == '\0')
+        *first = printable(cell);
+    if (*log->first_lookup.text == '\0' || *log->first_store.text == '\0')
+        return ROW_READ;
+    return REFUSE_ROW(&log->rows,
+                      "%s has both '%s' and '%s', and a store after a miss would count as a hit."
+                      "\nGive --where %zu=%s, and after commas any other operations to replay",
+                      column_title(&log->rows, column).text, log->first_lookup.text,
+                      log->first_store.text, column + 1, log->first_lookup.text);
 }
 
 /* A row without a key is an error in a table. It is only skipped in a server's log, and in a log
@@ -120,17 +160,20 @@ static row_result read_request(access_log *log, log_request *request)
     row_reader *const rows = &log->rows;
     for (size_t i = 0; rows->format->has_members && i < log->columns.key_parts; i++) {
         if (cell_at(rows, log->columns.key[i]).at == ARRAY_CELL)
-            return refuse_row(rows,
+            return REFUSE_ROW(rows,
                               "the key, in %.200s, is an array; give each key a line, or choose "
                               "another with --key",
                               column_title(rows, log->columns.key[i]).text);
     }
     *request = (log_request){join_key(log), 1, true};
     if (request->key.len == 0 && !rows->format->is_from_server && rows->wishes.delimiter != ' ')
-        return refuse_row(rows, "there is no key in %.200s",
+        return REFUSE_ROW(rows, "there is no key in %.200s",
                           column_title(rows, log->columns.key[0]).text);
     if (request->key.len == 0 || !is_request(log, request->key))
         return ROW_STRAY;
+    if (check_operation(log, request->key) != ROW_READ ||
+        (log->columns.count != NO_COLUMN && read_count(log) != ROW_READ))
+        return ROW_FAILED;
     return rows->wishes.by_bytes ? read_size(log, request) : ROW_READ;
 }
 
@@ -167,6 +210,9 @@ static void find_request(access_log *log)
             result = ROW_STRAY;
         } else if (result == ROW_READ && is_header_again(rows)) {
             rows->header_lines++;
+            continue;
+        } else if (result == ROW_READ && !is_wanted(rows, &log->columns)) {
+            log->left_out++;
             continue;
         } else if (result == ROW_READ) {
             result = read_request(log, &log->last);
@@ -205,6 +251,10 @@ static void describe_columns(const access_log *log)
                       log->marked_size.text[0] != '\0' ? ", reading " : "", log->marked_size.text);
     else if (rows->may_have_sizes)
         (void)fputs("size:      none; if the last column is a size, use --bytes\n", out);
+    if (rows->wishes.count && log->columns.count != NO_COLUMN)
+        (void)fprintf(out, "count:     %s\n", column_title(rows, log->columns.count).text);
+    if (log->left_out != 0)
+        (void)fprintf(out, "left out:  %s of the lines\n", with_commas(log->left_out).text);
     if (log->sizeless != 0)
         (void)fprintf(out, "no size:   %s of the requests, whose misses store nothing\n",
                       with_commas(log->sizeless).text);

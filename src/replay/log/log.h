@@ -18,11 +18,14 @@ typedef struct {
 
     uint64_t requests;
     uint64_t sizeless;
+    uint64_t left_out; /* lines that fail a --where, or whose count is 0 */
     uint64_t stray_lines;
     uint64_t first_stray;
     uint64_t first_host; /* its hash, or 0 */
     bool has_other_hosts;
     label first_key;
+    label first_lookup; /* in the column of operations, or empty */
+    label first_store;
     label marked_size; /* the first size that was not plain digits, and how it was read */
 
     log_request last;

@@ -21,7 +21,13 @@ static const char *const NAMES[NAMES_NOTHING] = {
         "host vhost httphost requesthost clientrequesthost authority cshost xhostheader domain",
     [NAMES_STATUS] = ("status statuscode scstatus responsecode responsestatus httpstatus "
                       "edgeresponsestatus downstreamstatus"),
-    [NAMES_METHOD] = "method requestmethod httpmethod csmethod clientrequestmethod verb"};
+    [NAMES_METHOD] = "method requestmethod httpmethod csmethod clientrequestmethod verb",
+    [NAMES_PLACE] = ("off rangestart range byterange startbyte blockid blockno blocknumber chunk "
+                     "chunkid asu lun disk diskid disknumber volumeid"),
+    [NAMES_COUNT] = ("opcount opcnt numops repeat repeats repeatcount repetitions requestcount "
+                     "reqcount numrequests nrequests accesscount occurrences multiplicity"),
+    [NAMES_VAGUE_COUNT] = "count counts cnt num times freq frequency hits requests accesses ops",
+    [NAMES_OTHER] = "time timestamp ts date op operation type ttl latency value client seq"};
 
 static const char REQUEST_NAMES[] = "request req httprequest url";
 static const char RESPONSE_NAMES[] = "response res resp httpresponse";
@@ -45,13 +51,14 @@ name_meaning meaning_of(span name)
     int meaning = 0;
     while (meaning < NAMES_NOTHING && !is_named_in(name, NAMES[meaning]))
         meaning++;
-    return (name_meaning)meaning;
+    const bool is_offset = mentions(name, "offset") && !mentions(name, "time tz utc log");
+    return is_offset ? NAMES_PLACE : (name_meaning)meaning;
 }
 
 span last_part(span name)
 {
     while (contains(name, '.'))
-        name = span_from(name, position_of(name, '.') + 1);
+        (void)take_until(&name, '.');
     return name;
 }
 
@@ -82,12 +89,28 @@ bool is_operation_name(span word)
                              "del delete insert update lookup hit miss");
 }
 
-bool is_header_name(span name)
+operation_kind operation_of(span word)
 {
-    for (; name.len != 0; name = span_from(name, 1)) {
-        const span word = {name.at, name.len < 6 ? name.len : 6};
-        if (is_named_in(word, "cookie header"))
-            return true;
+    static const char *const words[NO_OPERATION] = {
+        [LOOKUP] = ("get read gets getlease gat gats getex mget hget lookup cacheget getobject "
+                    "restgetobject"),
+        [STORE] = ("set setlease add replace cas append prepend incr decr del remove insert update "
+                   "store setex setnx mset hset cacheset cacheput"),
+        [STORE_OR_METHOD] = "put delete putobject deleteobject restputobject restdeleteobject"};
+    int kind = word.len != 0 && is_letter(*word.at) ? 0 : NO_OPERATION;
+    while (kind < NO_OPERATION && !is_named_in(word, words[kind]))
+        kind++;
+    return (operation_kind)kind;
+}
+
+bool mentions(span name, const char *list)
+{
+    span rest = span_of(list);
+    for (span word; (word = take_word(&rest)).len != 0;) {
+        for (size_t at = 0; at + word.len <= name.len; at++) {
+            if (is_same_but_for_case((span){name.at + at, word.len}, word))
+                return true;
+        }
     }
     return false;
 }
@@ -98,19 +121,34 @@ bool is_key_name(span name)
     return !contains(name, '/') && meaning_of(name) <= NAMES_VAGUE_KEY;
 }
 
+bool is_called(span name, span wish)
+{
+    return is_same_but_for_case(name, wish) ||
+           (take_prefix(&name, "#") && is_same_but_for_case(trim(name), wish));
+}
+
 bool is_wished_name(const column_wishes *wishes, span name)
 {
     if (leading_digits(name) == name.len)
         return false;
     span parts = span_of(wishes->key ? wishes->key : "");
-    bool is_wished = is_same_but_for_case(name, parts) ||
-                     (wishes->size && is_same_but_for_case(name, span_of(wishes->size)));
+    bool is_wished = (wishes->key && is_called(name, parts)) ||
+                     (wishes->size && is_called(name, span_of(wishes->size))) ||
+                     (wishes->count && is_called(name, span_of(wishes->count)));
     while (!is_wished && parts.len != 0)
-        is_wished = is_same_but_for_case(name, take_until(&parts, '+'));
+        is_wished = is_called(name, take_until(&parts, '+'));
+    for (size_t i = 0; !is_wished && i < wishes->filter_count; i++)
+        is_wished = is_called(name, wishes->filters[i].column);
     return is_wished;
 }
 
-bool wishes_whole_line(const column_wishes *wishes)
+bool means_line(const char *wish)
 {
-    return wishes->key && is_same_but_for_case(span_of(wishes->key), span_of("line"));
+    return wish && is_same_but_for_case(span_of(wish), span_of("line"));
+}
+
+bool asks_for_columns(const column_wishes *wishes)
+{
+    return wishes->size || wishes->filter_count != 0 || (wishes->key && !means_line(wishes->key)) ||
+           (wishes->count && !means_line(wishes->count));
 }

@@ -14,10 +14,14 @@ typedef enum {
     NAMES_SIZE,
     NAMES_BYTES_SENT,
     NAMES_VAGUE_SIZE,
-    NAMES_QUERY,
-    NAMES_HOST,
     NAMES_STATUS,
     NAMES_METHOD,
+    NAMES_COUNT,
+    NAMES_VAGUE_COUNT,
+    NAMES_OTHER,
+    NAMES_QUERY, /* these last ones may be the key, or part of it */
+    NAMES_HOST,
+    NAMES_PLACE, /* which part of an object is meant, or which disk a block is on */
     NAMES_NOTHING
 } name_meaning;
 
@@ -36,12 +40,23 @@ bool is_key_name(span name);
 /* Whether the word is one that traces use for a read, a write or the like. */
 bool is_operation_name(span word);
 
-/* Whether the name contains "header" or "cookie". */
-bool is_header_name(span name);
+/* A write in a block trace is none of these, since it is a request as much as a read is. */
+typedef enum { LOOKUP, STORE, STORE_OR_METHOD, NO_OPERATION } operation_kind;
+
+operation_kind operation_of(span word);
+
+/* Whether the name contains one of the words in the list, in any letter case. */
+bool mentions(span name, const char *list);
+
+/* Compares in any letter case, with and without the # that may start a header. */
+bool is_called(span name, span wish);
 
 /* Whether the user asked for a column by this name. */
 bool is_wished_name(const column_wishes *wishes, span name);
 
-bool wishes_whole_line(const column_wishes *wishes);
+/* Whether the argument, which may be NULL, is `line`. */
+bool means_line(const char *wish);
+
+bool asks_for_columns(const column_wishes *wishes);
 
 #endif

@@ -4,15 +4,12 @@ enum { LINES_SHOWN = 12 };
 
 label column_title(const row_reader *rows, size_t column)
 {
-    label title = {"the whole line"};
     if (column >= MOST_COLUMNS)
-        return title;
+        return label_of("the whole line");
     const label name = printable(name_at(rows, column));
-    if (rows->hides_numbers)
-        return name;
-    (void)snprintf(title.text, sizeof title, "column %zu%s%.200s%s", column + 1,
-                   name.text[0] ? " (" : "", name.text, name.text[0] ? ")" : "");
-    return title;
+    return rows->hides_numbers ? name
+           : name.text[0]      ? label_of("column %zu (%s)", column + 1, name.text)
+                               : label_of("column %zu", column + 1);
 }
 
 /* Rows have the same shape if they fill the same columns, and their cells start with the same kinds

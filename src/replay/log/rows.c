@@ -2,7 +2,6 @@
 
 #include "wrappers.h"
 
-#include <stdarg.h>
 #include <stdlib.h>
 
 const char ARRAY_CELL[] = "[...]";
@@ -34,16 +33,6 @@ void try_format(row_reader *rows, const log_format *format)
     rows->header_line = rows->column_count = rows->field_count = 0;
     rows->doubts_size = rows->needs_status = rows->hides_numbers = rows->has_long_records = false;
     rows->wrapper = NULL;
-}
-
-row_result refuse_row(row_reader *rows, const char *format, ...)
-{
-    va_list arguments;
-    va_start(arguments, format);
-    /* NOLINTNEXTLINE(clang-analyzer-valist.Uninitialized): it is started just above */
-    (void)vsnprintf(rows->problem.text, sizeof rows->problem, format, arguments);
-    va_end(arguments);
-    return ROW_FAILED;
 }
 
 void name_column(row_reader *rows, size_t column, span name)
@@ -113,7 +102,7 @@ row_result next_row(row_reader *rows)
         if (rows->lines.has_zero && rows->row_number > rows->header_line)
             return rows->format->is_from_server
                        ? ROW_STRAY
-                       : refuse_row(rows, "there is a zero byte, so this is not text");
+                       : REFUSE_ROW(rows, "there is a zero byte, so this is not text");
         if (rows->format->is_from_server)
             line = take_off_wrappers(rows, line);
         rows->line = trim(line);
@@ -126,7 +115,7 @@ row_result next_row(row_reader *rows)
         *(result == ROW_EMPTY ? &rows->empty_lines : &rows->header_lines) += counts;
     }
     rows->row_number = rows->lines.number;
-    return rows->lines.error ? refuse_row(rows, "%s", rows->lines.error) : ROW_EMPTY;
+    return rows->lines.error ? REFUSE_ROW(rows, "%s", rows->lines.error) : ROW_EMPTY;
 }
 
 void rewind_sample(row_reader *rows)

@@ -9,13 +9,21 @@
 
 #include "lines.h"
 
-enum { MOST_COLUMNS = 1024, NO_COLUMN = MOST_COLUMNS, WHOLE_LINE };
+enum { MOST_COLUMNS = 1024, NO_COLUMN = MOST_COLUMNS, WHOLE_LINE, MOST_FILTERS = 16 };
+
+typedef struct {
+    span column;
+    span values; /* with commas between them */
+} row_filter;
 
 typedef struct {
     const char *key;  /* the argument of --key, or NULL */
     const char *size; /* that of --size, or NULL */
     bool by_bytes;
-    char delimiter; /* that of --delimiter, or 0 */
+    char delimiter;                   /* that of --delimiter, or 0 */
+    const char *count;                /* that of --count, or NULL */
+    row_filter filters[MOST_FILTERS]; /* those of --where */
+    size_t filter_count;
 } column_wishes;
 
 typedef enum {
@@ -99,8 +107,8 @@ row_result next_row(row_reader *rows);
 void rewind_sample(row_reader *rows);
 bool next_sample(row_reader *rows, row_result *result);
 
-/* Notes what is wrong with the row. Returns ROW_FAILED. */
-PRINTS(2, 3) row_result refuse_row(row_reader *rows, const char *format, ...);
+/* Notes what is wrong with the row, in the manner of printf. Gives ROW_FAILED. */
+#define REFUSE_ROW(rows, ...) ((rows)->problem = label_of(__VA_ARGS__), ROW_FAILED)
 
 /* Whether the row repeats the header, as in files that have been joined. */
 bool is_header_again(const row_reader *rows);

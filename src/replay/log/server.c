@@ -30,11 +30,9 @@ static void name_server_columns(row_reader *rows)
                                         "status", "bytes", "host"};
     for (size_t i = 0; i < FIRST_AFTER; i++)
         name_column(rows, i, span_of(names[i]));
-    for (unsigned i = 0; i < FIELDS_A_SIDE; i++) {
-        (void)snprintf(rows->columns[FIRST_AFTER + i].name, sizeof rows->columns->name, "after%u",
-                       i + 1);
-        (void)snprintf(rows->columns[FIRST_BEFORE + i].name, sizeof rows->columns->name, "before%u",
-                       i + 1);
+    for (size_t i = 0; i < FIELDS_A_SIDE; i++) {
+        name_column(rows, FIRST_AFTER + i, span_of(label_of("after%zu", i + 1).text));
+        name_column(rows, FIRST_BEFORE + i, span_of(label_of("before%zu", i + 1).text));
     }
     rows->column_count = SERVER_COLUMNS;
 }

@@ -63,14 +63,14 @@ static row_result keep_cell(row_cursor *c)
         c->rest = span_from(c->rest, 1);
     const bool is_quoted = starts_with(c->rest, "\"");
     if (is_quoted && !(c->rows->delimiter == ' ' && keep_escaped(c)) && !keep_quoted(c))
-        return refuse_row(c->rows, "%s",
+        return REFUSE_ROW(c->rows, "%s",
                           c->rows->lines.error ? c->rows->lines.error : "a quote is not closed");
     span plain = {c->rest.at, 0};
     while (plain.len < c->rest.len && !is_delimiter(c, plain.at[plain.len]))
         plain.len++;
     c->rest = span_from(c->rest, plain.len);
     if (is_quoted && trim(plain).len != 0)
-        return refuse_row(c->rows,
+        return REFUSE_ROW(c->rows,
                           "'%s' follows a closing quote; a quote within a cell is written twice",
                           printable(plain).text);
     keep(c, plain);
@@ -99,11 +99,11 @@ static row_result read_cells(row_reader *rows, span line)
     }
     /* A delimiter within a cell that has no quotes shifts the columns after it. */
     if (rows->column_count != 0 && rows->cell_count > rows->column_count && rows->delimiter != ' ')
-        return refuse_row(
+        return REFUSE_ROW(
             rows, "there are %zu cells for %zu columns; a cell that contains '%s' needs quotes",
             rows->cell_count, rows->column_count, printable((span){&rows->delimiter, 1}).text);
     if (column == 0 && rows->cell_count != 0 && rows->header_line != 0 && rows->column_count > 1)
-        return refuse_row(rows, "'%s' is not a row of the table", printable(rows->cells[0]).text);
+        return REFUSE_ROW(rows, "'%s' is not a row of the table", printable(rows->cells[0]).text);
     return rows->cell_count != 0 ? ROW_READ : ROW_EMPTY;
 }
 
@@ -138,6 +138,8 @@ static bool recognise_forced_table(row_reader *rows)
         return true;
     if (delimiter != ' ')
         find_other_header(rows, s.width);
+    else
+        (void)find_comment_header(rows, &s);
     rows->column_count = s.widest;
     return true;
 }
@@ -152,13 +154,10 @@ static bool recognise_named_table(row_reader *rows)
     /* Keys may be phrases, so with spaces it takes numbers as well to make a table. */
     read_as_table(rows, ' ');
     const survey s = take_survey(rows);
+    const bool has_signs =
+        rows->wishes.key || asks_for_columns(&rows->wishes) || s.numerous + s.paired != 0;
     return s.width > 1 && is_most(s.regular, s.rows) &&
-           (rows->wishes.key || s.numerous + s.paired != 0) && find_named_header(rows, s.width, 1);
-}
-
-static bool asks_for_columns(const column_wishes *wishes)
-{
-    return wishes->size || (wishes->key && !wishes_whole_line(wishes));
+           ((has_signs && find_named_header(rows, s.width, 1)) || find_comment_header(rows, &s));
 }
 
 static bool looks_like_table(const row_reader *rows, const survey *s)
@@ -174,7 +173,7 @@ static bool looks_like_table(const row_reader *rows, const survey *s)
 static bool recognise_blank_table(row_reader *rows)
 {
     try_format(rows, &KEY_LIST);
-    const bool may_guess = !wishes_whole_line(&rows->wishes);
+    const bool may_guess = !means_line(rows->wishes.key);
     const bool has_records = may_guess && has_long_records(rows);
     read_as_table(rows, ' ');
     const survey s = take_survey(rows);
@@ -190,12 +189,23 @@ static bool recognise_blank_table(row_reader *rows)
     return true;
 }
 
+/* A separator that the header lacks is only text within cells, so the table's own is the one that
+ * most rows have. Blanks are so common that they count only under a header. */
 static bool recognise_other_table(row_reader *rows)
 {
+    size_t most_split = 0;
+    for (const char *delimiter = "\t;,| "; *delimiter; delimiter++) {
+        read_as_table(rows, *delimiter);
+        const survey s = take_survey(rows);
+        find_other_header(rows, s.width);
+        if (s.split > most_split && looks_like_table(rows, &s) &&
+            (*delimiter != ' ' || rows->header_line != 0))
+            most_split = s.split;
+    }
     for (const char *delimiter = "\t;,|"; *delimiter; delimiter++) {
         read_as_table(rows, *delimiter);
         const survey s = take_survey(rows);
-        if (!looks_like_table(rows, &s))
+        if (s.split < most_split || !looks_like_table(rows, &s))
             continue;
         find_other_header(rows, s.width);
         const bool may_be_pairs = rows->header_line == 0 && !is_most(s.timed, s.rows) &&

@@ -2,6 +2,7 @@
 
 #include <ctype.h>
 #include <inttypes.h>
+#include <stdarg.h>
 #include <stdio.h>
 
 bool take_prefix(span *s, const char *prefix)
@@ -199,6 +200,17 @@ bool read_number(span s, bool points_mark_thousands, uint64_t *number)
         while (starts_with(s, "0"));
     }
     return s.len == 0;
+}
+
+label label_of(const char *format, ...)
+{
+    label out;
+    va_list arguments;
+    va_start(arguments, format);
+    /* NOLINTNEXTLINE(clang-analyzer-valist.Uninitialized): it is started just above */
+    (void)vsnprintf(out.text, sizeof out, format, arguments);
+    va_end(arguments);
+    return out;
 }
 
 label with_commas(uint64_t number)

@@ -116,6 +116,9 @@ bool is_same_but_for_case(span a, span b);
  * `points_mark_thousands`. */
 bool read_number(span s, bool points_mark_thousands, uint64_t *number);
 
+/* Formats as printf does, and cuts what does not fit. */
+PRINTS(1, 2) label label_of(const char *format, ...);
+
 label with_commas(uint64_t number);
 
 /* Makes text safe to print: control characters and invalid UTF-8 become \xNN, and long text is cut

@@ -91,7 +91,7 @@ static span join_parts(line_reader *lines, line_part part, bool (*read_part)(spa
 static void skip_colours(span *s)
 {
     while (starts_with(*s, "\033[") && contains(*s, 'm'))
-        *s = span_from(*s, position_of(*s, 'm') + 1);
+        (void)take_until(s, 'm');
 }
 
 /* web-1  | text */
@@ -118,7 +118,7 @@ static bool take_new_syslog_fields(span *rest)
         (void)take_word(rest);
     *rest = trim(*rest);
     while (starts_with(*rest, "[") && contains(*rest, ']'))
-        *rest = span_from(*rest, position_of(*rest, ']') + 1);
+        (void)take_until(rest, ']');
     return take_prefix(rest, "- ") || take_prefix(rest, " ");
 }
 
@@ -143,7 +143,7 @@ static bool take_syslog_prefix(span *line)
     span rest = *line;
     const bool has_priority = starts_like(rest, "<9") && contains(rest, '>');
     if (has_priority)
-        rest = span_from(rest, position_of(rest, '>') + 1);
+        (void)take_until(&rest, '>');
     const bool is_syslog = has_priority && take_prefix(&rest, "1 ") ? take_new_syslog_fields(&rest)
                                                                     : take_old_syslog_fields(&rest);
     if (is_syslog)

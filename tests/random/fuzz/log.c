@@ -17,10 +17,20 @@ static void check_messages(const char *text, size_t size)
 
 int LLVMFuzzerTestOneInput(const uint8_t *bytes, size_t size)
 {
-    static const column_wishes wishes[] = {{NULL, NULL, false, 0},  {NULL, NULL, true, 0},
-                                           {"2", NULL, false, 0},   {"Key", "3", true, 0},
-                                           {"line", NULL, true, 0}, {"1+path", NULL, false, 0},
-                                           {"5", NULL, false, ' '}};
+    static const column_wishes wishes[] = {
+        {0},
+        {.by_bytes = true},
+        {.key = "2"},
+        {.key = "Key", .size = "3", .by_bytes = true},
+        {.key = "line", .by_bytes = true},
+        {.key = "1+path"},
+        {.key = "5", .delimiter = ' '},
+        {.count = "4"},
+        {.count = "line"},
+        {.count = "op_count", .filters = {{{"op", 2}, {"get,gets", 8}}}, .filter_count = 1},
+        {.key = "line",
+         .filters = {{{"2", 1}, {"GET,/b,", 7}}, {{"size", 4}, {"500", 3}}},
+         .filter_count = 2}};
     char *text = NULL;
     size_t text_size = 0;
     FILE *const file = size != 0 ? fmemopen((void *)bytes, size, "rb") : NULL;
