@@ -5,20 +5,24 @@ file(STRINGS include/telru/telru.h telru_version REGEX "^#define TELRU_VERSION "
 string(REGEX MATCH "[0-9]+\\.[0-9]+\\.[0-9]+" telru_version "${telru_version}")
 project(telru VERSION ${telru_version} DESCRIPTION "LRU cache library for C" LANGUAGES C)
 
+set(CMAKE_C_STANDARD 11)
+set(CMAKE_C_STANDARD_REQUIRED ON)
+include(cmake/platform.cmake)
+
 string(COMPARE EQUAL "${PROJECT_SOURCE_DIR}" "${CMAKE_SOURCE_DIR}" telru_is_top_level)
-get_property(telru_has_shared_libraries GLOBAL PROPERTY TARGET_SUPPORTS_SHARED_LIBS)
-if(NOT telru_has_shared_libraries OR CMAKE_SYSTEM_NAME STREQUAL WASI)
-    set(telru_has_shared_libraries OFF)
-endif()
 # Firmware and WebAssembly get the library alone. tests/embedded has the tests for them.
-set(telru_is_hosted ON)
-set(telru_builds_programs ${telru_is_top_level})
-if(CMAKE_SYSTEM_NAME MATCHES "^(Generic.*|WASI|Emscripten)$")
-    set(telru_is_hosted OFF)
-    set(telru_builds_programs OFF)
+set(telru_builds_programs OFF)
+if(telru_is_top_level AND telru_is_hosted)
+    set(telru_builds_programs ON)
 endif()
-option(TELRU_BUILD_SHARED "Build the shared library" ${telru_has_shared_libraries})
 option(TELRU_BUILD_STATIC "Build the static library" ON)
+# Package managers ask for a static build with BUILD_SHARED_LIBS=OFF. In a subproject that setting is
+# the parent's, which may still link telru::shared.
+set(telru_builds_shared ${telru_has_shared_libraries})
+if(telru_is_top_level AND TELRU_BUILD_STATIC AND DEFINED BUILD_SHARED_LIBS AND NOT BUILD_SHARED_LIBS)
+    set(telru_builds_shared OFF)
+endif()
+option(TELRU_BUILD_SHARED "Build the shared library" ${telru_builds_shared})
 option(TELRU_BUILD_TESTS "Build the tests, if cmocka is found" ${telru_builds_programs})
 option(TELRU_BUILD_REPLAY "Build the telru-replay command" ${telru_builds_programs})
 option(TELRU_WITH_ZLIB "Let telru-replay read gzip, if zlib is found" ON)
@@ -38,10 +42,7 @@ if(telru_is_top_level AND NOT CMAKE_BUILD_TYPE AND NOT CMAKE_CONFIGURATION_TYPES
     set(CMAKE_BUILD_TYPE Release CACHE STRING "The kind of build" FORCE)
 endif()
 
-set(CMAKE_C_STANDARD 11)
-set(CMAKE_C_STANDARD_REQUIRED ON)
 include(cmake/warnings.cmake)
-
 include(cmake/omissions.cmake)
 include(cmake/atomic.cmake)
 include(cmake/uthash.cmake)

@@ -15,7 +15,7 @@ foreach(name OMIT_THREADS OMIT_LIFETIMES OMIT_ADAPTIVE OMIT_PINNING OMIT_PAGES O
 endforeach()
 
 set(telru_optimisation -O2)
-if((TELRU_MINIMAL OR CMAKE_SYSTEM_NAME MATCHES "^Generic") AND NOT MSVC)
+if((TELRU_MINIMAL OR telru_is_firmware) AND NOT MSVC)
     set(telru_optimisation -Os)
 endif()
 

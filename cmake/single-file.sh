@@ -74,7 +74,7 @@ portable=$(printf '%s\n' */*.c | grep -Ev '^(api|replay)/|_(none|posix|windows)\
 # shellcheck disable=SC2086
 {
     banner
-    join_files '#ifndef _DEFAULT_SOURCE' '#define _DEFAULT_SOURCE' '#endif' \
+    join_files '#define TELRU_SINGLE_FILE' '#ifndef _DEFAULT_SOURCE' '#define _DEFAULT_SOURCE' '#endif' \
         '#ifndef _FILE_OFFSET_BITS' '#define _FILE_OFFSET_BITS 64' '#endif' \
         '#ifndef _CRT_RAND_S' '#define _CRT_RAND_S' '#endif' os/config.h '#include "telru.h"' \
         fast/hot.c $portable api/*.c os/*_none.c os/*_posix.c os/*_windows.c |

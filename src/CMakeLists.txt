@@ -1,7 +1,8 @@
 # fast/hot.c includes the other files, so that it can inline them.
 set(sources
-     api/batch.c
+    api/batch.c
     api/create.c
+    api/free_value.c
     api/get.c
     api/handle.c
     api/iterate.c
@@ -62,8 +63,11 @@ function(telru_add_library kind)
     set_target_properties(${target} PROPERTIES
         OUTPUT_NAME telru
         EXPORT_NAME ${kind}
-        C_VISIBILITY_PRESET hidden
-        POSITION_INDEPENDENT_CODE ${telru_has_shared_libraries})
+        C_VISIBILITY_PRESET hidden)
+    # Unless the user says otherwise, the static library can be linked into a shared one.
+    if(telru_has_shared_libraries AND NOT DEFINED CMAKE_POSITION_INDEPENDENT_CODE)
+        set_target_properties(${target} PROPERTIES POSITION_INDEPENDENT_CODE ON)
+    endif()
     target_include_directories(${target} PUBLIC "$<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/include>")
     target_include_directories(${target} PRIVATE .)
     target_include_directories(${target} SYSTEM PRIVATE "${telru_uthash_dir}")
@@ -129,3 +133,10 @@ else()
 endif()
 add_library(lru::lru ALIAS ${default})
 add_library(telru::telru ALIAS ${default})
+
+# <telru/intrusive.h> has nothing to link.
+add_library(telru_intrusive INTERFACE)
+add_library(lru::intrusive ALIAS telru_intrusive)
+add_library(telru::intrusive ALIAS telru_intrusive)
+set_target_properties(telru_intrusive PROPERTIES EXPORT_NAME intrusive)
+target_include_directories(telru_intrusive INTERFACE "$<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/include>")

@@ -1,7 +1,5 @@
-/* The calls that need no cache: the version, messages, default settings and the ready deleter. */
+/* The calls that need no cache: the version, messages and default settings. */
 #include "parts/growable.h"
-
-#include <stdlib.h>
 
 const char *telru_version(void)
 {
@@ -68,12 +66,4 @@ telru_status telru_put_options_init(telru_put_options *how, size_t size)
 {
     static const telru_put_options defaults = TELRU_PUT_OPTIONS_INIT;
     return init_struct(how, size, &defaults, PUT_OPTIONS_SIZES);
-}
-
-void telru_free_value(const telru_item *item, telru_reason reason, void *context)
-{
-    (void)reason;
-    (void)context;
-    if (item)
-        free(item->value);
 }

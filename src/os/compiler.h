@@ -60,6 +60,20 @@
 #define PREFETCH_TO_WRITE(address) ((void)(address))
 #endif
 
+/* Firmware may have no heap, so it must not link free() unasked. A weak reference leaves a function
+ * in the archive, and is null, unless the program names that function too. In the single file any
+ * reference links it. That matters with newlib, whose free() needs _sbrk(). */
+#if !HAS_SYSTEM && defined(__GNUC__)
+#define WEAK_IN_FIRMWARE __attribute__((weak))
+#else
+#define WEAK_IN_FIRMWARE
+#endif
+#if !HAS_SYSTEM && defined(TELRU_SINGLE_FILE) && defined(_NEWLIB_VERSION) && !defined(__PICOLIBC__)
+#define MAY_NAME_FREE_VALUE 0
+#else
+#define MAY_NAME_FREE_VALUE 1
+#endif
+
 /* A field that threads write is aligned to FIELD_GROUP, so that it starts a cache line. */
 enum { CACHE_LINE = 64, FIELD_GROUP = PREFERS_SIZE ? sizeof(uint64_t) : CACHE_LINE };
 

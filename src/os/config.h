@@ -16,7 +16,7 @@
 
 #include <limits.h>
 
-#if INT_MAX < 2147483647
+#if defined(INT_MAX) && INT_MAX < 2147483647
 #error "telru needs an int of at least 32 bits."
 #endif
 

@@ -26,7 +26,7 @@ lacks_symbols() {
     if grep -E " ($1)(@.*)?\$" symbols; then fail "$2 refers to these"; fi
 }
 
-# free stays in every program, since telru_create_in() compares the deleter with telru_free_value().
+# free may stay, since telru_create_in() compares the deleter with telru_free_value().
 lacks_malloc() {
     lacks_symbols '_*(malloc|calloc|realloc|memalign|aligned_alloc|posix_memalign|sbrk|mmap(64)?)(_r)?' "$1"
 }
