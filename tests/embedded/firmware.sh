@@ -4,7 +4,7 @@
 export tool_prefix=arm-none-eabi-
 . "$source_dir/tests/embedded/sizes.sh"
 
-cp "$source_dir"/docs/examples/firmware/* /usr/include/uthash.h .
+cp "$source_dir"/docs/examples/firmware/* .
 quietly sh "$source_dir/cmake/single-file.sh" .
 quietly make WARNINGS='-Wall -Wextra -Wpedantic -Wshadow -Wconversion -Werror'
 lacks_malloc firmware.elf

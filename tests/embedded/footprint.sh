@@ -29,7 +29,6 @@ check_telru() { # NAME CODE_LIMIT [OPTION]
 }
 
 quietly sh "$source_dir/cmake/single-file.sh" single
-cp /usr/include/uthash.h single
 link_for_m3 empty "$here/malloc_once.c"
 check_telru "with TELRU_MINIMAL" 9000 -DTELRU_MINIMAL
 check_telru "with no macro" 19000

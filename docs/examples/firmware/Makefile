@@ -1,4 +1,4 @@
-# Put telru.c, telru.h and uthash.h in this directory: "./dev single-file DIR" writes the first two.
+# Put telru.c, telru.h and uthash.h in this directory: "./dev single-file DIR" writes them.
 # On Debian it needs gcc-arm-none-eabi and picolibc-arm-none-eabi, and "make run" qemu-system-arm.
 WARNINGS = -Wall -Wextra
 OMISSIONS = -DTELRU_OMIT_ADAPTIVE -DTELRU_OMIT_PINNING

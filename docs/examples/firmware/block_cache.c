@@ -4,11 +4,16 @@
 static unsigned char memory[12 * 1024];
 static telru_cache *cache;
 
-/* The cache's clock must never go back, so the ticks are added up in 64 bits. */
+/* A 32-bit counter is no clock: when it wraps, time goes back and entries stop expiring. So this
+ * widens it to 64 bits. The unsigned difference between two readings is right across a wrap too, as
+ * long as they are less than one whole turn apart. Divide only the widened count. */
 uint64_t blocks_now_ms(void)
 {
+    static uint32_t last_ticks;
     static uint64_t microseconds;
-    microseconds += (uint32_t)(board_ticks() - (uint32_t)microseconds);
+    const uint32_t ticks = board_ticks();
+    microseconds += (uint32_t)(ticks - last_ticks);
+    last_ticks = ticks;
     return microseconds / 1000;
 }
 

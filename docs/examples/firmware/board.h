@@ -12,7 +12,8 @@ typedef struct {
 
 void board_start(void);
 
-/* Microseconds since the start. The count wraps round after 71 minutes. */
+/* A count of microseconds, which wraps round every 71 minutes. It starts just short of a wrap, so
+ * that a mistake about that shows at once. */
 uint32_t board_ticks(void);
 
 /* Sets every bit of every block. */

@@ -75,6 +75,19 @@ static void wait_for_a_lifetime(void)
         continue;
 }
 
+static void outlive_a_wrap(void)
+{
+    static const flash_block zeros;
+    board_erase();
+    require(!reads_as(0, 0), "an erased block has its bits set");
+    board_write(0, &zeros);
+    const uint32_t start = board_ticks();
+    while (board_ticks() - start <= BLOCK_LIFETIME_MS * 1000)
+        continue;
+    require(board_ticks() < start, "the ticks have wrapped");
+    require(reads_as(0, 0), "a block expires across a wrap");
+}
+
 static void change_blocks(void)
 {
     static const flash_block zeros;
@@ -93,6 +106,7 @@ int main(void)
 {
     board_start();
     require_ok(blocks_start());
+    outlive_a_wrap();
     format();
     read_with_hot_blocks();
     change_blocks();

@@ -15,6 +15,7 @@ enum {
     FIRST_BLOCK = 0x30000
 };
 
+enum { TICKS_TO_FIRST_WRAP = 250000 };
 enum { READ_ONLY = 0, WRITABLE = 1, ERASABLE = 2 };
 enum { FLASH_PAGE = 1024, WORDS = BLOCK_SIZE / sizeof(uint32_t) };
 
@@ -40,7 +41,7 @@ void board_start(void)
 uint32_t board_ticks(void)
 {
     *word_at(TIMER_CAPTURE) = 1;
-    return *word_at(TIMER_CAPTURED);
+    return *word_at(TIMER_CAPTURED) - TICKS_TO_FIRST_WRAP;
 }
 
 void board_erase(void)
