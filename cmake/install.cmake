@@ -7,8 +7,8 @@ set(telru_pc_dir "${CMAKE_INSTALL_LIBDIR}/pkgconfig")
 
 install(DIRECTORY include/telru DESTINATION "${CMAKE_INSTALL_INCLUDEDIR}" COMPONENT development)
 
-# Each library has its own export file, so a packager may ship either without the other.
-foreach(kind shared static)
+# Each target has its own export file, so a packager may ship either library without the other.
+foreach(kind intrusive shared static)
     if(TARGET telru_${kind})
         install(TARGETS telru_${kind} EXPORT lru-${kind}
             RUNTIME DESTINATION "${CMAKE_INSTALL_BINDIR}" COMPONENT runtime
@@ -18,6 +18,8 @@ foreach(kind shared static)
             INCLUDES DESTINATION "${CMAKE_INSTALL_INCLUDEDIR}")
         install(EXPORT lru-${kind} NAMESPACE lru:: FILE lru-${kind}.cmake
                 DESTINATION "${telru_cmake_dir}" COMPONENT development)
+        # A parent can export its own build tree only if the targets that it links are exported too.
+        export(EXPORT lru-${kind} NAMESPACE lru:: FILE "${PROJECT_BINARY_DIR}/export/lru-${kind}.cmake")
     endif()
 endforeach()
 
@@ -65,3 +67,19 @@ foreach(name telru lru)
     install(FILES "${PROJECT_BINARY_DIR}/${name}.pc" DESTINATION "${telru_pc_dir}"
             COMPONENT development)
 endforeach()
+
+# pkg-config leaves out the system's own directories, so that they hide no other module's, but only
+# if they are spelt plainly. `cmake --install --prefix` may change the prefix, so it is read then.
+# For an RPM, CPack puts a directory of its own before it. The prefix / is an empty string here.
+if(NOT IS_ABSOLUTE "${CMAKE_INSTALL_LIBDIR}")
+    string(CONFIGURE [[
+        string(REGEX REPLACE ".*/_CPack_Packages/.*/usr$" /usr telru_prefix "${CMAKE_INSTALL_PREFIX}")
+        string(REGEX REPLACE "/$" "" telru_prefix "${telru_prefix}")
+        if(telru_prefix STREQUAL "/usr" OR telru_prefix STREQUAL "")
+            set(telru_pc "$ENV{DESTDIR}${CMAKE_INSTALL_PREFIX}/@telru_pc_dir@/telru.pc")
+            file(READ "${telru_pc}" telru_text)
+            string(REGEX REPLACE "^prefix=[^\n]*" "prefix=${telru_prefix}" telru_text "${telru_text}")
+            file(WRITE "${telru_pc}" "${telru_text}")
+        endif()]] telru_spell_prefix @ONLY)
+    install(CODE "${telru_spell_prefix}" COMPONENT development)
+endif()

@@ -11,8 +11,7 @@ add_custom_command(OUTPUT man/man3/telru.3
             "-DDOXYGEN=${TELRU_DOXYGEN}" "-DDOXYGEN2MAN=${TELRU_DOXYGEN2MAN}"
             -P "${PROJECT_SOURCE_DIR}/cmake/make-man-pages.cmake"
     DEPENDS include/telru/telru.h include/telru/collection.h include/telru/typed.h
-            include/telru/shm.h
-            cmake/make-man-pages.cmake
+            include/telru/intrusive.h include/telru/shm.h cmake/make-man-pages.cmake
     WORKING_DIRECTORY "${PROJECT_BINARY_DIR}/man"
     VERBATIM)
 add_custom_target(telru_man ALL DEPENDS man/man3/telru.3)

@@ -1,5 +1,6 @@
 #!/bin/sh
 # typed.h and telru.hpp draw no warning, and each misuse fails to compile for the right reason.
+# intrusive.h may come before or after any other header.
 . "$(dirname "$0")/../support/common.sh"
 requires gcc g++ clang clang++
 strict="-Wall -Wextra -Wpedantic -Wconversion -Wshadow -Werror -fsyntax-only -I$source_dir/include"
@@ -22,6 +23,20 @@ for compiler in 'gcc -x c -std=c99' 'gcc -x c -std=c11' 'g++ -x c++ -std=c++17' 
     # shellcheck disable=SC2086
     quietly $compiler $strict typed
 done
+
+# beside_intrusive COMPILER HEADER
+# shellcheck disable=SC2086
+beside_intrusive() {
+    program=$source_dir/tests/package/consumer/intrusive.c
+    quietly $1 $strict -include "telru/$2" "$program"
+    quietly $1 $strict -include telru/intrusive.h -include "telru/$2" "$program"
+}
+for header in collection.h shm.h telru.h typed.h; do
+    beside_intrusive 'gcc -std=c99' $header
+    beside_intrusive 'clang -std=c11' $header
+done
+beside_intrusive 'g++ -x c++ -std=c++17' telru.hpp
+
 # These two tests use every call of telru.hpp between them.
 printf '#define main main_%s\n#include "%s.cpp"\n#undef main\n' 1 test_cxx 2 test_cxx_ownership >calls.cpp
 for compiler in 'g++ -std=c++17' 'g++ -std=c++20' 'clang++ -std=c++17' 'clang++ -std=c++20'; do

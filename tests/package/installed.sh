@@ -19,24 +19,26 @@ if grep -rlF -e "$scratch" -e "$source_dir" -e uthash "$lib/cmake" "$lib/pkgconf
     fail "a build path or the private dependency is installed"
 fi
 [ "$(cd moved/include && echo ./*/*)" = \
-    './telru/collection.h ./telru/shm.h ./telru/telru.h ./telru/telru.hpp ./telru/typed.h' ] || fail "the headers"
+    './telru/collection.h ./telru/intrusive.h ./telru/shm.h ./telru/telru.h ./telru/telru.hpp ./telru/typed.h' ] ||
+    fail "the headers"
 if grep -E 'uthash|pthread' moved/include/telru/*; then fail "a private type shows"; fi
 
 consume_by_cmake 'shared static' -DCMAKE_PREFIX_PATH="$scratch/moved" -DWITH_CXX=ON
 works c/cxx shared
 cp -R moved 'prefix[1]'
-consume_by_cmake 'shared static' -DCMAKE_PREFIX_PATH="$scratch/prefix[1]" -DPACKAGE=telru
+consume_by_cmake 'shared static' -DCMAKE_PREFIX_PATH="$scratch/prefix[1]" -DPACKAGE=telru -DCOMPONENTS=intrusive
 for module in telru lru; do
     consume_by_pkg_config "$lib" $module shared
     consume_by_pkg_config "$lib" $module static --static
     prints -pthread env PKG_CONFIG_LIBDIR="$lib/pkgconfig" pkg-config --static --libs $module
 done
+(export PKG_CONFIG_PATH="$lib/pkgconfig" && consume_by_meson 1 shared)
 grep -qF Threads::Threads "$lib/cmake/lru/lru-static.cmake" || fail "static users lack threads"
 quietly cc -shared -Wl,--whole-archive "$lib/libtelru.a" -Wl,--no-whole-archive -o plugin.so
 
 for compiler in 'cc -x c -std=c99' 'c++ -x c++ -std=c++11'; do
     strict="$compiler -Wall -Wextra -Wpedantic -Werror -Imoved/include"
-    for header in telru collection shm; do
+    for header in telru collection intrusive shm; do
         echo "#include <telru/$header.h>" >alone
         # shellcheck disable=SC2086
         quietly $strict -fsyntax-only alone
@@ -84,7 +86,7 @@ prints 'working out 8' env LD_LIBRARY_PATH="$lib" readme/cxx
 # vcpkg moves the CMake files to share/, and takes a level off the way up to the prefix.
 cp -R moved port
 mv port/lib/cmake/* port/share
-for kind in shared static; do
+for kind in intrusive shared static; do
     # shellcheck disable=SC2016
     sed -i '0,/^get_filename_component(_IMPORT_PREFIX "${_IMPORT_PREFIX}" PATH)/{//d}' port/share/lru/lru-$kind.cmake
 done

@@ -8,7 +8,8 @@ quietly cmake --install b --prefix "$scratch/prefix"
 cd prefix/share/man/man3
 grep -q 'Keys are copied' telru.3 || fail "the overview lacks the rules"
 grep -q 'max_weight' telru_options.3 || fail "the options' page"
-for name in $(listed_symbols); do
+grep -q 'name_init_in' telru_intrusive.3 || fail "the intrusive cache's page"
+for name in $(listed_symbols) telru_hash_bytes; do
     grep -q "^$name \\\\- [A-Z]" "$name.3" || fail "no summary for $name"
 done
 if grep -lF "$source_dir" ./*; then fail "a page records the source's path"; fi

@@ -4,7 +4,7 @@
 
 quietly "$source_dir/dev" single-file 'a copy'
 quietly "$source_dir/dev" single-file 'a copy'
-for file in telru.c telru.h telru.hpp typed.h uthash.h; do
+for file in telru.c telru.h telru.hpp intrusive.h typed.h uthash.h; do
     [ -s "a copy/$file" ] || fail "there is no $file"
 done
 quietly cc -std=c11 -Wall -Wextra -Wpedantic -Werror -c 'a copy/telru.c'
@@ -16,6 +16,10 @@ block README.md c >app.c
 quietly cc -I'a copy' -pthread app.c telru.o -o app
 prints "$(block README.md text | tail -n 1)" ./app
 quietly cc -I'a copy' -pthread "$consumer/main.c" telru.o -o app
+prints works ./app
+quietly cc -Wall -Wextra -Werror -I'a copy' -include 'a copy/telru.c' -fsyntax-only "$consumer/intrusive.c"
+quietly cc -Wall -Wextra -Werror -I'a copy' -include 'a copy/intrusive.h' -include 'a copy/telru.c' -pthread \
+    "$consumer/intrusive.c" -o app
 prints works ./app
 
 # A user's own files are left alone.

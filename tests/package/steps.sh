@@ -25,9 +25,12 @@ consume_by_cmake() {
     kinds=$1
     shift
     rm -rf c
-    quietly cmake -S "$consumer" -B c "$@"
+    quietly cmake -S "$consumer" -B c -G 'Unix Makefiles' "$@"
     quietly cmake --build c -j 2
     works c/lru "${kinds%% *}"
+    prints works c/intrusive
+    quietly cat c/CMakeFiles/intrusive.dir/link.txt
+    if grep -E 'libtelru|pthread' log; then fail "the target intrusive links these"; fi
     for kind in shared static; do
         case $kinds in
         *$kind*) works c/$kind $kind ;;
@@ -42,6 +45,20 @@ consume_by_pkg_config() {
     # shellcheck disable=SC2086
     quietly cc "$consumer/main.c" $flags ${4:+-static} -Wl,-rpath,"$1" -o by-pkg-config
     works ./by-pkg-config "$3"
+}
+
+# consume_by_meson NUMBER shared|static: builds ./meson with that block of Meson from the manual.
+consume_by_meson() {
+    if ! command -v meson >/dev/null; then
+        echo "skipped: the part that needs meson"
+        return
+    fi
+    mkdir -p meson
+    block docs/building.md meson "$1" >meson/meson.build
+    cp "$consumer/main.c" meson/app.c
+    quietly meson setup meson/b meson
+    quietly meson compile -C meson/b -j 2
+    works meson/b/app "$2"
 }
 
 # blocks DOCUMENT LANGUAGE: the document's blocks of code in that language, with their fences.
