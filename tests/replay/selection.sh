@@ -53,6 +53,8 @@ stops '--where 2=REST.GET.OBJECT' --key 3
 counts 60,48 --key 3 --where 2=rest.get.object
 write method,url get,/p@k set,/p@k
 stops --where
+write op,key get,/p@k put,/p@k
+stops --where
 write op,key get,k@k
 awk 'BEGIN { for (n = 0; n < 1000; n++) print "get,k1"; print "set,k1" }' >>trace
 stops 'line 1062: column 1 (op)'
@@ -76,6 +78,8 @@ for method in PUT DELETE; do
     counts 72,60
     counts 60,48 --where method=get
 done
+write method,url,status GET,/p@k,200 UPDATE,/p@k,200
+counts 72,60
 write '' get set
 counts 72,70
 
@@ -164,6 +168,8 @@ printf '# made on Monday\n\n' | cat - trace >titled && mv titled trace
 counts 120,84 --key block_id+io_offset --count op_count
 stops --count --key 1+2
 counts 120,108 --delimiter space --key 1 --count op_count
+write '# key and size of each request' 'k@k @c 5'
+stops --key
 write '# block trace' 'R @k' 'W @k'
 stops --key
 
@@ -176,6 +182,8 @@ for table in 'when,what,kind @n,b@k,text/plain;utf-8' 'when;what;kind @n;b@k;a@t
 done
 write 'when what kind' '@n b@k a,@c'
 counts 60,48 --key 2
+write '' 'May 1 @n,k@k,5' 'May 1 @n'
+counts 72,12 --key 1
 
 case $FEATURES in *HAVE_JANSSON*) ;; *) exit 0 ;; esac
 write '' '{"cache": {"op": "get"}, "key": "k@k", "op_count": @c}' '{"cache": {"op": "set"}, "key": "k@k"}'

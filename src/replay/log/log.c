@@ -139,10 +139,12 @@ static row_result check_operation(access_log *log, span key)
     const size_t column = log->columns.operation;
     const span cell = cell_at(&log->rows, column);
     const operation_kind kind = operation_of(cell);
-    const bool is_http = is_usual_method(cell) ? log->columns.http_signs != 0 || contains(key, '/')
-                                               : log->columns.http_signs >= 2;
     label *const first = kind == LOOKUP ? &log->first_lookup : &log->first_store;
-    if (kind != NO_OPERATION && !(kind == STORE_OR_METHOD && is_http) && *first->text == '\0')
+    if (kind == NO_OPERATION || *first->text != '\0')
+        return ROW_READ;
+    const unsigned signs =
+        log->columns.http_signs != 0 ? log->columns.http_signs : contains(key, '/');
+    if (kind != STORE_OR_METHOD || signs + is_usual_method(cell) < 2)
         *first = printable(cell);
     if (*log->first_lookup.text == '\0' || *log->first_store.text == '\0')
         return ROW_READ;
