@@ -209,6 +209,25 @@ TEST(a_refresh_that_a_remove_if_has_overruled_pauses_its_entry_but_not_a_newer_o
     }
 }
 
+/* The entry comes last, so its timer is in a page that is given back. */
+TEST(the_pause_after_a_failed_refresh_outlasts_removals_that_shrink_the_timers)
+{
+    enum { OTHERS = 5000 };
+    probe p;
+    telru_options options = refreshing(&p, TELRU_FOREVER, 0);
+    options.default_ttl_ms = 1000;
+    options.refresh_retry_ms = 100;
+    telru_cache *const cache = open_probe(&p, TELRU_UNLIMITED, &options);
+    put_numbers(cache, 0, OTHERS);
+    put_letters(cache, "a");
+    p.now = 50;
+    assert_true(is_due_for_refresh(cache, "a"));
+    for (uint64_t key = 0; key < OTHERS; key++)
+        assert_ok(telru_remove(cache, &key, sizeof key));
+    assert_falls_due_at(&p, "a", 150);
+    telru_destroy(cache);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -224,6 +243,7 @@ int main(void)
         cmocka_unit_test(the_pause_after_a_failed_refresh_outlasts_a_merge_of_shards),
         cmocka_unit_test(
             a_refresh_that_a_remove_if_has_overruled_pauses_its_entry_but_not_a_newer_one),
+        cmocka_unit_test(the_pause_after_a_failed_refresh_outlasts_removals_that_shrink_the_timers),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

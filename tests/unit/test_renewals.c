@@ -256,6 +256,49 @@ TEST(out_of_memory_a_renewal_succeeds_and_the_value_is_released_once)
     }
 }
 
+static int refuse_once_armed(const telru_item *item, telru_reason reason, void *context)
+{
+    probe *const p = context;
+    (void)item;
+    if (p->refused)
+        note(&p->asked, "%s", reason_name(reason));
+    return p->refused != NULL;
+}
+
+/* Other entries take every timer and all the space, after "a" has given its own timer up. */
+TEST(in_a_buffer_a_renewal_that_before_remove_denies_a_timer_is_no_rejection)
+{
+    static char buffer[16384];
+    probe p = {0};
+    telru_options options = probe_options(&p);
+    options.deleter = NULL;
+    options.before_remove = refuse_once_armed;
+    options.refresh_ahead_ms = TELRU_FOREVER;
+    telru_cache *cache = NULL;
+    telru_handle *handle = NULL;
+    telru_load *load = NULL;
+    assert_ok(telru_create_in(&cache, buffer, sizeof buffer, TELRU_UNLIMITED, &options));
+    assert_ok(put_on_terms(cache, "a", 1, 100));
+    assert_ok(telru_load_begin(cache, KEY("a"), NULL, &handle, &load));
+    assert_ok(telru_touch(cache, KEY("a"), TELRU_FOREVER));
+
+    p.refused = "all";
+    uint64_t keys = 0;
+    while (telru_put(cache, &keys, sizeof keys, NULL) == TELRU_OK)
+        keys++;
+    for (uint64_t key = 0; key < keys; key++) {
+        (void)telru_touch(cache, &key, sizeof key, 1000);
+        p.asked.text[0] = 0;
+    }
+    assert_ok(telru_load_renew(cache, load, handle, 300));
+    assert_log(&p.asked, "evicted");
+    assert_int_equal(time_left(cache), TELRU_FOREVER);
+    assert_int_equal(stats_of(cache).rejections, 0);
+    assert_one_load_succeeded(cache);
+    telru_release(cache, handle);
+    telru_destroy(cache);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -271,6 +314,7 @@ int main(void)
             a_wrong_argument_or_a_call_under_the_lock_leaves_the_load_open_and_changes_nothing),
         cmocka_unit_test(a_custom_equality_decides_whether_the_handle_is_to_the_loads_key),
         cmocka_unit_test(out_of_memory_a_renewal_succeeds_and_the_value_is_released_once),
+        cmocka_unit_test(in_a_buffer_a_renewal_that_before_remove_denies_a_timer_is_no_rejection),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

@@ -220,6 +220,34 @@ TEST(a_typed_cache_may_live_in_a_buffer)
     assert_status(squares_create_in(NULL, buffer, sizeof buffer, 1, NULL), TELRU_INVALID);
 }
 
+static telru_action store_in_place(struct wide *value, bool is_present, telru_put_options *how,
+                                   void *arg)
+{
+    (void)value, (void)is_present, (void)arg;
+    how->keep_order = true;
+    return TELRU_STORE;
+}
+
+TEST(the_replacement_of_an_entry_of_another_size_becomes_the_newest)
+{
+    names *cache = NULL;
+    assert_ok(names_create(&cache, 10, NULL));
+    assert_ok(telru_put_copy(names_cache(cache), KEY("a"), KEY("an older type"), NULL));
+    assert_ok(telru_put_copy(names_cache(cache), KEY("b"), KEY("an older type"), NULL));
+    assert_ok(names_put(cache, "c", (struct wide){1}));
+    assert_ok(names_update(cache, "a", store_in_place, NULL));
+    assert_keys(names_cache(cache), "a c b");
+
+    telru_put_options how = PLAIN;
+    how.if_absent = how.keep_order = true;
+    assert_ok(names_put_with(cache, "b", (struct wide){2}, &how));
+    assert_keys(names_cache(cache), "b a c");
+
+    assert_ok(names_update(cache, "c", store_in_place, NULL));
+    assert_keys(names_cache(cache), "b a c");
+    names_destroy(cache);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -231,6 +259,7 @@ int main(void)
         cmocka_unit_test(a_key_may_be_a_part_of_the_value),
         cmocka_unit_test(a_key_may_be_borrowed_from_an_entry_of_another_size),
         cmocka_unit_test(a_typed_cache_may_live_in_a_buffer),
+        cmocka_unit_test(the_replacement_of_an_entry_of_another_size_becomes_the_newest),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }
