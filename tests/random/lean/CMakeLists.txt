@@ -5,17 +5,10 @@ if(NOT CMAKE_BUILD_TYPE STREQUAL Release OR CMAKE_C_FLAGS MATCHES "-fsanitize"
     return()
 endif()
 
-get_target_property(original lru::lru ALIASED_TARGET)
-get_target_property(library_sources ${original} SOURCES)
-list(TRANSFORM library_sources PREPEND "${PROJECT_SOURCE_DIR}/src/" REGEX "^[^/]")
-add_library(telru_general STATIC ${library_sources})
-target_include_directories(telru_general SYSTEM PRIVATE "${telru_uthash_dir}")
-target_include_directories(telru_general PRIVATE $<TARGET_PROPERTY:${original},INCLUDE_DIRECTORIES>)
-target_compile_definitions(telru_general PRIVATE $<TARGET_PROPERTY:${original},COMPILE_DEFINITIONS>
-                           TELRU_TEST_NO_LEAN_COPIES)
+telru_clone_library(telru_general)
+target_compile_definitions(telru_general PRIVATE TELRU_TEST_NO_LEAN_COPIES
+                           $<$<BOOL:${TELRU_ASSERTIONS}>:TELRU_ASSERTIONS>)
 target_compile_options(telru_general PRIVATE -O1)
-get_property(libraries TARGET ${original} PROPERTY LINK_LIBRARIES)
-target_link_libraries(telru_general PRIVATE ${libraries})
 
 add_library(telru_transcript OBJECT calls.c setups.c)
 target_include_directories(telru_transcript PRIVATE ../../support "${PROJECT_SOURCE_DIR}/include")

@@ -2,30 +2,15 @@
  */
 #include "transcript.h"
 
+#include "../options.h"
+
 #include <string.h>
 
 enum {
-    DELETER = 1 << 0,
-    COPIES = 1 << 1,
-    ADAPTIVE = 1 << 2,
-    DEFAULT_LIFETIME = 1 << 3,
-    OWN_LIFETIMES = 1 << 4,
-    OPEN_LOADS = 1 << 5,
-    BYTE_COUNTS = 1 << 6,
-    IDLE = 1 << 7,
-    COMPACT = 1 << 8,
-    LOCKS = 1 << 9,
-    SHARDS = 1 << 10,
-    CUSTOM_KEYS = 1 << 11,
-    BEFORE_REMOVE = 1 << 12,
-    KEEP_HELD = 1 << 13,
-    SOFT_LIMITS = 1 << 14,
-    WIPE = 1 << 15,
-    PREFER_SMALL = 1 << 16,
-    REFRESH_PERCENT = 1 << 17,
-    BUFFER = 1 << 18,
-    MAX_WEIGHT = 1 << 19,
-    FEATURE_COUNT = 20,
+    OWN_LIFETIMES = 1 << OPTION_COUNT,
+    OPEN_LOADS = 1 << (OPTION_COUNT + 1),
+    BUFFER = 1 << (OPTION_COUNT + 2),
+    FEATURE_COUNT = OPTION_COUNT + 3,
 
     PENDING = DEFAULT_LIFETIME | OWN_LIFETIMES | OPEN_LOADS,
     UNLOCKED = DELETER | PENDING | ADAPTIVE | COPIES | BYTE_COUNTS | IDLE | COMPACT | WIPE |
@@ -64,32 +49,23 @@ static uint64_t read_clock(void *context)
     return ((const script *)context)->now;
 }
 
-/* A feature brings along any other that it needs. */
-static telru_options options_with(unsigned features, size_t capacity)
+static telru_options options_for(unsigned features, size_t capacity)
 {
-    telru_options options = TELRU_OPTIONS_INIT;
-    options.clock = read_clock;
-    options.deleter = features & DELETER ? note_deletion : NULL;
-    options.copy_values = features & COPIES;
-    options.policy =
-        features & (ADAPTIVE | PREFER_SMALL) ? TELRU_POLICY_ADAPTIVE : TELRU_POLICY_LRU;
-    options.default_ttl_ms = features & DEFAULT_LIFETIME ? 150 : 0;
-    options.count_bytes = features & BYTE_COUNTS;
-    options.idle_ms = features & IDLE ? 90 : 0;
-    options.compact = features & COMPACT;
-    options.thread_safe = features & (LOCKS | SHARDS);
-    options.shards = (features & (SHARDS | BUFFER)) == SHARDS ? 4 : 0;
-    options.hash = features & CUSTOM_KEYS ? hash_first_byte : NULL;
-    options.equal = features & CUSTOM_KEYS ? same_bytes : NULL;
-    options.before_remove = features & BEFORE_REMOVE ? decide_removal : NULL;
-    options.keep_held = features & (KEEP_HELD | SOFT_LIMITS);
-    options.soft_limits = features & SOFT_LIMITS;
-    options.wipe = features & WIPE;
-    options.prefer_small = features & PREFER_SMALL;
-    options.refresh_ahead_ms = options.refresh_after_percent = features & REFRESH_PERCENT ? 60 : 0;
-    if (features & MAX_WEIGHT)
-        options.max_weight = (uint64_t)capacity * (options.count_bytes ? 130 : 1);
-    return options;
+    const uint64_t unit = features & BYTE_COUNTS ? 130 : 1;
+    const telru_options offered = {.deleter = note_deletion,
+                                   .before_remove = decide_removal,
+                                   .hash = hash_first_byte,
+                                   .equal = same_bytes,
+                                   .clock = read_clock,
+                                   .shards = features & BUFFER ? 0 : 4,
+                                   .max_weight = capacity * unit,
+                                   .max_entry_weight = 2 * unit,
+                                   .default_ttl_ms = 150,
+                                   .idle_ms = 90,
+                                   .refresh_ahead_ms = 60,
+                                   .refresh_after_percent = 60,
+                                   .refresh_retry_ms = 20};
+    return options_with(features, &offered);
 }
 
 /* Shards need a capacity of 64 each. Returns false if the cache could not be made. */
@@ -102,7 +78,7 @@ static bool run_script(unsigned features, key_form keys, uint64_t seed)
     s.key_count = 2 * (unsigned)capacity + (capacity < 128 ? 2 : 0);
     s.gives_lifetimes = features & OWN_LIFETIMES;
     s.opens_loads = features & OPEN_LOADS;
-    s.options = options_with(features, capacity);
+    s.options = options_for(features, capacity);
     s.options.context = &s;
     s.options.hash_seed = seed + 1;
     const telru_status status =

@@ -1,6 +1,7 @@
 /* A trial's set-up and its callbacks. */
 #include "trial.h"
 
+#include "../options.h"
 #include "image.h"
 #include "insides.h"
 
@@ -10,6 +11,8 @@ _Noreturn void fail_trial(const trial *t, const char *what, const char *file, in
 {
     (void)fprintf(stderr, "%s:%d: %s\nwith TELRU_SEED=%lu, failing allocation %lu\n", file, line,
                   what, (unsigned long)t->seed, (unsigned long)t->accounts.fail_at);
+    print_options(&t->options);
+    (void)fputc('\n', stderr);
     abort();
 }
 
@@ -190,50 +193,36 @@ static uint64_t fake_clock(void *context)
     return t->clock_runs ? t->batch_now++ : t->expected.now;
 }
 
-static void choose_features(dice *d, telru_options *options)
+static telru_options draw_options(trial *t)
 {
-    options->count_bytes = one_in(d, 5);
-    const uint64_t unit = options->count_bytes ? 100 : 1;
-    options->max_weight = one_in(d, 2) ? (1 + roll(d, 250)) * unit : 0;
-    options->max_entry_weight = one_in(d, 2) ? 0 : one_in(d, 2) ? UINT64_MAX : roll(d, 250) * unit;
-    options->default_ttl_ms = one_in(d, 3) ? 1 + roll(d, 200) : 0;
-    options->refresh_ahead_ms = one_in(d, 2) ? roll(d, 100) : 0;
-    if (one_in(d, 4))
-        options->refresh_ahead_ms = TELRU_FOREVER;
-    if (options->refresh_ahead_ms != 0 && one_in(d, 2))
-        options->refresh_after_percent = (uint8_t)roll(d, 100);
-    options->prefer_small = options->policy == TELRU_POLICY_ADAPTIVE && one_in(d, 2);
-    options->wipe = one_in(d, 3);
-    options->refresh_retry_ms = one_in(d, 2) ? roll(d, 30) : 0;
-    options->compact = one_in(d, 3);
-    options->thread_safe = one_in(d, 2);
-    options->shards = options->thread_safe ? roll(d, 10) : roll(d, 2);
-    if (one_in(d, 3)) /* each of the rest takes a cache off its lean paths */
-        return;
-    const bool custom = one_in(d, 3);
-    options->hash = custom ? coarse_hash : NULL;
-    options->equal = custom ? loose_equal : NULL;
-    options->before_remove = one_in(d, 2) ? before_remove : NULL;
-    options->idle_ms = one_in(d, 3) ? 1 + roll(d, 200) : 0;
-    options->keep_held = one_in(d, 3);
-    options->soft_limits = options->keep_held && one_in(d, 2);
+    dice *const d = &t->dice;
+    const unsigned features = draw_lean_features(d) | (one_in(d, 3) ? DELETER : 0U);
+    const uint64_t unit = features & BYTE_COUNTS ? 100 : 1;
+    telru_options offered = {.deleter = deleter,
+                             .before_remove = before_remove,
+                             .hash = coarse_hash,
+                             .equal = loose_equal,
+                             .clock = fake_clock,
+                             .context = t,
+                             .hash_seed = t->seed + 1};
+    if (!t->is_in_buffer)
+        offered.allocator = ledger_allocator(&t->accounts);
+    offered.shards = 1 + roll(d, 9);
+    offered.max_weight = (1 + roll(d, 250)) * unit;
+    offered.max_entry_weight = one_in(d, 2) ? UINT64_MAX : roll(d, 250) * unit;
+    offered.default_ttl_ms = 1 + roll(d, 200);
+    offered.idle_ms = 1 + roll(d, 200);
+    offered.refresh_ahead_ms = one_in(d, 3) ? TELRU_FOREVER : 1 + roll(d, 100);
+    offered.refresh_after_percent = (uint8_t)roll(d, 100);
+    offered.refresh_retry_ms = roll(d, 30);
+    return options_with(features, &offered);
 }
 
 static size_t choose_options(trial *t)
 {
     static const size_t capacities[] = {1, 2, 3, 8, 30, 0, 70, 131, TELRU_UNLIMITED};
     dice *const d = &t->dice;
-    telru_options options = TELRU_OPTIONS_INIT;
-    options.deleter = one_in(d, 3) ? NULL : deleter;
-    options.clock = fake_clock;
-    options.context = t;
-    options.hash_seed = t->seed + 1;
-    if (!t->is_in_buffer)
-        options.allocator = ledger_allocator(&t->accounts);
-    options.policy = one_in(d, 3) ? TELRU_POLICY_ADAPTIVE : TELRU_POLICY_LRU;
-    options.copy_values = one_in(d, 3);
-    if (!one_in(d, 4))
-        choose_features(d, &options);
+    telru_options options = draw_options(t);
     size_t capacity = t->fixed_capacity
                           ? *t->fixed_capacity
                           : capacities[options.shards > 1 ? 5 + roll(d, 4) : roll(d, 9)];
@@ -244,7 +233,7 @@ static size_t choose_options(trial *t)
             options.max_weight = 0;
         }
     }
-    options.allow_zero_capacity = capacity == 0 || one_in(d, 2);
+    options.allow_zero_capacity = capacity == 0 || options.allow_zero_capacity;
     t->options = options;
     t->uses_put_options = !one_in(d, 3);
     t->key_count = capacity < 30 ? capacity * 2 + 2 : KEYS;

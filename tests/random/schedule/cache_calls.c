@@ -246,7 +246,7 @@ void call_resize(void)
 
 void call_set_max_weight(void)
 {
-    const uint64_t max_weight = draw_max_weight();
+    const uint64_t max_weight = draw_max_weight(setup.options.count_bytes);
     const uint64_t limit = as_limit(max_weight);
     note_limits(TELRU_UNLIMITED, max_weight);
     CHECK(max_weight_count < MOST_VALUES);

@@ -1,13 +1,14 @@
 #!/bin/sh
-# usage: every_call.sh ARCHIVE
-# The scheduled test, whose own code is in that archive, calls every function of telru.h.
-archive=$1
+# usage: every_call.sh OBJECT:OBJECT...
+# The scheduled test, whose own code is in those files, calls every function of telru.h.
+objects=$1
 . "$(dirname "$0")/../../support/common.sh"
 requires nm
 
 # These touch no cache.
 exempt='telru_free_value telru_options_init telru_put_options_init telru_version'
 
+# shellcheck disable=SC2154 # common.sh sets it
 header=$source_dir/include/telru/telru.h
 tr '\n' ' ' <"$header" | grep -o 'TELRU_API [a-z_0-9 *]*(' | grep -o 'telru_[a-z_0-9]*($' |
     tr -d '(' | sort >declared
@@ -16,7 +17,7 @@ tr '\n' ' ' <"$header" | grep -o 'TELRU_API [a-z_0-9 *]*(' | grep -o 'telru_[a-z
 
 # shellcheck disable=SC2086 # it is a list
 {
-    nm -u "$archive" | awk '{ print $NF }'
+    echo "$objects" | tr ':\n' '\0\0' | xargs -0 nm -u | awk '{ print $NF }'
     printf '%s\n' $exempt
 } | sort -u >covered
 missing=$(comm -23 declared covered)

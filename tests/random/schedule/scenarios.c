@@ -21,11 +21,21 @@ static void make_random_calls(void)
         make_random_call();
 }
 
+/* Mostly the threads meet entries of some age, of which a few are held or being refreshed. */
 static void prepare_at_random(void)
 {
+    static void (*const USES[])(unsigned key) = {call_acquire, call_load_begin};
+    if (chance(3)) {
+        make_random_calls();
+        return;
+    }
+    put_every_key();
     if (chance(2))
-        put_every_key();
-    make_random_calls();
+        let_time_pass();
+    for (unsigned uses = draw(3); uses != 0; uses--)
+        DRAW_FROM(USES)(draw_key());
+    if (chance(3))
+        make_random_calls();
 }
 
 static void of_any_kind(void)

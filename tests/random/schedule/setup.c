@@ -1,12 +1,12 @@
 #include "setup.h"
 
+#include "../options.h"
 #include "callbacks.h"
 #include "clocks.h"
 #include "scheduler.h"
 #include "system.h"
 #include "values.h"
 
-#include <inttypes.h>
 #include <stdio.h>
 
 trial_setup setup;
@@ -26,10 +26,10 @@ size_t draw_capacity(void)
     return setup.options.allow_zero_capacity && chance(8) ? 0 : DRAW_FROM(CAPACITIES);
 }
 
-uint64_t draw_max_weight(void)
+uint64_t draw_max_weight(bool counts_bytes)
 {
     static const uint64_t WEIGHTS[] = {0, 1, 3, 4, 8, 8, 16, 100};
-    return DRAW_FROM(WEIGHTS) * (setup.options.count_bytes ? 200 : 1);
+    return DRAW_FROM(WEIGHTS) * (counts_bytes ? 200 : 1);
 }
 
 uint64_t draw_ttl(void)
@@ -55,59 +55,40 @@ static void draw_clocks(void)
     setup.leap_odds = 4U << draw(5);
 }
 
-static void draw_callbacks(telru_options *options)
+/* Each number is drawn by a statement of its own, since an initialiser's order is not fixed. */
+static void draw_options(void)
 {
-    options->deleter = chance(2) ? note_deletion : NULL;
-    options->before_remove = chance(3) ? decide_removal : NULL;
-    options->clock = chance(2) ? read_clock : NULL;
-    if (chance(4)) {
-        options->hash = hash_weakly;
-        options->equal = compare_keys;
-    }
-    setup.has_allocator = chance(3);
-}
-
-static void draw_lifetimes(telru_options *options)
-{
-    setup.has_lifetimes = true;
-    options->default_ttl_ms = chance(2) ? DRAW_FROM(LIFETIMES) : 0;
-    options->idle_ms = chance(2) ? DRAW_FROM(LIFETIMES) : 0;
-    options->refresh_ahead_ms = chance(2) ? DRAW_FROM(LIFETIMES) : 0;
-    if (chance(4))
-        options->refresh_ahead_ms = TELRU_FOREVER;
-    options->refresh_after_percent = chance(2) ? (uint8_t)draw(100) : 0;
-    options->refresh_retry_ms = chance(3) ? DRAW_FROM(LIFETIMES) : 0;
-}
-
-static void draw_limits(telru_options *options)
-{
-    options->shards = 1U << draw(chance(8) ? 6 : 4);
-    options->allow_zero_capacity = chance(2);
-    options->count_bytes = chance(4);
-    setup.capacity = chance(3) ? 64 : draw_capacity();
-    options->max_weight = chance(2) ? draw_max_weight() : 0;
-    options->max_entry_weight = chance(2) ? options->max_weight >> draw(3) : 0;
+    dice d = {.state = draw(256)};
+    for (int i = 0; i < 7; i++)
+        d.state = d.state << 8U | draw(256);
+    setup.has_lifetimes = chance(2);
+    const unsigned left_out = setup.has_lifetimes ? 0 : TIMED_FEATURES;
+    const unsigned features = (draw_features(&d) & ~left_out) | SHARDS;
+    telru_options offered = {.deleter = note_deletion,
+                             .before_remove = decide_removal,
+                             .hash = hash_weakly,
+                             .equal = compare_keys};
+    offered.clock = chance(3) ? read_clock : NULL;
+    offered.hash_seed = chance(2) ? 0 : 1 + draw(255);
+    offered.shards = 1U << draw(chance(8) ? 6 : 4);
+    offered.max_weight = draw_max_weight(features & BYTE_COUNTS);
+    offered.max_entry_weight = features & MAX_WEIGHT ? offered.max_weight >> draw(3) : 0;
+    offered.default_ttl_ms = DRAW_FROM(LIFETIMES);
+    offered.idle_ms = DRAW_FROM(LIFETIMES);
+    offered.refresh_ahead_ms = chance(3) ? TELRU_FOREVER : DRAW_FROM(LIFETIMES);
+    offered.refresh_after_percent = (uint8_t)draw(100);
+    offered.refresh_retry_ms = DRAW_FROM(LIFETIMES);
+    setup.options = options_with(features, &offered);
 }
 
 void draw_setup(void)
 {
     static const size_t LARGEST_COPIES[] = {8, 40, 300, 300, 3000};
-    setup = (trial_setup){.options = TELRU_OPTIONS_INIT};
-    telru_options *const options = &setup.options;
-    options->thread_safe = true;
-    options->policy = chance(2) ? TELRU_POLICY_ADAPTIVE : TELRU_POLICY_LRU;
-    options->hash_seed = chance(2) ? 0 : 1 + draw(255);
-    options->copy_values = chance(2);
-    options->compact = chance(2);
-    options->keep_held = chance(2);
-    options->soft_limits = chance(2);
-    options->prefer_small = chance(2);
-    options->wipe = chance(3);
-    draw_callbacks(options);
+    setup = (trial_setup){0};
+    draw_options();
     draw_clocks();
-    if (chance(2))
-        draw_lifetimes(options);
-    draw_limits(options);
+    setup.capacity = chance(3) ? 64 : draw_capacity();
+    setup.has_allocator = chance(3);
     setup.is_restless = chance(2);
     setup.keys = 1 + draw(chance(2) ? 4 : USUAL_KEYS);
     setup.key_form = draw(KEY_FORMS);
@@ -134,10 +115,12 @@ void draw_buffer(void)
 
 void draw_calm(void)
 {
-    draw_lifetimes(&setup.options);
+    while (!setup.has_lifetimes)
+        draw_setup();
     setup.options.max_weight = setup.options.max_entry_weight = 0;
     setup.capacity = 64;
     setup.keys = 1 + draw(3);
+    setup.has_terms = chance(3);
     setup.refusal_odds = setup.failure_odds = 0;
 }
 
@@ -166,9 +149,6 @@ void settle_setup(void)
 {
     telru_options *const options = &setup.options;
     options->soft_limits = options->soft_limits && options->keep_held;
-    options->prefer_small = options->prefer_small && options->policy == TELRU_POLICY_ADAPTIVE;
-    if (options->refresh_ahead_ms == 0)
-        options->refresh_after_percent = 0;
     if (options->clock)
         setup.clock_lag = 0;
     if (setup.is_in_buffer) {
@@ -179,45 +159,13 @@ void settle_setup(void)
         options->allocator = custom_allocator(options->shards > 1);
 }
 
-static void print_number(const char *name, uint64_t number)
-{
-    if (number != 0)
-        (void)fprintf(stderr, " %s=%" PRIu64, name, number);
-}
-
-#define PRINT_SETTING(name) print_number(#name, (uint64_t)setup.name)
-#define PRINT_OPTION(name) print_number(#name, (uint64_t)setup.options.name)
-#define PRINT_CALLBACK(name) print_number(#name, setup.options.name != NULL)
-
 void print_setup(void)
 {
     (void)fprintf(stderr, "capacity=%zu", setup.capacity);
-    PRINT_OPTION(shards);
-    PRINT_OPTION(policy);
-    PRINT_OPTION(prefer_small);
-    PRINT_OPTION(wipe);
-    PRINT_OPTION(max_weight);
-    PRINT_OPTION(max_entry_weight);
-    PRINT_OPTION(count_bytes);
-    PRINT_OPTION(copy_values);
-    PRINT_OPTION(compact);
-    PRINT_OPTION(keep_held);
-    PRINT_OPTION(soft_limits);
-    PRINT_OPTION(default_ttl_ms);
-    PRINT_OPTION(idle_ms);
-    PRINT_OPTION(refresh_ahead_ms);
-    PRINT_OPTION(refresh_after_percent);
-    PRINT_OPTION(refresh_retry_ms);
-    PRINT_CALLBACK(deleter);
-    PRINT_CALLBACK(before_remove);
-    PRINT_CALLBACK(hash);
-    PRINT_CALLBACK(clock);
-    PRINT_SETTING(has_allocator);
-    PRINT_SETTING(buffer_size);
-    PRINT_SETTING(is_restless);
-    PRINT_SETTING(keys);
-    PRINT_SETTING(clock_lag);
-    PRINT_SETTING(refusal_odds);
-    PRINT_SETTING(failure_odds);
-    (void)fputc('\n', stderr);
+    print_options(&setup.options);
+    (void)fprintf(stderr,
+                  "\nbuffer_size=%zu is_restless=%d keys=%u clock_lag=%u refusal_odds=%u "
+                  "failure_odds=%u\n",
+                  setup.buffer_size, setup.is_restless, setup.keys, setup.clock_lag,
+                  setup.refusal_odds, setup.failure_odds);
 }

@@ -8,7 +8,6 @@
 enum { USUAL_KEYS = 12, MOST_KEYS = 32 };
 
 typedef struct {
-    /* To add an option, draw it in draw_setup() and list it in print_setup(). */
     telru_options options;
     size_t capacity;
     bool has_allocator;
@@ -53,7 +52,7 @@ void print_setup(void);
 
 /* Limits that the keys may or may not reach. */
 size_t draw_capacity(void);
-uint64_t draw_max_weight(void);
+uint64_t draw_max_weight(bool counts_bytes);
 
 uint64_t draw_ttl(void);
 
