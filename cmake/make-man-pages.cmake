@@ -64,5 +64,8 @@ foreach(page IN LISTS pages)
     string(REGEX REPLACE "\\.SH \"?SEE ALSO.*" ".SH SEE ALSO\n.BR ${see_also} (3)\n" text "${text}")
     string(REGEX REPLACE "\\.SH STRUCTURES.*(\\.SH RETURN VALUE)" "\\1" text "${text}")
     string(REGEX REPLACE "\\.SH STRUCTURES.*(\\.SH SEE ALSO)" "\\1" text "${text}")
+    # A comment of one sentence leaves the description empty, so that sentence stands there too.
+    string(REGEX REPLACE "(\\.SH NAME\n[a-z_]+ .- ([^\n]*).*\\.SH DESCRIPTION\n)(\\.RE\n)?\\.SH "
+           "\\1\\2\n.SH " text "${text}")
     file(WRITE man3/${page} "${text}")
 endforeach()

@@ -11,5 +11,6 @@ grep -q 'max_weight' telru_options.3 || fail "the options' page"
 grep -q 'name_init_in' telru_intrusive.3 || fail "the intrusive cache's page"
 for name in $(listed_symbols) telru_hash_bytes; do
     grep -q "^$name \\\\- [A-Z]" "$name.3" || fail "no summary for $name"
+    sed -n '/^\.SH DESCRIPTION/,/^\.SH [^D]/p' "$name.3" | grep -q '^[^.]' || fail "no description for $name"
 done
 if grep -lF "$source_dir" ./*; then fail "a page records the source's path"; fi
