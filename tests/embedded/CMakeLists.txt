@@ -28,13 +28,19 @@ else()
         LINKER:--defsym=__ram=0x21000000,--defsym=__ram_size=0x1000000)
 endif()
 
-file(GLOB sources CONFIGURE_DEPENDS ../unit/test_*.c)
-list(FILTER sources EXCLUDE REGEX "test_crashes\\.c$") # it needs fork
-foreach(source ${sources})
-    string(REGEX REPLACE ".*/test_(.*)\\.c$" "\\1" topic "${source}")
-    add_executable(test_${topic} "${source}")
+function(add_topic topic)
+    add_executable(test_${topic} ${ARGN})
     target_link_libraries(test_${topic} PRIVATE support)
     add_test(NAME ${topic}
              COMMAND sh "${CMAKE_CURRENT_SOURCE_DIR}/run.sh" ${PLATFORM} $<TARGET_FILE:test_${topic}>)
     set_tests_properties(${topic} PROPERTIES SKIP_RETURN_CODE 77 TIMEOUT 600)
+endfunction()
+
+file(GLOB sources CONFIGURE_DEPENDS ../unit/test_*.c)
+list(FILTER sources EXCLUDE REGEX "test_crashes\\.c$") # it needs fork
+foreach(source ${sources})
+    string(REGEX REPLACE ".*/test_(.*)\\.c$" "\\1" topic "${source}")
+    add_topic(${topic} "${source}")
 endforeach()
+add_topic(intrusive_index ../intrusive/test_index.c)
+add_topic(intrusive_model ../intrusive/test_model.c ../intrusive/kinds.c ../intrusive/model.c)
