@@ -14,7 +14,9 @@ set(sources
     api/stats.c
     api/traverse.c
     api/update.c
+    buffer/gaps.c
     buffer/layout.c
+    buffer/moving.c
     buffer/space.c
     call/tables.c
     collection/collection.c
@@ -39,18 +41,27 @@ set(sources
     os/system_none.c
     os/system_posix.c
     os/system_windows.c
+    os/tmpfs.c
     parts/allocator.c
     parts/expiry.c
     parts/ghosts.c
     parts/index.c
     parts/key.c
-    shm/shm.c)
+    shm/create.c
+    shm/files.c
+    shm/keys.c
+    shm/loads.c
+    shm/open.c
+    shm/shards.c
+    shm/slots.c
+    shm/sweeps.c)
 
 # These calls are rare, or spend their time in other files, so they are compiled for size.
 if(CMAKE_BUILD_TYPE STREQUAL Release AND NOT MSVC AND CMAKE_C_COMPILER_ID MATCHES "GNU|Clang")
     set_property(SOURCE api/create.c api/library.c api/remove.c api/resize.c file/restore.c file/save.c
                         api/stats.c buffer/layout.c core/merge.c features/load_table.c load/waiters.c os/file.c
-                        os/file_posix.c os/system_posix.c
+                        os/file_posix.c os/system_posix.c os/tmpfs.c shm/create.c shm/files.c
+                        shm/loads.c shm/open.c shm/slots.c shm/sweeps.c
                  PROPERTY COMPILE_OPTIONS -Os)
 endif()
 

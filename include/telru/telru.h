@@ -401,8 +401,9 @@ TELRU_API telru_status telru_create(telru_cache **out, size_t capacity,
  *
  * Expired entries go first, and then the policy's victims; exactly so while all entries have one
  * size. But to join free space, or to make space for timers, any entry that is not held may go,
- * even the newest. before_remove is asked about it. A put evicts about three times its size at
- * most, beyond single larger victims and a page of 32 timers.
+ * even the newest. That happens only once no expired entry is left, or those of 64 times the put's
+ * size have given no gap. before_remove is asked about it. A put evicts live entries of about three
+ * times its size at most, beyond single larger victims and a page of 32 timers. Entries never move.
  *
  * An argument may point into a stored key or copy, which then keeps its memory until the call ends.
  * If it points into a value that the cache only points to, hold that entry: the deleter may

@@ -2,10 +2,7 @@
 
 #include "call/sizing.h"
 
-enum {
-    BYTES_A_GHOST = 128, /* the ghosts suit entries of this size or more */
-    LARGEST_ENTRY = 16 * 1024 * 1024
-};
+enum { BYTES_A_GHOST = 128 }; /* the ghosts suit entries of this size or more */
 
 static void *set_aside(cache_buffer *buffer, size_t size)
 {
@@ -16,15 +13,11 @@ static void *set_aside(cache_buffer *buffer, size_t size)
     return block;
 }
 
-/* After creation only the table of open loads asks, and it can do without. So this evicts nothing.
- */
+/* After creation, every block comes from the buffer's `take_space`. */
 static void *allocate_in_buffer(size_t size, void *context)
 {
     cache_buffer *const buffer = context;
-    if (!buffer->heap)
-        return set_aside(buffer, size);
-    void *const gap = size <= buffer->largest ? telru_heap_find_hole(buffer->heap, size) : NULL;
-    return gap ? telru_heap_take_back(buffer->heap, gap, size, SPACE_FOR_LOAD) : NULL;
+    return buffer->heap ? NULL : set_aside(buffer, size);
 }
 
 static void deallocate_in_buffer(void *block, size_t size, void *context)
@@ -45,10 +38,19 @@ cache_buffer *telru_buffer_open(void *bytes, size_t size, memory_source *source)
     char *const start = (char *)bytes + lead;
     cache_buffer *const buffer = (void *)start;
     *buffer = (cache_buffer){
-        NULL, size, smaller(size / 8, LARGEST_ENTRY), start, start + (size - lead) / 8 * 8, NULL};
+        NULL, size, largest_in_buffer(size), start, start + (size - lead) / 8 * 8, NULL};
     (void)set_aside(buffer, sizeof *buffer);
     *source = (memory_source){.allocator = {allocate_in_buffer, deallocate_in_buffer, buffer}};
     return buffer;
+}
+
+/* Other processors have these fields in their caches, so they are written only if they differ. */
+void telru_buffer_adopt_source(memory_source *source)
+{
+    if (source->allocator.allocate != allocate_in_buffer)
+        source->allocator.allocate = allocate_in_buffer;
+    if (source->allocator.deallocate != deallocate_in_buffer)
+        source->allocator.deallocate = deallocate_in_buffer;
 }
 
 /* The most timers that entries in this many bytes can need. */

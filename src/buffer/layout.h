@@ -19,10 +19,20 @@
  */
 cache_buffer *telru_buffer_open(void *bytes, size_t size, memory_source *source);
 
+/* Points a buffer's source at this process's functions, in place of those of the last process that
+ * used it. */
+void telru_buffer_adopt_source(memory_source *source);
+
 /* The index gets at least this many buckets, and fewer than twice as many. */
 static inline size_t buffer_index_count(const cache_buffer *buffer)
 {
     return buffer->size / 512;
+}
+
+/* The most that an entry's key and copy may add up to, in a buffer of this size. */
+static inline size_t largest_in_buffer(size_t size)
+{
+    return smaller(size / 8, (size_t)16 * 1024 * 1024);
 }
 
 /* Sets the other tables aside, and makes the rest the heap. False if that is too small. */

@@ -1,80 +1,18 @@
 #include "buffer/space.h"
 
-#include "call/blocks.h"
+#include "buffer/gaps.h"
 #include "call/callback.h"
 #include "core/evict.h"
 #include "core/held.h"
 #include "core/shard.h"
-#include "features/in_buffer.h"
 #include "features/lifetime.h"
 
 enum {
+    EXPIRED_BYTES = 64, /* expired entries of this many times the need go before any live one */
     VICTIMS_HALVES = 3, /* the policy's victims may add up to this many halves of the need */
-    SLACK_PART = 32,    /* once this part of the heap is free, space is lacking only in one piece */
     MOST_LOOKS = 1024,  /* at a queue's oldest entries, for one that leaves a hole which fits */
     SEARCHED_BYTES = 8  /* a search for neighbours goes on for this many times the need */
 };
-
-static bool is_borrowed(const entry *e, const needed_entries *needed)
-{
-    bool found = false;
-    for (size_t i = 0; i < MOST_BORROWED; i++)
-        found = found || (uintptr_t)needed->arguments[i] - (uintptr_t)e < block_size(e);
-    return found;
-}
-
-/* Whether the block is a hole, or an entry whose eviction would free it at once. */
-static bool can_be_cleared(const void *block, const needed_entries *needed)
-{
-    const entry *const e = block;
-    return block_has(block, BLOCK_IS_FREE) ||
-           (block_owner(block) == SPACE_FOR_ENTRY && !entry_has_left(e) &&
-            entry_other_holders(e) == 0 && e != needed->spared && !is_borrowed(e, needed));
-}
-
-/* Returns the hole that the victim leaves, or NULL if its block is still in use. The space is
- * needed now, so the deleter runs under the lock. */
-static char *evict_for_space(cache_call *call, eviction chosen, const needed_entries *needed)
-{
-    entry *const last = call->last_to_delete;
-    telru_drop_victim(call, call->shard, chosen);
-    if (call->last_to_delete == last || is_borrowed(chosen.e, needed))
-        return NULL;
-    call->last_to_delete = last;
-    if (last)
-        entry_set_next(last, NULL);
-    else
-        call->first_to_delete = NULL;
-    const telru_options *const options = &call->cache->options;
-    if (options->deleter) {
-        const telru_item item = entry_item(chosen.e);
-        telru_callback_begin(call, call->shard);
-        options->deleter(&item, chosen.reason, options->context);
-        telru_callback_end(call, call->shard);
-    }
-    telru_wipe_entry(call, chosen.e);
-    return telru_heap_free(call->cache->buffer->heap, chosen.e);
-}
-
-static bool is_timer_page(const void *block)
-{
-    return !block_has(block, BLOCK_IS_FREE) && block_owner(block) == SPACE_FOR_TIMERS;
-}
-
-/* A page's block ends with the page's number. */
-static uint32_t *page_number_in(const expiry_set *expiry, void *block)
-{
-    return (void *)((char *)block + expiry_page_size(expiry));
-}
-
-/* Moves the page of timers that follows a hole to the hole's start. Returns the hole behind it. */
-static char *slide_page_into(const cache_call *call, void *hole)
-{
-    expiry_set *const expiry = &call->shard->expiry;
-    char *const behind = telru_heap_slide_into(call->cache->buffer->heap, hole);
-    expiry->pages[*page_number_in(expiry, hole)] = hole;
-    return behind;
-}
 
 /* What a block adds to the gap that clearing it and its neighbours would leave. */
 static size_t gain_from(const void *block)
@@ -100,7 +38,7 @@ static char *cheapest_neighbours(const cache_buffer *buffer, char *from, size_t 
         const char *const block = end;
         end += telru_heap_span(block);
         patience -= best ? smaller(patience, telru_heap_span(block)) : 0;
-        if (!is_timer_page(block) && !can_be_cleared(block, needed)) {
+        if (!is_timer_page(block) && !telru_can_be_cleared(block, needed)) {
             from = end;
             cost = gain = 0;
             continue;
@@ -133,7 +71,7 @@ static telru_status evict_neighbour(cache_call *call, entry *e, const needed_ent
     if (chosen.reason == TELRU_EVICTED && is_kept(call, e))
         telru_shard_requeue(call, call->shard, e, QUEUE_HELD);
     else
-        *hole = evict_for_space(call, chosen, needed);
+        *hole = telru_evict_for_space(call, chosen, needed);
     return TELRU_OK;
 }
 
@@ -149,8 +87,8 @@ static telru_status clear_neighbours(cache_call *call, char *block, size_t size,
     while (hole && telru_heap_span(hole) < size) {
         void *const next = hole + telru_heap_span(hole);
         if (is_timer_page(next))
-            hole = slide_page_into(call, hole);
-        else if (can_be_cleared(next, needed))
+            hole = telru_slide_page_into(call, hole);
+        else if (telru_can_be_cleared(next, needed))
             status = evict_neighbour(call, next, needed, &hole);
         else
             hole = NULL;
@@ -159,15 +97,38 @@ static telru_status clear_neighbours(cache_call *call, char *block, size_t size,
     return status;
 }
 
-/* Frees a page of timers if there are too many, and returns whether it did. */
-static bool drop_spare_timers(const cache_call *call)
+/* The entry behind a hole, if it has expired and would widen that; or NULL. */
+static entry *expired_behind(cache_call *call, char *hole, const needed_entries *needed)
 {
-    expiry_set *const expiry = &call->shard->expiry;
-    const uint32_t pages = expiry->page_count;
-    const size_t wanted = expiry->count + expiry->count / 8 + PAGE_TIMERS / 2;
-    if (uses(call, USES_DEADLINES) && pages > wanted / PAGE_TIMERS + 1)
-        (void)telru_expiry_shrink(expiry, &call->cache->memory.source, wanted, 1);
-    return expiry->page_count != pages;
+    if (!hole || block_has(hole, BLOCK_IS_LAST))
+        return NULL;
+    entry *const e = (void *)(hole + telru_heap_span(hole));
+    return telru_can_be_cleared(e, needed) && telru_is_expired(call, call->shard, e) ? e : NULL;
+}
+
+/* Expired entries cost nothing to lose, so many may go for one gap. Their limit only keeps the
+ * pause short. */
+static telru_status drop_expired(cache_call *call, size_t size, space_use use,
+                                 const needed_entries *needed, void **gap)
+{
+    telru_status status = TELRU_OK;
+    char *hole = NULL;
+    size_t dropped = 0;
+    while (uses(call, USES_DEADLINES) && status == TELRU_OK && !*gap &&
+           dropped / EXPIRED_BYTES < size && !has_freed_timer(call, use)) {
+        if (!telru_drop_spare_timers(call)) {
+            entry *e = expired_behind(call, hole, needed);
+            e = e ? e : telru_expired_victim(call, call->shard, needed->spared);
+            if (!e)
+                break;
+            dropped += block_size(e);
+            status = evict_neighbour(call, e, needed, &hole);
+        } else {
+            hole = NULL; /* it may have joined the page's */
+        }
+        *gap = gap_for(call, hole, size);
+    }
+    return status;
 }
 
 /* Evicts the policy's victims until there is a gap, or until `*evicted` reaches the bytes that one
@@ -178,10 +139,10 @@ static telru_status evict_by_policy(cache_call *call, size_t size, bool stops_at
 {
     const block_heap *const heap = call->cache->buffer->heap;
     while ((*gap = telru_heap_find_hole(heap, size)) == NULL) {
-        if (drop_spare_timers(call))
+        if (telru_drop_spare_timers(call))
             continue;
-        const bool has_slack = heap->mapped - heap->used >= size + heap->mapped / SLACK_PART;
-        if (*evicted >= size / 2 * VICTIMS_HALVES || (stops_at_slack && has_slack && *evicted != 0))
+        if (*evicted >= size / 2 * VICTIMS_HALVES ||
+            (stops_at_slack && *evicted != 0 && has_slack(heap, size, SLACK_PART)))
             break;
         eviction chosen;
         const room_result result =
@@ -189,7 +150,7 @@ static telru_status evict_by_policy(cache_call *call, size_t size, bool stops_at
         if (result != ROOM_MADE)
             return result == ROOM_REFUSED ? TELRU_REFUSED : TELRU_OK;
         const size_t bytes = block_size(chosen.e);
-        *gap = evict_for_space(call, chosen, needed);
+        *gap = telru_evict_for_space(call, chosen, needed);
         /* An expired entry that is held neither makes space nor is a loss. */
         *evicted += *gap || chosen.reason != TELRU_EXPIRED ? bytes : 0;
         if (*gap && telru_heap_span(*gap) >= block_size_for(size))
@@ -210,7 +171,7 @@ static char *cold_place(list_link *queue, size_t looks, size_t size, const neede
         size_t span = 0;
         char *const start = telru_heap_hole_around(e, &span);
         if (span >= size && span - size < best_spare && entry_hits(e) == 0 &&
-            can_be_cleared(e, needed)) {
+            telru_can_be_cleared(e, needed)) {
             best = start;
             best_spare = span - size;
         }
@@ -272,26 +233,17 @@ static telru_status evict_neighbours(cache_call *call, size_t size, space_use us
 telru_status telru_take_space(cache_call *call, size_t size, space_use use,
                               const needed_entries *needed, void **block)
 {
-    block_heap *const heap = call->cache->buffer->heap;
-    expiry_set *const expiry = &call->shard->expiry;
     ASSERT(is_alone(call, call->shard) && !call->outer);
-    void *gap = NULL;
-    telru_status status = TELRU_OK;
-    if (use == SPACE_FOR_TIMERS) {
-        size += sizeof(uint32_t); /* see page_number_in() */
-        gap = telru_heap_find_hole(heap, size);
-    } else {
+    size = space_needed(size, use);
+    void *gap = telru_heap_find_hole(call->cache->buffer->heap, size);
+    telru_status status = gap ? TELRU_OK : drop_expired(call, size, use, needed, &gap);
+    if (status != TELRU_OK || (!gap && has_freed_timer(call, use)))
+        return status;
+    if (!gap && use != SPACE_FOR_TIMERS)
         status = evict_cold_entries(call, size, needed, &gap);
-    }
     if (status == TELRU_OK && !gap)
         status = evict_neighbours(call, block_size_for(size), use, needed, &gap);
-    if (status != TELRU_OK)
-        return status;
-    if (use == SPACE_FOR_TIMERS) {
-        *block = telru_heap_take_front(heap, gap, size, use);
-        *page_number_in(expiry, *block) = expiry->page_count;
-    } else {
-        *block = telru_heap_take_back(heap, gap, size, use);
-    }
-    return TELRU_OK;
+    if (status == TELRU_OK)
+        *block = take_from_gap(call, gap, size, use);
+    return status;
 }

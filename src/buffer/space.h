@@ -4,7 +4,7 @@
 
 #include "features/in_buffer.h"
 
-/* The `take_space` of every cache_buffer. */
+/* The `take_space` of a user's buffer, whose entries never move. */
 telru_status telru_take_space(cache_call *call, size_t size, space_use use,
                               const needed_entries *needed, void **block);
 

@@ -109,7 +109,7 @@ static telru_status find_timer(cache_call *call, expiry_times times, needed_entr
         expiry->page_count == expiry->width
             ? TELRU_NO_MEMORY
             : take_buffer_space(call, expiry_page_size(expiry), SPACE_FOR_TIMERS, needed, &page);
-    if (status == TELRU_OK)
+    if (page)
         telru_expiry_add_page(expiry, page);
     return status;
 }

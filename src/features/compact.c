@@ -4,32 +4,35 @@
 #include "call/locking.h"
 #include "call/sizing.h"
 
-/* The one way that an entry moves. If there is no memory for that, it stays. */
-static void move_entry(const cache_call *call, entry *e)
+void telru_follow_move(const cache_call *call, const entry *from, entry *moved)
 {
     cache_shard *const shard = call->shard;
-    const hashed_key key = entry_key(e);
-    ASSERT(is_alone(call, call->shard) && entry_other_holders(e) == 0 &&
+    const hashed_key key = entry_key(moved);
+    ASSERT(is_alone(call, shard) && entry_other_holders(moved) == 0 &&
            shard == &call->cache->shards[shard_for(call->cache, key.hash)]);
+    if (uses(call, USES_COPIES))
+        moved->node.value = moved->key + copy_offset(key.len);
+    table_follow_move(index_table(&shard->index, key.hash, false), from, moved);
+    moved->node.link.older->newer = &moved->node.link;
+    moved->node.link.newer->older = &moved->node.link;
+    if (entry_timer(moved) != 0)
+        timer_at(&shard->expiry, entry_timer(moved))->owner = moved;
+    shard->changes++; /* so that no iterator follows its pointer */
+}
+
+/* If there is no memory for that, the entry stays. */
+static void move_entry(const cache_call *call, entry *e)
+{
     const size_t payload = telru_payload_of(call, e);
-    entry *const moved = telru_memory_take(&call->cache->memory, payload, key.hash);
+    ASSERT(entry_other_holders(e) == 0);
+    entry *const moved = telru_memory_take(&call->cache->memory, payload, node_hash(&e->node));
     if (!moved)
         return;
     moved->node = e->node;
     moved->position = e->position;
     entry_add_to_state(moved, entry_hits(e));
     memcpy(moved->key, e->key, payload);
-    if (uses(call, USES_COPIES))
-        moved->node.value = moved->key + copy_offset(key.len);
-
-    const bucket_table *const table = index_table(&shard->index, key.hash, false);
-    table_remove(table, e);
-    table_add(table, shard->index.ends, moved, key.hash);
-    list_insert(&e->node.link, &moved->node.link);
-    list_remove(&e->node.link);
-    if (entry_timer(e) != 0)
-        timer_at(&shard->expiry, entry_timer(e))->owner = moved;
-    shard->changes++; /* so that no iterator follows its pointer */
+    telru_follow_move(call, e, moved);
     telru_wipe_entry(call, e);
     telru_memory_free(&call->cache->memory, e);
 }

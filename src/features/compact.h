@@ -4,6 +4,10 @@
 
 #include "call/call.h"
 
+/* Makes the index, the order and the timers point to `moved`, which is a copy of the entry that was
+ * at `from`. The copy may have overwritten that. */
+void telru_follow_move(const cache_call *call, const entry *from, entry *moved);
+
 /* Does the compaction that is due from a call. No lock may be held, and the call must have done
  * with its arguments. */
 void telru_compact_some(telru_cache *cache, size_t effort);

@@ -16,7 +16,8 @@ typedef struct {
 
 typedef struct cache_buffer {
     /* Evicts until there is a block of this size. The rest of the core knows the function only by
-     * this pointer, so a program that makes no such cache does not link it. */
+     * this pointer, so a program that makes no such cache does not link it. A request for timers
+     * gets no block if an eviction has freed a timer instead. */
     telru_status (*take_space)(cache_call *call, size_t size, space_use use,
                                const needed_entries *needed, void **block);
     size_t size;

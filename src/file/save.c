@@ -4,33 +4,30 @@
  * Each shard's live entries are listed and held under its lock, and written once it is unlocked. A
  * held copy never changes, so nothing else needs copying.
  */
+#include "file/save.h"
+
 #include "call/blocks.h"
 #include "call/locking.h"
 #include "call/sizing.h"
 #include "core/ending.h"
 #include "core/held.h"
 #include "core/shard.h"
+#include "features/in_buffer.h"
 #include "features/lifetime.h"
 #include "file/snapshot.h"
 #include "os/file.h"
 
 #include <errno.h>
 
-typedef struct {
-    entry *e;
-    uint64_t weight;
-    uint64_t time_left;
-    unsigned rank; /* lower ones are written first, so a smaller cache restores those */
-} listed_entry;
-
-typedef struct {
-    listed_entry *entries; /* newest first */
-    size_t length;
-    size_t count;
-    size_t written;
-    size_t next;   /* the next entry to look at */
-    unsigned rank; /* that is being written */
-} shard_listing;
+/* A copy that is in no cache, and is never read as anything but a key and a value. */
+static entry *copy_into_listing(const cache_call *call, const entry *e, shard_listing *listing)
+{
+    const size_t size = sizeof(entry) + telru_payload_of(call, e);
+    entry *const copy = memcpy(listing->next_copy, e, size);
+    copy->node.value = copy->key + copy_offset(node_key_len(&e->node));
+    listing->next_copy += block_size_for(size);
+    return copy;
+}
 
 /* With keep_held a handle would keep the entry from eviction, so the save takes a copy instead. */
 static entry *hold_for_save(const cache_call *call, entry *e)
@@ -49,22 +46,17 @@ static unsigned rank_of(const cache_call *call, const entry *e)
     return uses(call, USES_ADAPTIVE) ? (HITS_MASK - entry_hits(e)) / ONE_HIT * 2 + is_young : 0;
 }
 
-static bool list_shard(cache_call *call, shard_listing *listing)
+/* The listing has room for all the shard's entries. */
+static bool list_entries(cache_call *call, shard_listing *listing)
 {
     cache_shard *const shard = call->shard;
-    if (shard->used.count == 0)
-        return true;
-    listing->entries =
-        telru_allocate_array(&call->cache->memory.source, shard->used.count, sizeof(listed_entry));
-    if (!listing->entries)
-        return false;
-    listing->length = shard->used.count;
     if (shard->expiry.count != 0) /* the coarse clock would lengthen what is left */
         (void)telru_time_now(call, TIME_PRECISE);
     for (entry *e = telru_shard_step(call, call->shard, order_start(shard, TELRU_MRU_FIRST),
                                      TELRU_MRU_FIRST);
          e; e = telru_shard_step(call, call->shard, &e->node.link, TELRU_MRU_FIRST)) {
-        entry *const held = hold_for_save(call, e);
+        entry *const held =
+            listing->next_copy ? copy_into_listing(call, e, listing) : hold_for_save(call, e);
         if (!held)
             return false;
         listing->entries[listing->count++] = (listed_entry){
@@ -72,6 +64,32 @@ static bool list_shard(cache_call *call, shard_listing *listing)
             telru_time_until(call, expiry_of(&shard->expiry, e).limit), rank_of(call, e)};
     }
     return true;
+}
+
+static bool list_shard(cache_call *call, shard_listing *listing)
+{
+    const size_t count = call->shard->used.count;
+    if (count == 0)
+        return true;
+    listing->entries =
+        telru_allocate_array(&call->cache->memory.source, count, sizeof(listed_entry));
+    listing->size = count * sizeof(listed_entry);
+    return listing->entries && list_entries(call, listing);
+}
+
+bool telru_list_copies(const telru_cache *cache, memory_source *source, shard_listing *listing)
+{
+    cache_call call = call_on(cache, CALL_READS, GENERAL_PATH);
+    (void)telru_enter_shard(&call, 0);
+    const size_t count = call.shard->used.count;
+    listing->size = count * sizeof(listed_entry) + cache->buffer->heap->used;
+    listing->entries = count != 0 ? telru_allocate(source, listing->size) : NULL;
+    if (listing->entries) {
+        listing->next_copy = (char *)(listing->entries + count);
+        (void)list_entries(&call, listing);
+    }
+    telru_unlock(&call);
+    return listing->entries || count == 0;
 }
 
 /* The listing that is least far along, so that every shard's newest come early in the file. */
@@ -102,8 +120,8 @@ static const listed_entry *next_entry(shard_listing *listing)
     }
 }
 
-static bool write_listings(const char *path, shard_listing *listings, size_t shards,
-                           uint64_t saved_at, bool wipes)
+bool telru_write_listings(const char *path, shard_listing *listings, size_t shards,
+                          uint64_t saved_at, bool wipes)
 {
     replacement_file file;
     snapshot_stream out;
@@ -136,8 +154,7 @@ static void release_listing(telru_cache *cache, const shard_listing *listing)
     (void)telru_enter_shard(&call, 0);
     for (size_t i = 0; cache->options.keep_held && i < listing->count; i++)
         telru_discard_entry(&call, listing->entries[i].e);
-    telru_deallocate(&cache->memory.source, listing->entries,
-                     listing->length * sizeof(listed_entry));
+    telru_deallocate(&cache->memory.source, listing->entries, listing->size);
     telru_end_call(&call);
 }
 
@@ -162,7 +179,7 @@ telru_status telru_save(const telru_cache *cache, const char *path)
 
     const int cancellation = telru_suspend_cancellation();
     if (status == TELRU_OK &&
-        !write_listings(path, listings, shards, saved_at, cache->options.wipe))
+        !telru_write_listings(path, listings, shards, saved_at, cache->options.wipe))
         status = TELRU_IO_ERROR;
     const int cause = errno;
     telru_resume_cancellation(cancellation);

@@ -45,6 +45,7 @@ enum {
 
 _Static_assert(BLOCK_HEADER + offsetof(heap_hole, by_age) + sizeof(uint32_t) <= SMALLEST_BLOCK,
                "the smallest block can be a hole");
+_Static_assert(sizeof(heap_hole) <= HOLE_MARGIN, "the rest of a hole may be discarded");
 _Static_assert((size_t)LARGEST_REGION < LARGEST_IN_HEADER, "a paged heap has no giant hole");
 
 static bool is_paged(const block_heap *heap)
@@ -393,7 +394,7 @@ void *telru_heap_free(block_heap *heap, void *block)
     return start;
 }
 
-void *telru_heap_slide_into(block_heap *heap, void *block)
+void *telru_heap_slide_into(block_heap *heap, void *block, bool wipes)
 {
     const size_t gap = block_size(block);
     ASSERT(!is_paged(heap) && gap != 0 && !block_has(block, BLOCK_IS_LAST));
@@ -403,6 +404,8 @@ void *telru_heap_slide_into(block_heap *heap, void *block)
     const uint32_t last = flags_of(next) & BLOCK_IS_LAST;
     remove_hole(heap, block);
     memmove(block, next, size - BLOCK_HEADER);
+    if (wipes)
+        wipe_bytes((char *)block + size - BLOCK_HEADER, gap);
     set_header(block, size, owner << BLOCK_OWNER_SHIFT);
     set_header((char *)block + size, gap, last);
     heap->used += gap;

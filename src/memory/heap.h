@@ -22,6 +22,7 @@ enum {
     BLOCK_OWNERS = 32,
     BLOCK_SIZE_SHIFT = 8,
     BLOCK_HEADER = 4,
+    HOLE_MARGIN = 64, /* a hole keeps no more than this many bytes of its own at either end */
     LARGEST_HEAP_BLOCK = 16 * 1024 * 1024, /* of a paged heap */
     LARGEST_REGION = 64 * 1024 * 1024,
     MOST_BINS = 512
@@ -81,8 +82,9 @@ void *telru_heap_take_front(block_heap *heap, void *block, size_t size, unsigned
 void *telru_heap_take_back(block_heap *heap, void *block, size_t size, unsigned owner);
 
 /* In a fixed heap, moves the block that follows a hole to that hole's start. The hole must not be a
- * giant one. Returns the hole that then follows the block. */
-void *telru_heap_slide_into(block_heap *heap, void *block);
+ * giant one. Returns the hole that then follows the block. With `wipes` it zeroes the bytes that
+ * the block has left. */
+void *telru_heap_slide_into(block_heap *heap, void *block, bool wipes);
 
 /* Where the hole would start that freeing this block leaves; `*size` receives its size. */
 void *telru_heap_hole_around(void *block, size_t *size);

@@ -23,6 +23,8 @@
     atomic_fetch_add_explicit(object, amount, memory_order_##order)
 #define FETCH_SUB(object, amount, order)                                                           \
     atomic_fetch_sub_explicit(object, amount, memory_order_##order)
+/* Keeps the compiler from moving a write across it, for memory that outlives a kill. */
+#define KEEP_WRITES_IN_ORDER() atomic_signal_fence(memory_order_seq_cst)
 /* If the object does not have the expected value, `*expected` receives the one that it has. */
 #define COMPARE_AND_SWAP(object, expected, value, order)                                           \
     atomic_compare_exchange_strong_explicit(object, expected, value, memory_order_##order,         \
@@ -30,6 +32,7 @@
 #else
 #define ATOMIC
 #define LOAD_RELAXED(object) (*(object))
+#define KEEP_WRITES_IN_ORDER() ((void)0)
 #define STORE_RELAXED(object, value) ((void)(*(object) = (value)))
 #define LOAD_ACQUIRE(object) (*(object))
 #define FETCH_ADD(object, amount, order) ((*(object) += (amount)) - (amount))

@@ -6,9 +6,9 @@
 
 #include <errno.h>
 #include <sys/mman.h>
+#include <unistd.h>
 #ifdef __linux__
 #include <sys/syscall.h>
-#include <unistd.h>
 #endif
 
 void *telru_shared_map(size_t size)
@@ -20,6 +20,32 @@ void *telru_shared_map(size_t size)
 void telru_shared_unmap(void *pages, size_t size)
 {
     (void)munmap(pages, size);
+}
+
+void telru_shared_discard(void *start, size_t size)
+{
+#ifdef MADV_REMOVE
+    const size_t page = telru_page_size();
+    const size_t before_first = (0U - (uintptr_t)start) % page;
+    if (size >= before_first + page)
+        (void)madvise((char *)start + before_first, (size - before_first) / page * page,
+                      MADV_REMOVE);
+#else
+    (void)start, (void)size;
+#endif
+}
+
+/* The multiplication spreads the process's id over the bits in which threads' addresses agree. */
+uint64_t telru_worker_id(void)
+{
+    return ((uint64_t)getpid() * UINT64_C(0x9e3779b97f4a7c15) + telru_thread_id()) | 1U;
+}
+
+uint64_t telru_waiting_clock_ms(void)
+{
+    struct timespec now = {0, 0};
+    (void)clock_gettime(CLOCK_MONOTONIC, &now);
+    return (uint64_t)now.tv_sec * 1000U + (uint32_t)now.tv_nsec / 1000000U;
 }
 
 /* glibc makes a robust mutex even where nothing would release it, as under qemu-user. */
@@ -47,37 +73,50 @@ bool telru_robust_init(robust_lock *lock)
     return made;
 }
 
-/* An unlock wakes one waiter. If that one is killed just then, the others would sleep for good, so
- * each wakes by itself after a while and looks again. */
+static int sleep_on_mutex(pthread_mutex_t *mutex, unsigned ms)
+{
+    enum { MILLISECOND_NS = 1000000, SECOND_NS = 1000000000 };
+    struct timespec until = {0, 0};
+    (void)clock_gettime(CLOCK_REALTIME, &until);
+    const long ns = until.tv_nsec + (long)ms * MILLISECOND_NS;
+    until.tv_sec += ns / SECOND_NS;
+    until.tv_nsec = ns % SECOND_NS;
+    return pthread_mutex_timedlock(mutex, &until);
+}
+
 static NEVER_INLINE int wait_for_mutex(pthread_mutex_t *mutex)
 {
-    enum { TRIES = 16, PAUSES_A_TRY = 8, SLEEP_NS = 20000000, SECOND_NS = 1000000000 };
+    enum { TRIES = 16, PAUSES_A_TRY = 8 };
     int result = EBUSY;
     for (int pauses = 1; result == EBUSY && pauses <= TRIES * PAUSES_A_TRY; pauses++) {
         spin_pause();
         if (pauses % PAUSES_A_TRY == 0)
             result = pthread_mutex_trylock(mutex);
     }
-    while (result == EBUSY || result == ETIMEDOUT) {
-        struct timespec until = {0, 0};
-        (void)clock_gettime(CLOCK_REALTIME, &until);
-        until.tv_sec += (until.tv_nsec + SLEEP_NS) / SECOND_NS;
-        until.tv_nsec = (until.tv_nsec + SLEEP_NS) % SECOND_NS;
-        result = pthread_mutex_timedlock(mutex, &until);
-    }
+    while (result == EBUSY || result == ETIMEDOUT)
+        result = sleep_on_mutex(mutex, ROBUST_SLEEP_MS);
     return result;
+}
+
+static robust_result result_of_locking(int error)
+{
+    /* A lock is always mended before it is released, so it never becomes unrecoverable. */
+    ASSERT(error != ENOTRECOVERABLE);
+    return LIKELY(error == 0)    ? ROBUST_TAKEN
+           : error == EOWNERDEAD ? ROBUST_HOLDER_DIED
+                                 : ROBUST_HELD;
 }
 
 robust_result telru_robust_take(robust_lock *lock)
 {
-    int result = pthread_mutex_trylock(&lock->mutex);
-    if (UNLIKELY(result == EBUSY))
-        result = wait_for_mutex(&lock->mutex);
-    /* It is always mended before it is released, so it never becomes unrecoverable. */
-    ASSERT(result == 0 || result == EOWNERDEAD || result == EDEADLK);
-    return LIKELY(result == 0) ? ROBUST_TAKEN
-           : result == EDEADLK ? ROBUST_HELD_BY_CALLER
-                               : ROBUST_HOLDER_DIED;
+    const int error = pthread_mutex_trylock(&lock->mutex);
+    return result_of_locking(UNLIKELY(error == EBUSY) ? wait_for_mutex(&lock->mutex) : error);
+}
+
+robust_result telru_robust_take_within(robust_lock *lock, unsigned ms)
+{
+    return result_of_locking(ms == 0 ? pthread_mutex_trylock(&lock->mutex)
+                                     : sleep_on_mutex(&lock->mutex, ms));
 }
 
 void telru_robust_mended(robust_lock *lock)
@@ -103,6 +142,21 @@ void telru_shared_unmap(void *pages, size_t size)
     (void)pages, (void)size;
 }
 
+void telru_shared_discard(void *start, size_t size)
+{
+    (void)start, (void)size;
+}
+
+uint64_t telru_worker_id(void)
+{
+    return 1;
+}
+
+uint64_t telru_waiting_clock_ms(void)
+{
+    return 0;
+}
+
 bool telru_robust_init(robust_lock *lock)
 {
     (void)lock;
@@ -112,6 +166,12 @@ bool telru_robust_init(robust_lock *lock)
 robust_result telru_robust_take(robust_lock *lock)
 {
     (void)lock;
+    return ROBUST_TAKEN;
+}
+
+robust_result telru_robust_take_within(robust_lock *lock, unsigned ms)
+{
+    (void)lock, (void)ms;
     return ROBUST_TAKEN;
 }
 

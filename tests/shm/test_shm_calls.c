@@ -63,8 +63,35 @@ TEST(an_update_stores_leaves_or_drops)
 
 static telru_shm *other_cache;
 
+static int stop_at_third(const telru_item *item, void *count)
+{
+    (void)item;
+    return ++*(int *)count == 3;
+}
+
+static void expect_from_newer_calls(telru_shm *shm, telru_status status)
+{
+    loader_script script = {.how = PLAIN};
+    int visits = 0;
+    size_t removed = 7;
+    assert_status(telru_shm_get_or_load(shm, KEY("z"), NULL, 0, NULL, 0, load_by_script, &script),
+                  status);
+    assert_status(telru_shm_increment(shm, KEY("z"), 1, 0, NULL), status);
+    assert_status(telru_shm_touch(shm, KEY("z"), 0), status);
+    assert_status(telru_shm_time_left(shm, KEY("z"), NULL), status);
+    assert_status(telru_shm_walk(shm, stop_at_third, &visits), status);
+    assert_status(telru_shm_remove_if(shm, has_prefix, (char[]){""}, &removed), status);
+    assert_int_equal(telru_shm_purge_expired(shm), 0);
+    assert_true(script.runs == 0 && visits == 0 && removed == 0);
+    if (build_has(WITH_FILES)) {
+        assert_status(telru_shm_save(shm, "never-written"), status);
+        assert_status(telru_shm_restore(shm, "never-written"), status);
+    }
+}
+
 static void make_every_call(telru_shm *shm)
 {
+    expect_from_newer_calls(shm, TELRU_BUSY);
     telru_stats stats = TELRU_STATS_INIT;
     step_script script = {.action = TELRU_DROP};
     for (uint64_t key = 0; key < 200; key++) { /* enough to meet every shard */
@@ -106,6 +133,7 @@ TEST(a_null_cache_is_invalid)
     assert_status(telru_shm_flush(NULL), TELRU_INVALID);
     assert_status(telru_shm_get_stats(NULL, &stats), TELRU_INVALID);
     assert_int_equal(telru_shm_size(NULL), 0);
+    expect_from_newer_calls(NULL, TELRU_INVALID);
     telru_shm_destroy(NULL);
 }
 
@@ -115,6 +143,11 @@ static void expect_key_refused(telru_shm *shm, const void *key, size_t key_len, 
     assert_status(telru_shm_get(shm, key, key_len, large, 8, NULL), status);
     assert_status(telru_shm_update(shm, key, key_len, step_by_script, NULL), status);
     assert_status(telru_shm_remove(shm, key, key_len), status);
+    assert_status(telru_shm_get_or_load(shm, key, key_len, large, 8, NULL, 0, load_by_script, NULL),
+                  status);
+    assert_status(telru_shm_increment(shm, key, key_len, 1, 0, NULL), status);
+    assert_status(telru_shm_touch(shm, key, key_len, 0), status);
+    assert_status(telru_shm_time_left(shm, key, key_len, NULL), status);
 }
 
 TEST(a_wrong_argument_is_refused_and_changes_nothing)
@@ -133,6 +166,14 @@ TEST(a_wrong_argument_is_refused_and_changes_nothing)
     assert_status(telru_shm_update(shm, KEY("a"), NULL, NULL), TELRU_INVALID);
     step_script script = {.action = (telru_action)3};
     assert_status(telru_shm_update(shm, KEY("a"), step_by_script, &script), TELRU_INVALID);
+    assert_status(telru_shm_get_or_load(shm, KEY("a"), large, 8, NULL, 0, NULL, NULL),
+                  TELRU_INVALID);
+    assert_status(telru_shm_get_or_load(shm, KEY("b"), NULL, 8, NULL, 0, load_by_script, NULL),
+                  TELRU_INVALID);
+    assert_status(telru_shm_walk(shm, NULL, NULL), TELRU_INVALID);
+    assert_status(telru_shm_remove_if(shm, NULL, NULL, NULL), TELRU_INVALID);
+    assert_status(telru_shm_save(shm, NULL), TELRU_INVALID);
+    assert_status(telru_shm_restore(shm, NULL), TELRU_INVALID);
     assert_status(telru_shm_get_stats(shm, NULL), TELRU_INVALID);
     assert_status(telru_shm_get_stats(shm, &(telru_stats){0}), TELRU_INVALID);
     assert_true(has_text(shm, "a", "kept"));
@@ -314,6 +355,81 @@ TEST(the_statistics_add_up_the_shards)
     telru_shm_destroy(shm);
 }
 
+static int visit_with_every_call(const telru_item *item, void *shm)
+{
+    (void)item;
+    make_every_call(shm);
+    return 0;
+}
+
+static bool match_with_every_call(const telru_item *item, void *shm)
+{
+    return visit_with_every_call(item, shm) != 0;
+}
+
+TEST(visit_and_match_have_the_rules_of_a_step)
+{
+    other_cache = make_shm_of(1);
+    telru_shm *const shm = make_shm_of(4);
+    put_many(shm, 0, 20, 8);
+    assert_ok(telru_shm_walk(shm, visit_with_every_call, shm));
+    assert_ok(telru_shm_remove_if(shm, match_with_every_call, shm, NULL));
+    assert_true(telru_shm_size(shm) == 20 && has_text(other_cache, "a", "served"));
+    telru_shm_destroy(shm);
+    telru_shm_destroy(other_cache);
+}
+
+TEST(a_walk_that_is_stopped_enters_no_further_shard)
+{
+    telru_shm *const shm = make_shm_of(8);
+    put_many(shm, 0, 100, 8);
+    int visits = 0;
+    assert_ok(telru_shm_walk(shm, stop_at_third, &visits));
+    assert_int_equal(visits, 3);
+    assert_int_equal(count_by_walking(shm), 100);
+    telru_shm_destroy(shm);
+}
+
+TEST(a_counter_keeps_its_first_deadline_and_refuses_other_sizes_and_overflows)
+{
+    uint64_t now = 0;
+    telru_options options = DEFAULTS;
+    options.clock = read_clock;
+    options.context = &now;
+    telru_shm *const shm = make_shm(MIB, &options);
+    int64_t count = 0;
+    assert_ok(telru_shm_increment(shm, KEY("n"), -5, 100, NULL));
+    now = 99;
+    assert_status(telru_shm_increment(shm, KEY("n"), INT64_MIN, 100, &count), TELRU_TOO_LARGE);
+    assert_ok(telru_shm_increment(shm, KEY("n"), INT64_MAX, 100, &count));
+    assert_status(telru_shm_increment(shm, KEY("n"), 6, 100, &count), TELRU_TOO_LARGE);
+    assert_true(count == INT64_MAX - 5);
+    now = 100;
+    assert_ok(telru_shm_increment(shm, KEY("n"), 1, 100, &count));
+    assert_int_equal(count, 1);
+    assert_ok(put_text(shm, "text", "7"));
+    assert_status(telru_shm_increment(shm, KEY("text"), 1, 0, &count), TELRU_INVALID);
+    assert_true(has_text(shm, "text", "7"));
+    telru_shm_destroy(shm);
+}
+
+TEST(a_purge_removes_all_that_has_expired_however_many_batches_that_takes)
+{
+    uint64_t now = 0;
+    telru_options options = DEFAULTS;
+    options.clock = read_clock;
+    options.context = &now;
+    options.default_ttl_ms = 10;
+    options.shards = 2;
+    telru_shm *const shm = make_shm(2 * MIB, &options);
+    put_many(shm, 0, 7000, 8);
+    now = 10;
+    put_many(shm, 7000, 7003, 8);
+    assert_int_equal(telru_shm_purge_expired(shm), 7000);
+    assert_int_equal(telru_shm_size(shm), 3);
+    telru_shm_destroy(shm);
+}
+
 int main(void)
 {
     require_sharing();
@@ -333,6 +449,10 @@ int main(void)
         cmocka_unit_test(lifetimes_follow_the_clock_and_its_context),
         cmocka_unit_test(only_the_adaptive_policy_keeps_a_used_entry_through_a_scan),
         cmocka_unit_test(a_seed_makes_runs_repeat_and_four_options_make_no_difference),
-        cmocka_unit_test(the_statistics_add_up_the_shards)};
+        cmocka_unit_test(the_statistics_add_up_the_shards),
+        cmocka_unit_test(visit_and_match_have_the_rules_of_a_step),
+        cmocka_unit_test(a_walk_that_is_stopped_enters_no_further_shard),
+        cmocka_unit_test(a_counter_keeps_its_first_deadline_and_refuses_other_sizes_and_overflows),
+        cmocka_unit_test(a_purge_removes_all_that_has_expired_however_many_batches_that_takes)};
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

@@ -19,6 +19,29 @@ void require_sharing(void)
     telru_shm_destroy(shm);
 }
 
+static char own_path[64];
+
+static void remove_own_path(void)
+{
+    (void)remove(own_path);
+}
+
+const char *cache_path(void)
+{
+    if (own_path[0] != '\0')
+        return own_path;
+    (void)snprintf(own_path, sizeof own_path, "/dev/shm/telru-test-%ld-%ld", (long)getpid(),
+                   (long)time(NULL));
+    telru_shm *shm = NULL;
+    if (telru_shm_open(&shm, own_path, 0, NULL) == TELRU_UNSUPPORTED ||
+        access("/dev/shm", W_OK) != 0) {
+        puts("skipped: a cache with a path needs 64-bit Linux, and tmpfs at /dev/shm");
+        own_path[0] = '\0';
+        return NULL;
+    }
+    return atexit(remove_own_path) == 0 ? own_path : NULL;
+}
+
 telru_shm *make_shm(size_t bytes, const telru_options *options)
 {
     telru_shm *shm = NULL;
@@ -99,6 +122,25 @@ void *shared_memory(size_t size)
     void *const memory = mmap(NULL, size, PROT_READ | PROT_WRITE, MAP_SHARED | MAP_ANON, -1, 0);
     assert_true(memory != MAP_FAILED);
     return memory;
+}
+
+static int count_item(const telru_item *item, void *count)
+{
+    (void)item;
+    ++*(size_t *)count;
+    return 0;
+}
+
+size_t count_by_walking(telru_shm *shm)
+{
+    size_t count = 0;
+    CHECK(telru_shm_walk(shm, count_item, &count) == TELRU_OK);
+    return count;
+}
+
+bool has_prefix(const telru_item *item, void *prefix)
+{
+    return item->key_len >= strlen(prefix) && memcmp(item->key, prefix, strlen(prefix)) == 0;
 }
 
 void sleep_us(long microseconds)

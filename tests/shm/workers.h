@@ -15,6 +15,10 @@ enum { PATIENCE_S = 60 }; /* only so that a failure does not hang */
 /* Ends the program as skipped, and says why, if no shared cache can be made here. */
 void require_sharing(void);
 
+/* A path in tmpfs that is this process's own, and is removed when it exits. NULL, after saying why,
+ * if no cache can be opened there. */
+const char *cache_path(void);
+
 telru_shm *make_shm(size_t bytes, const telru_options *options);
 telru_shm *make_shm_of(size_t shards);
 telru_stats shm_stats(telru_shm *shm);
@@ -43,6 +47,12 @@ telru_status run_in_step(telru_shm *shm, const char *key, void (*action)(telru_s
 
 /* Zeroed memory that this process shares with its workers, for the rest of the program. */
 void *shared_memory(size_t size);
+
+/* The number of entries that a walk meets. */
+size_t count_by_walking(telru_shm *shm);
+
+/* A match for telru_shm_remove_if(). Its argument is a C string. */
+bool has_prefix(const telru_item *item, void *prefix);
 
 void sleep_us(long microseconds);
 

@@ -43,6 +43,8 @@ telru_status follow_space(trial *t)
 typedef struct {
     size_t size; /* of its block; or 0 if the key has no entry */
     bool must_stay;
+    bool has_expired;
+    const void *key; /* where it lies */
 } resident;
 
 static void list_residents(trial *t, const space_request *request, resident residents[KEYS])
@@ -57,7 +59,8 @@ static void list_residents(trial *t, const space_request *request, resident resi
                              t->expected.values[value_number(t, item->value)].handles != 0;
         residents[key_number(item->key, item->key_len)] =
             (resident){block_size_of_key(item->key),
-                       is_kept || (request->spared && item->key == raw_key(request->spared))};
+                       is_kept || (request->spared && item->key == raw_key(request->spared)),
+                       raw[i].deadline <= now && raw[i].deadline != TELRU_FOREVER, item->key};
     }
 }
 
@@ -68,18 +71,24 @@ static void log_victims(trial *t, const space_request *request, const resident b
 {
     resident after[KEYS];
     size_t evicted = 0;
+    size_t expired = 0;
     size_t largest = 0;
+    bool has_spared_expired = false;
     list_residents(t, request, after);
     for (unsigned key = 0; key < KEYS; key++) {
+        CHECK(!after[key].key || after[key].key == before[key].key); /* no entry moves */
+        has_spared_expired |= after[key].has_expired && !after[key].must_stay;
         if (before[key].size == after[key].size)
             continue;
         CHECK(!before[key].must_stay && event->victims_end < sizeof t->space.victims);
         t->space.victims[event->victims_end++] = (uint8_t)key;
         t->space_victims++;
-        evicted += before[key].size;
+        *(before[key].has_expired ? &expired : &evicted) += before[key].size;
         largest = before[key].size > largest ? before[key].size : largest;
     }
     CHECK(evicted <= (request->is_for_timers ? 1 : 3) * request->size + 2 * largest);
+    /* While the clock runs, `has_expired` may be ahead of the time that the put has read. */
+    CHECK(evicted == 0 || !has_spared_expired || expired >= 64 * request->size || t->clock_runs);
 }
 
 static telru_status watch(const space_request *request)
