@@ -170,13 +170,20 @@ static bool fill_places(pid_t *workers, SSL_CTX *context, int listener, const si
     return true;
 }
 
+/* FreeBSD discards a blocked SIGCHLD that has no handler, and sigwait() would never get it. */
+static void keep_signal(int number)
+{
+    (void)number;
+}
+
 /* Returns true if it was asked to stop, and false if it could not go on. */
 static bool supervise(SSL_CTX *context)
 {
     sigset_t awaited;
     if (sigemptyset(&awaited) != 0 || sigaddset(&awaited, SIGCHLD) != 0 ||
         sigaddset(&awaited, SIGINT) != 0 || sigaddset(&awaited, SIGTERM) != 0 ||
-        sigprocmask(SIG_BLOCK, &awaited, NULL) != 0 || signal(SIGPIPE, SIG_IGN) == SIG_ERR)
+        sigprocmask(SIG_BLOCK, &awaited, NULL) != 0 || signal(SIGPIPE, SIG_IGN) == SIG_ERR ||
+        signal(SIGCHLD, keep_signal) == SIG_ERR)
         return false;
     const int listener = listen_on_loopback();
     if (listener < 0)
