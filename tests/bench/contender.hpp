@@ -26,6 +26,8 @@ using Made = std::unique_ptr<Contender>;
 // A peer that was not found at build time gives null.
 Made make_telru_batch(const Setup &setup);
 Made make_telru_batch_with_options(const Setup &setup);
+Made make_intrusive(const Setup &setup);
+Made make_intrusive_in_fixed_buckets(const Setup &setup); // for 8-byte keys only
 Made make_hyper_clock(const Setup &setup);
 Made make_uthash(const Setup &setup);
 Made make_std(const Setup &setup);

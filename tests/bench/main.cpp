@@ -14,20 +14,33 @@ struct Section {
 };
 
 // Memory comes first, while this process has no large heap to pass on.
-constexpr Section SECTIONS[] = {
-    {"memory", report_memory, true},     {"entries", report_entry_size, true},
-    {"budget", report_budget, true},     {"drift", report_drift, true},
-    {"resident", report_resident, true}, {"speed", report_speed, true},
-    {"zipf", report_zipf, false},        {"traces", report_traces, true},
-    {"options", report_options, true},   {"threads", report_threads, true},
-    {"parallel", report_parallel, true}, {"hits", report_hit_ratio, true},
-    {"patterns", report_patterns, true}, {"bulk", report_bulk, true},
-    {"pause", report_pause, true},       {"purge", report_purge, true},
-    {"save", report_warm_start, true},   {"revision", report_revision, true},
-    {"cxx", report_cxx, true},           {"scaling", report_scaling, true},
-    {"stalls", report_stalls, true},     {"lock", report_lock, true},
-    {"buffer", report_buffer, true},     {"leveldb", report_leveldb, true},
-    {"sqlite", report_sqlite, true},     {"shared", report_shared, true}};
+constexpr Section SECTIONS[] = {{"memory", report_memory, true},
+                                {"entries", report_entry_size, true},
+                                {"budget", report_budget, true},
+                                {"drift", report_drift, true},
+                                {"resident", report_resident, true},
+                                {"speed", report_speed, true},
+                                {"zipf", report_zipf, false},
+                                {"traces", report_traces, true},
+                                {"options", report_options, true},
+                                {"threads", report_threads, true},
+                                {"parallel", report_parallel, true},
+                                {"hits", report_hit_ratio, true},
+                                {"patterns", report_patterns, true},
+                                {"bulk", report_bulk, true},
+                                {"pause", report_pause, true},
+                                {"purge", report_purge, true},
+                                {"save", report_warm_start, true},
+                                {"revision", report_revision, true},
+                                {"cxx", report_cxx, true},
+                                {"scaling", report_scaling, true},
+                                {"stalls", report_stalls, true},
+                                {"lock", report_lock, true},
+                                {"buffer", report_buffer, true},
+                                {"leveldb", report_leveldb, true},
+                                {"sqlite", report_sqlite, true},
+                                {"shared", report_shared, true},
+                                {"intrusive", report_intrusive, true}};
 
 void run(std::vector<std::string> wanted)
 {

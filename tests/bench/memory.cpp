@@ -71,6 +71,12 @@ Made make_weighed_to_capacity(const Setup &setup)
 
 } // namespace
 
+double resident_bytes_an_entry(const Entrant &entrant, size_t capacity)
+{
+    return in_new_process([&] { return bytes_a_cache(entrant, capacity, 2 * capacity); }) /
+           static_cast<double>(capacity);
+}
+
 void report_memory()
 {
     std::vector<Entrant> field = entrants();
@@ -84,11 +90,9 @@ void report_memory()
         std::vector<double> bytes;
         Row row = {count_text(capacity)};
         for (const Entrant &entrant : field) {
-            bytes.push_back(
-                in_new_process([&] { return bytes_a_cache(entrant, capacity, 2 * capacity); }));
-            row.push_back(bytes.size() == 1
-                              ? format("%.0f", bytes[0] / static_cast<double>(capacity))
-                              : ratio_text(bytes.back(), bytes[0]));
+            bytes.push_back(resident_bytes_an_entry(entrant, capacity));
+            row.push_back(bytes.size() == 1 ? format("%.0f", bytes[0])
+                                            : ratio_text(bytes.back(), bytes[0]));
         }
         print_row(row);
     }
@@ -108,9 +112,7 @@ void report_entry_size()
     for (const Entrant &entrant : field) {
         Row row = {entrant.name};
         for (const size_t capacity : CAPACITIES)
-            row.push_back(format("%.0f", in_new_process([&] {
-                                             return bytes_a_cache(entrant, capacity, 2 * capacity);
-                                         }) / static_cast<double>(capacity)));
+            row.push_back(format("%.0f", resident_bytes_an_entry(entrant, capacity)));
         print_row(row);
     }
 }

@@ -2,7 +2,6 @@
 
 #include <algorithm>
 #include <cmath>
-#include <optional>
 #include <stdexcept>
 #include <thread>
 
@@ -41,6 +40,12 @@ size_t length_of(const Course &course)
     return course.warm_up + ROUNDS * course.turn;
 }
 
+void check_hits(const Entrant &entrant, size_t hits, std::optional<size_t> &agreed)
+{
+    if (entrant.exact && hits != (agreed = agreed.value_or(hits)))
+        throw std::runtime_error(std::string(entrant.name) + " disagrees on the hit count");
+}
+
 static void run_shared(Contender &cache, const Stream &stream, size_t start, const Course &course)
 {
     const size_t share = course.turn / course.threads;
@@ -77,8 +82,7 @@ std::vector<Timing> race(const std::vector<Lane> &lanes, const Course &course)
                     hits = cache->run(stream.slice(start, course.turn));
             });
             samples[i].push_back(time / static_cast<double>(course.turn));
-            if (entrant.exact && hits != (agreed = agreed.value_or(hits)))
-                throw std::runtime_error(std::string(entrant.name) + " disagrees on the hit count");
+            check_hits(entrant, hits, agreed);
         }
     }
     std::vector<Timing> timings(lanes.size());

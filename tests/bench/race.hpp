@@ -5,6 +5,7 @@
 #include "contender.hpp"
 
 #include <chrono>
+#include <optional>
 
 constexpr size_t CAPACITIES[] = {1000, 100000, 1000000};
 constexpr size_t EVERYDAY_CAPACITIES[] = {2000, 20000, 200000};
@@ -41,6 +42,9 @@ double geometric_mean(const std::vector<double> &values);
 // A course for a synthetic workload, and the number of requests that it takes.
 Course steady_course(size_t capacity, size_t threads);
 size_t length_of(const Course &course);
+
+// Throws if an exact entrant has other hits than the first one had.
+void check_hits(const Entrant &entrant, size_t hits, std::optional<size_t> &agreed);
 
 // Nanoseconds a request, lane by lane. Lanes take turns. Throws if exact ones disagree on hits.
 std::vector<Timing> race(const std::vector<Lane> &lanes, const Course &course);

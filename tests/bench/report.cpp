@@ -25,6 +25,11 @@ std::string count_text(size_t count)
     return text;
 }
 
+std::string workload_label(const std::string &workload, bool texts)
+{
+    return workload + (texts ? ", strings" : ", 8 bytes");
+}
+
 std::string ratio_text(double peer, double telru)
 {
     if (peer == 0)

@@ -9,6 +9,8 @@ using Row = std::vector<std::string>;
 std::string format(const char *pattern, ...) __attribute__((format(printf, 1, 2)));
 std::string count_text(size_t count); // 1,000
 
+std::string workload_label(const std::string &workload, bool texts); // Zipf, strings
+
 // A peer's figure over telru's: bold if telru loses, and a dash if the peer is missing.
 std::string ratio_text(double peer, double telru);
 
@@ -25,6 +27,9 @@ const std::vector<Trace> &traces();
 
 // The capacities to replay a trace at. One at which it would hardly evict is left out.
 std::vector<size_t> capacities_for(const Trace &trace);
+
+// With 8-byte keys, once twice as many as it holds have passed through; 0 if it is missing.
+double resident_bytes_an_entry(const Entrant &entrant, size_t capacity);
 
 // A compact cache's resident memory over its budget, once that falls from 256 MiB to 16.
 double resident_after_lowering();
@@ -58,5 +63,6 @@ void report_lock();
 void report_resident();
 void report_stalls();
 void report_shared();
+void report_intrusive();
 
 #endif

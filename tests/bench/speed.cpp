@@ -139,11 +139,6 @@ class Table
         print_row(row);
     }
 
-    static Stream stream_of(const Ids &ids, bool texts)
-    {
-        return texts ? Stream::of_texts(ids, varied_text) : Stream::of_words(ids, scramble);
-    }
-
   private:
     std::string cell(size_t column, double time, double base) const
     {
@@ -154,11 +149,6 @@ class Table
     size_t own_;
 };
 
-std::string label(const std::string &workload, bool texts)
-{
-    return workload + (texts ? ", strings" : ", 8 bytes");
-}
-
 Table speed_table()
 {
     return {"Speed. A peer's figure is its time over that of telru's single calls.", entrants(), 2};
@@ -166,7 +156,8 @@ Table speed_table()
 
 void add_zipf(const Table &table)
 {
-    const std::vector<double> means = table.add_all(label("Zipf", false), zipf_ids, false, 0);
+    const std::vector<double> means =
+        table.add_all(workload_label("Zipf", false), zipf_ids, false, 0);
     table.add_means("the same, over batches", means, 1);
 }
 
@@ -180,7 +171,7 @@ void add_traces(const Table &table, bool texts)
         std::vector<double> lead;
         for (const size_t capacity : capacities_for(trace)) {
             const std::vector<double> t =
-                table.add(label(trace.name, texts), Table::stream_of(trace.ids, texts),
+                table.add(workload_label(trace.name, texts), stream_of(trace.ids, texts),
                           {capacity, 0, trace.ids.size(), 0});
             means.add(t);
             lead.push_back(std::min(t[RUST_LRU], t[RUST_LRU + 1]) / t[0]);
@@ -190,7 +181,7 @@ void add_traces(const Table &table, bool texts)
     }
     if (leads.empty())
         return;
-    table.add_means(label("traces", texts), overall.get(), 0);
+    table.add_means(workload_label("traces", texts), overall.get(), 0);
     print_row({"the faster crate in each row", "*mean*", ratio_text(geometric_mean(leads), 1)});
 }
 
@@ -233,7 +224,7 @@ void report_options()
     Means means;
     for (const size_t capacity : {1000, 20000, 400000}) {
         const Course course = steady_course(capacity, 0);
-        const Stream stream = Table::stream_of(zipf_ids(capacity, length_of(course)), false);
+        const Stream stream = stream_of(zipf_ids(capacity, length_of(course)), false);
         const std::vector<double> t = medians_of(race(lanes_for(field, stream), course));
         means.add(t);
         add_column(count_text(capacity), t);
@@ -259,7 +250,7 @@ void report_parallel()
         Means means;
         // The number of keys sets the hit ratio, which the label gives for exact LRU.
         for (const size_t keys : {CAPACITY / 2, CAPACITY * 16 / 10, CAPACITY * 18}) {
-            const Stream stream = Table::stream_of(zipf_over(keys, length_of(course)), false);
+            const Stream stream = stream_of(zipf_over(keys, length_of(course)), false);
             const double ratio =
                 static_cast<double>(make_telru<0>({CAPACITY, false, false})
                                         ->run(stream.slice(0, length_of(course)))) /
@@ -276,20 +267,20 @@ void report_zipf()
 {
     const Table table = speed_table();
     add_zipf(table);
-    table.add_all(label("Zipf", true), zipf_ids, true, 0);
+    table.add_all(workload_label("Zipf", true), zipf_ids, true, 0);
 }
 
 void report_speed()
 {
     const Table table = speed_table();
     add_zipf(table);
-    table.add_all(label("Zipf", true), zipf_ids, true, 0);
+    table.add_all(workload_label("Zipf", true), zipf_ids, true, 0);
     for (const bool texts : {false, true})
-        table.add_all(label("hits", texts), resident_ids, texts, 0);
+        table.add_all(workload_label("hits", texts), resident_ids, texts, 0);
     for (const bool texts : {false, true})
         table.add_all(
-            label("misses", texts), [](size_t, size_t count) { return fresh_ids(count); }, texts,
-            0);
+            workload_label("misses", texts), [](size_t, size_t count) { return fresh_ids(count); },
+            texts, 0);
 }
 
 void report_threads()

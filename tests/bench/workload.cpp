@@ -120,3 +120,8 @@ Requests Stream::slice(size_t start, size_t count) const
         return {nullptr, &texts_[start], count};
     return {&words_[start], nullptr, count};
 }
+
+Stream stream_of(const Ids &ids, bool texts)
+{
+    return texts ? Stream::of_texts(ids, varied_text) : Stream::of_words(ids, scramble);
+}

@@ -50,4 +50,7 @@ class Stream
     std::vector<Text> texts_;
 };
 
+// The usual keys: 8 scrambled bytes, or a varied_text.
+Stream stream_of(const Ids &ids, bool texts);
+
 #endif
