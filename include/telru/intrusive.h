@@ -330,7 +330,7 @@ TELRU_INLINE_ size_t telru_hash_bytes(const void *key, size_t size, size_t seed)
     } else if (size > 0) {
         one ^= (size_t)bytes[0] << 16 | (size_t)bytes[size / 2] << 8 | bytes[size - 1];
     }
-    return telru_multiply_(telru_multiply_(one, other) ^ size, TELRU_MIXER_);
+    return telru_multiply_(one, other) + size;
 }
 
 /* A scalar that fits in a word is its own hash. Any other is two words. */
