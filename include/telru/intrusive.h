@@ -176,6 +176,9 @@ size_t telru_hash_bytes(const void *key, size_t size, size_t seed);
 #define TELRU_PREFETCH_(address) __builtin_prefetch(address)
 #define TELRU_MEMCPY_ __builtin_memcpy /* which is inlined even with -ffreestanding */
 #define TELRU_EXTENSION_ __extension__
+#define TELRU_IS_CONSTANT_(value) __builtin_constant_p(value)
+/* Hides what a pointer points to, where gcc would warn about a path that cannot be taken. */
+#define TELRU_HIDE_(pointer) __asm__("" : "+r"(pointer))
 /* The kinds below 5 are integers and enums, and 5 is a pointer. The cast rejects an array, but g++
  * would warn about it for a const member. */
 #ifdef __cplusplus
@@ -195,6 +198,8 @@ size_t telru_hash_bytes(const void *key, size_t size, size_t seed);
 #define TELRU_PREFETCH_(address) (void)0
 #define TELRU_MEMCPY_ memcpy
 #define TELRU_EXTENSION_
+#define TELRU_IS_CONSTANT_(value) 0
+#define TELRU_HIDE_(pointer) (void)0
 #define TELRU_KIND_(value) 0
 #endif
 
@@ -309,24 +314,26 @@ TELRU_INLINE_ size_t telru_absorb_(size_t hash, size_t salt, const void *bytes, 
 /* Reads overlap rather than stop at the key's end, since a branch on its size often mispredicts. */
 TELRU_INLINE_ size_t telru_hash_bytes(const void *key, size_t size, size_t seed)
 {
-    const unsigned char *const bytes = (const unsigned char *)key;
+    const unsigned char *bytes = (const unsigned char *)key;
     const size_t word = sizeof seed, pair = 2 * word;
     const size_t salt = telru_multiply_(seed ^ TELRU_SALT_, TELRU_MIXER_);
     size_t one = salt * TELRU_SALT_, other = salt * TELRU_MIXER_;
+    if (!TELRU_IS_CONSTANT_(size))
+        TELRU_HIDE_(bytes); /* a short array may look too short for the longer reads */
     if (size >= pair) {
         size_t at;
         for (at = 0; at < size; at += 4 * pair) {
-            one = telru_absorb_(one, salt, key, at, size - pair);
-            other = telru_absorb_(other, salt, key, at + pair, size - pair);
-            one = telru_absorb_(one, salt, key, at + 2 * pair, size - pair);
-            other = telru_absorb_(other, salt, key, at + 3 * pair, size - pair);
+            one = telru_absorb_(one, salt, bytes, at, size - pair);
+            other = telru_absorb_(other, salt, bytes, at + pair, size - pair);
+            one = telru_absorb_(one, salt, bytes, at + 2 * pair, size - pair);
+            other = telru_absorb_(other, salt, bytes, at + 3 * pair, size - pair);
         }
     } else if (size >= word) {
-        one ^= telru_read_(key, 0, word);
-        other ^= telru_read_(key, size - word, word);
+        one ^= telru_read_(bytes, 0, word);
+        other ^= telru_read_(bytes, size - word, word);
     } else if (size >= 4) {
-        one ^= telru_read_(key, 0, 4);
-        other ^= telru_read_(key, size - 4, 4);
+        one ^= telru_read_(bytes, 0, 4);
+        other ^= telru_read_(bytes, size - 4, 4);
     } else if (size > 0) {
         one ^= (size_t)bytes[0] << 16 | (size_t)bytes[size / 2] << 8 | bytes[size - 1];
     }
@@ -661,7 +668,8 @@ TELRU_ALWAYS_INLINE_ int telru_put_(telru_lru_ *lru, telru_link *link, uint32_t 
 {
     telru_report_(displaced, NULL);
     if (rival == link) {
-        telru_promote_(lru, link);
+        TELRU_HIDE_(rival); /* the link may look uninitialised */
+        telru_promote_(lru, rival);
         return 1;
     }
     link->newer = NULL; /* so that it is out if it is refused */

@@ -141,15 +141,16 @@ TEST(a_miss_ends_even_if_every_bucket_has_been_passed)
 {
     heaps cache;
     heaps_init_in(&cache, 16, buckets, 2);
-    item *next = items;
     for (uint64_t hash = 0; !buckets[0].passed || !buckets[1].passed; hash++) {
-        if (buckets[heaps_hash_(&cache, hash << 32U) % 2].passed)
+        const size_t home = heaps_hash_(&cache, hash << 32U) % 2;
+        item *const group = &items[home * (TELRU_SLOTS_ + 1)];
+        if (buckets[home].passed)
             continue;
-        for (item *const first = next; next < first + TELRU_SLOTS_ + 1; next++) {
-            next->number = hash << 32U | (uint64_t)(next - items);
-            assert_non_null(heaps_put(&cache, next, NULL));
+        for (uint64_t i = 0; i <= TELRU_SLOTS_; i++) {
+            group[i].number = hash << 32U | i;
+            assert_non_null(heaps_put(&cache, &group[i], NULL));
         }
-        heaps_pin(&cache, next - 1);
+        heaps_pin(&cache, &group[TELRU_SLOTS_]);
         while (heaps_remove(&cache, heaps_oldest(&cache)))
             continue;
     }

@@ -1,6 +1,11 @@
 /* Finds what the other file has put, and exits with 0 if all is well. */
 #include "two_files.h"
 
+/* These are external, since gcc optimises less, and so warns of less, in what only main calls. */
+int a_local_cache_holds_allocated_objects(void);
+int a_link_need_not_be_initialised(void);
+int a_short_array_can_be_hashed(size_t size);
+
 static void nothing(void) {}
 
 static int is_found_in_all(struct caches *all, struct thing *thing)
@@ -55,7 +60,7 @@ static void release(struct thing *thing, void *unused)
 }
 
 /* An optimiser sees the whole life of this cache, which is when it warns of the most. */
-static int a_local_cache_holds_allocated_objects(void)
+int a_local_cache_holds_allocated_objects(void)
 {
     labels local;
     int i, total = 0;
@@ -79,7 +84,34 @@ static int a_local_cache_holds_allocated_objects(void)
     return total == 4;
 }
 
+struct word {
+    telru_link link;
+    char text[3];
+};
+
+TELRU_INTRUSIVE_STR(words, struct word, link, text)
+
+int a_link_need_not_be_initialised(void)
+{
+    words local;
+    struct word one, other, *old;
+    int is_right;
+    memcpy(one.text, "a", 2);
+    memcpy(other.text, "b", 2);
+    words_init(&local, 1);
+    is_right = words_put(&local, &one, &old) && words_put(&local, &other, &old) && old == &one;
+    words_destroy(&local);
+    return is_right;
+}
+
+int a_short_array_can_be_hashed(size_t size)
+{
+    const char bytes[3] = {1, 2, 3};
+    return telru_hash_bytes(bytes, size, 0) == telru_hash_bytes(bytes, sizeof bytes, 0);
+}
+
 int main(void)
 {
-    return !(one_object_is_in_nine_caches() && a_local_cache_holds_allocated_objects());
+    return !(one_object_is_in_nine_caches() && a_local_cache_holds_allocated_objects() &&
+             a_link_need_not_be_initialised() && a_short_array_can_be_hashed(3));
 }
