@@ -46,7 +46,7 @@
  *
  * name_init_in() uses your count buckets, and the cache never allocates. There must be at least
  * one, and they need not be zeroed. If they are fewer than TELRU_BUCKETS(capacity), the capacity is
- * lowered to the greatest n for which TELRU_BUCKETS(n) of them are there.
+ * lowered to the greatest n for which TELRU_BUCKETS(n) is at most count.
  *
  * name_destroy() frees the buckets that the cache has grown, and leaves it all zero bytes. It
  * touches no object, so flush first unless the objects are gone too: a link that is left behind is

@@ -173,7 +173,7 @@ static event foresee_put(const trial *t, const item *object, bool may_displace, 
     *victim = rival || t->size < t->capacity ? rival : oldest(t);
     if (rival == object)
         return PUT_AGAIN;
-    if (is_pinned(t, rival))
+    if (rival && is_pinned(t, rival))
         return REFUSED_FOR_A_PIN;
     if (!*victim)
         return t->size == t->capacity ? REFUSED_WHEN_FULL : EVENTS;
