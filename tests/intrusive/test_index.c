@@ -50,8 +50,8 @@ static void check_reads(uint64_t start, uint64_t stride)
 {
     const double average = (double)buckets_read / FULL;
     if (average < 1 || average > 1.5)
-        fail_msg("%lu reads for %d keys from %llu in steps of %llu", buckets_read, FULL,
-                 (unsigned long long)start, (unsigned long long)stride);
+        fail_msg("%lu reads for %d keys from %.0f in steps of %.0f", buckets_read, FULL,
+                 (double)start, (double)stride);
     worst = average > worst ? average : worst;
     buckets_read = 0;
 }
