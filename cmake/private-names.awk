@@ -44,7 +44,8 @@ function prefix_of(name) {
 
 { lines[NR] = $0 }
 /^#define / { name = name_before($2, "[(]"); note(name); if (name in private) macros[++macro_count] = name }
-/^static / { note(name_before($0, "[(]|[[]| =")) }
+# A function's name may be on the line after its type, and a table's after the end of its struct.
+awaits_name || /^static |^\} .* =/ { awaits_name = $0 !~ /[(=;{]/; if (!awaits_name) note(name_before($0, "[(]|[[]| =")) }
 /^(typedef )?struct [a-z_]+ \{/ { note(name_before($0, " [{]")) }
 /^typedef .*\(\*/ { note(name_before($0, "[)]")) }
 /^(typedef [^(]*|\}) \*?[a-z_]+;/ { note(name_before($0, ";( *[/][*].*)?$")) }
