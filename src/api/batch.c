@@ -1,7 +1,6 @@
 /* Batches: the single calls in order, in runs. A key that cannot start a run goes by itself. */
 #include "core/evict.h"
 #include "fast/hot.h"
-#include "fast/request.h"
 #include "fast/runs.h"
 #include "features/compact.h"
 
@@ -11,7 +10,7 @@ size_t telru_ref_many(telru_cache *cache, telru_item *items, size_t count, bool 
     for (size_t done = 0; items && done < count;) {
         telru_item *const item = &items[done];
         const size_t run =
-            telru_ref_some(cache, item, count - done, found ? &found[done] : NULL, &hits);
+            telru_ref_run_in_any(cache, item, count - done, found ? &found[done] : NULL, &hits);
         done += run;
         if (run != 0)
             continue;

@@ -119,12 +119,7 @@ void telru_drop_spare_blocks(telru_cache *cache, cache_shard *shard)
 entry *telru_fill_entry(const cache_call *call, entry *e, const hashed_key *key, const void *value,
                         size_t size)
 {
-    key_copy(e->key, key->bytes, key->len);
-    if (uses(call, USES_COPIES))
-        entry_copy_value(e, key->len, value, size);
-    else
-        e->node.value = unconst(value);
-    node_init(&e->node, key->len, key->hash);
+    entry_fill(e, key, value, size, uses(call, USES_COPIES));
     entry_mark_left(e, TELRU_EVICTED);
     return e;
 }

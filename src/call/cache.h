@@ -16,7 +16,7 @@
 #include "parts/ghosts.h"
 #include "parts/index.h"
 
-/* What a cache uses, which picks the copy of the hot calls that serves it: see fast/hot.c. */
+/* What a cache uses, which picks the code that serves it: see fast/hot.c. */
 enum {
     USES_DEADLINES = 1 << 0,
     USES_PENDING = 1 << 1, /* set while the index resizes, a load is open or puts are refused */
@@ -37,9 +37,8 @@ enum {
     USES_REFRESH_PERCENT = 1 << 16,
     USES_BUFFER = 1 << 17,
     USES_DELETER = 1 << 18,
-    IS_EXACT_PATH = 1 << 21,     /* of a path alone: see call.h */
-    USES_GENERAL_PATH = 1 << 22, /* of a call that is not in one of the lean copies */
-    ONE_CALLBACK = 1 << 23       /* for each shard that has a callback_thread */
+    FIRST_PATH_FLAG = 1 << 21, /* no cache has this bit or the next: see call.h */
+    ONE_CALLBACK = 1 << 23     /* added for each callback that is running under a lock */
 };
 
 typedef uint32_t feature_set;

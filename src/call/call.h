@@ -13,9 +13,17 @@
 #include "call/cache.h"
 
 /* A path is the set of features that a call is prepared to meet. The general path meets them all,
- * and only the lean copies in fast/hot.c take any other. A path with IS_EXACT_PATH serves only
- * caches that have every one of its features, so its copy need not even test for them. */
+ * and only the lean variants in fast/hot.c take any other. */
 #define GENERAL_PATH ((feature_set)UINT32_MAX)
+
+enum {
+    /* A path with this serves only caches that have all its features, so it need not test them. */
+    IS_EXACT_PATH = FIRST_PATH_FLAG,
+    /* Only a call on the general path has this. */
+    USES_GENERAL_PATH = FIRST_PATH_FLAG << 1,
+    /* Another thread can begin these at any moment, so a path that can meet them expects them. */
+    MAY_BEGIN_ANY_TIME = USES_DEADLINES | USES_PENDING
+};
 
 typedef enum {
     CALL_LOOKS_UP, /* beside other readers, where the policy allows */
@@ -34,9 +42,10 @@ typedef struct {
 typedef uint64_t lock_set; /* a bit for each shard's position, and one for the wide lock */
 #define WIDE_LOCK ((lock_set)1 << TELRU_MAX_SHARDS)
 
-/* A lean copy keeps its frame in registers, and drops the branches for features that it lacks. The
- * compiler can do that only if the frame's address is never passed out of line, not even in such a
- * branch. So where the steps of a put call a function that is not inlined, they pass it a copy. */
+/* A lean variant keeps its frame in registers, and drops the branches for features that it lacks.
+ * The compiler can do that only if the frame's address is never passed out of line, not even in
+ * such a branch. So where the steps of a put call a function that is not inlined, they lend it a
+ * duplicate of the frame. */
 typedef struct {
     telru_cache *cache;
     cache_shard *shard; /* the one being worked on */
@@ -59,20 +68,20 @@ typedef struct {
     entry *last_to_delete;
 } cache_call;
 
-/* Takes over what an out-of-line step has done with a copy of the frame. It leaves the fields that
+/* Takes over what an out-of-line step has done with a lent frame. It leaves the fields that
  * no such step changes, so that the compiler still knows them. */
-static inline void take_frame_back(cache_call *call, const cache_call *copy)
+static inline void take_frame_back(cache_call *call, const cache_call *lent)
 {
     if (call->group != 0) /* only the holder of the wide lock takes more locks */
-        call->group = copy->group;
+        call->group = lent->group;
     if (call->features & USES_SHARDS)
-        call->reservation = copy->reservation;
+        call->reservation = lent->reservation;
     if (call->features & USES_KEEP_HELD)
-        call->handles_to_drop = copy->handles_to_drop;
-    call->time = copy->time;
-    call->effort = copy->effort;
-    call->first_to_delete = copy->first_to_delete;
-    call->last_to_delete = copy->last_to_delete;
+        call->handles_to_drop = lent->handles_to_drop;
+    call->time = lent->time;
+    call->effort = lent->effort;
+    call->first_to_delete = lent->first_to_delete;
+    call->last_to_delete = lent->last_to_delete;
 }
 
 static inline void forget_time(cache_call *call)
@@ -85,17 +94,21 @@ static inline feature_set features_of(const telru_cache *cache)
     return LIKELY(cache) ? LOAD_RELAXED(&cache->features) : GENERAL_PATH;
 }
 
-static inline bool uses(const cache_call *call, feature_set feature)
+static inline bool has_feature(feature_set features, feature_set feature)
 {
-    return (call->features & feature & ~(feature_set)OMITTED_FEATURES) != 0;
+    return (features & feature & ~(feature_set)OMITTED_FEATURES) != 0;
 }
 
-/* Deadlines and pending work can begin at any moment, so a path that can meet them expects them. */
+static inline bool uses(const cache_call *call, feature_set feature)
+{
+    return has_feature(call->features, feature);
+}
+
 static inline cache_call call_on(const telru_cache *cache, call_intent intent, feature_set path)
 {
     if (path != GENERAL_PATH && (path & IS_EXACT_PATH))
         return (cache_call){.cache = unconst(cache), .features = path, .intent = intent};
-    const feature_set expected = USES_DEADLINES | USES_PENDING | USES_GENERAL_PATH;
+    const feature_set expected = MAY_BEGIN_ANY_TIME | USES_GENERAL_PATH;
     const feature_set features =
         path == GENERAL_PATH ? features_of(cache) : LOAD_RELAXED(&cache->features);
     return (cache_call){

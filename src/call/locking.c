@@ -86,8 +86,8 @@ static NEVER_INLINE void unlock_group(telru_cache *cache, lock_set group, call_i
 {
     for (lock_set shards = group & ~WIDE_LOCK; shards != 0; shards &= shards - 1) {
         cache_shard *const shard = &cache->shards[lowest_bit(shards)];
-        if (intent == CALL_CHANGES && tables_need_fitting(shard))
-            telru_fit_tables(cache, shard, false);
+        if (intent == CALL_CHANGES)
+            fit_tables(cache, shard);
         if (is_thread_safe(cache))
             lock_release(&shard->lock);
     }
@@ -102,8 +102,8 @@ void telru_unlock(cache_call *call)
         telru_cancel_reservation(call);
     if (call->in_shard) {
         ASSERT(!shard->expiry.parked);
-        if (call->intent == CALL_CHANGES && UNLIKELY(tables_need_fitting(shard)))
-            telru_fit_tables(call->cache, shard, false);
+        if (call->intent == CALL_CHANGES)
+            fit_tables(call->cache, shard);
         if (uses(call, USES_LOCKS))
             lock_clear(&shard->lock, call->slot ? &call->slot->taken : &shard->lock.taken);
     }

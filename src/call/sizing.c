@@ -6,7 +6,7 @@ enum { ENTRY_OVERHEAD = PREFERS_SIZE ? 24 : 36 };
 
 size_t telru_payload_needed(const cache_call *call, size_t key_len, size_t value_size)
 {
-    return (uses(call, USES_COPIES) ? copy_offset(key_len) + value_size : key_len) + 1 +
+    return entry_payload(key_len, value_size, uses(call, USES_COPIES)) +
            (uses(call, USES_KEEP_HELD) ? sizeof(void *) : 0); /* see callback.h */
 }
 

@@ -7,7 +7,7 @@ void telru_note_pending(telru_cache *cache)
     if (is_thread_safe(cache)) /* then every call expects it */
         return;
     const cache_shard *const shard = cache->shards;
-    const bool is_pending = index_is_resizing(&shard->index) || shard->listed_load_count != 0 ||
+    const bool is_pending = tables_need_fitting(shard) || shard->listed_load_count != 0 ||
                             cache->put_refusal != TELRU_OK;
     STORE_RELAXED(&cache->features, (features_of(cache) & ~(feature_set)USES_PENDING) |
                                         (is_pending ? USES_PENDING : 0U));

@@ -41,10 +41,10 @@ room_result telru_evict_one(cache_call *call, cache_shard *shard, const entry *s
 entry *telru_expired_victim(cache_call *call, cache_shard *shard, const entry *spared);
 
 /* After an eviction from a queue, fetches what the next one will need, if the shard is large. */
-void telru_prefetch_next_victim(const cache_call *call, const cache_shard *shard, queue_name queue);
+void telru_prefetch_next_victim(feature_set features, const cache_shard *shard, queue_name queue);
 
 /* Fetches a future victim's bucket, and the victim after it, which it returns. */
-list_link *telru_prefetch_victim(const cache_call *call, const cache_shard *shard, queue_name queue,
+list_link *telru_prefetch_victim(feature_set features, const cache_shard *shard, queue_name queue,
                                  list_link *victim);
 
 #endif

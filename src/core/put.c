@@ -132,6 +132,14 @@ static NEVER_INLINE void preallocate(telru_cache *cache, cache_shard *shard, con
                                    (size_t)shard->expiry.count + 2, true);
 }
 
+/* True if a replace can reuse the old entry, since no handle can observe that. It spares the index
+ * and the list, whose neighbouring entries are seldom in the processor's cache. */
+static bool can_reuse_entry(const cache_call *call, const entry *old, const void *value)
+{
+    return !PREFERS_SIZE && !uses(call, USES_COPIES | USES_CUSTOM_KEYS | USES_KEEP_HELD) &&
+           entry_other_holders(old) == 0 && old->node.value != value;
+}
+
 /* What a put is about to do. */
 typedef struct {
     uint64_t weight;
@@ -160,7 +168,11 @@ static telru_status get_ready(cache_call *call, const hashed_key *key, entry *ol
     if (uses(call, USES_KEEP_HELD) && !telru_held_entries_leave_room(call, plan->need, old))
         return TELRU_BUSY;
     *e = old;
-    telru_status status = plan->is_refresh ? TELRU_OK : telru_make_entry(call, key, put, old, e);
+    /* If no callback is to see the old pointer, it needs no entry to leave in. */
+    const bool overwrites = old && !uses(call, USES_DELETER | USES_BEFORE_REMOVE) &&
+                            can_reuse_entry(call, old, put->value);
+    telru_status status =
+        plan->is_refresh || overwrites ? TELRU_OK : telru_make_entry(call, key, put, old, e);
     if (UNLIKELY(status != TELRU_OK))
         return status;
     status = find_timer(call, times, needed_by(key, put, old));
@@ -192,14 +204,6 @@ static put_result add_key(cache_call *call, entry *e, const put_plan *plan, expi
     return (put_result){TELRU_OK, e};
 }
 
-/* True if the replace can reuse the old entry: no handle or callback can observe it. That spares
- * the index and the list, whose neighbouring entries are seldom in the processor's cache. */
-static bool can_reuse_entry(const cache_call *call, const entry *old, const entry *e)
-{
-    return !PREFERS_SIZE && !uses(call, USES_COPIES | USES_CUSTOM_KEYS | USES_KEEP_HELD) &&
-           entry_other_holders(old) == 0 && old->node.value != e->node.value;
-}
-
 /* Any extra room must have been reserved. */
 static void reweigh(cache_call *call, entry *e, uint64_t weight)
 {
@@ -216,7 +220,7 @@ static void reweigh(cache_call *call, entry *e, uint64_t weight)
 static entry *take_over(cache_call *call, entry *old, entry *e, uint64_t weight, expiry_times times,
                         telru_reason reason)
 {
-    if (e != old && can_reuse_entry(call, old, e)) {
+    if (e != old && can_reuse_entry(call, old, e->node.value)) {
         void *const value = e->node.value;
         e->node.value = old->node.value;
         old->node.value = value;
@@ -239,7 +243,7 @@ static entry *take_over(cache_call *call, entry *old, entry *e, uint64_t weight,
     return e;
 }
 
-/* `e` is `old` itself if the put only refreshes it. */
+/* `e` is `old` itself if the put needs no new entry. */
 static put_result replace_value(cache_call *call, entry *old, entry *e, const put_plan *plan,
                                 expiry_times times, telru_reason reason)
 {
@@ -278,6 +282,11 @@ static put_result add_or_replace(cache_call *call, const hashed_key *key, entry 
     const bool promotes = !(is_live && how->keep_order);
     const put_result result =
         replace_value(call, old, e, &plan, times, is_live ? TELRU_REPLACED : TELRU_EXPIRED);
+    if (result.stored && e == old && !PREFERS_SIZE && !plan.is_refresh) {
+        old->node.value = unconst(put->value);
+        call->shard->changes++;
+        call->shard->expirations += !is_live;
+    }
     if (result.stored && promotes)
         telru_shard_promote(call, result.stored);
     return result;

@@ -73,8 +73,8 @@ bool telru_try_lock_for_put(cache_call *call, const hashed_key *key, const entry
  */
 entry *telru_lock_for_put(cache_call *call, const hashed_key *key, const put_request *put);
 
-/* Stores the value, for a call that has the locks it needs. The lean copies inline the first. Every
- * other caller uses the second, which also honours or_remove. */
+/* Stores the value, for a call that has the locks it needs. The lean variants inline the first.
+ * Every other caller uses the second, which also honours or_remove. */
 put_result telru_store(cache_call *call, const hashed_key *key, entry *old, const put_request *put);
 put_result telru_store_or_remove(cache_call *call, const hashed_key *key, entry *old,
                                  const put_request *put);

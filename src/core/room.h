@@ -19,7 +19,7 @@ bool telru_held_entries_leave_room(cache_call *call, amount need, const entry *o
 room_result telru_make_room(cache_call *call, amount need, const entry *old,
                             queue_name destination);
 
-/* Does the same for a replace. That seldom has to evict, so the lean copies share the code. */
+/* Does the same for a replace. That seldom has to evict, so the lean variants share the code. */
 room_result telru_make_extra_room(cache_call *call, amount need, const entry *old);
 
 /* Evicts one entry, from the shard that can best afford it. Every shard must be locked. */

@@ -88,7 +88,7 @@ size_t telru_ref_run(telru_cache *cache, telru_item *items, size_t count, bool *
         if (entered)
             telru_shard_use(&call, e);
         if (!e && victim)
-            victim = telru_prefetch_victim(&call, call.shard, QUEUE_MAIN, victim);
+            victim = telru_prefetch_victim(call.features, call.shard, QUEUE_MAIN, victim);
         items[i].value = e ? e->node.value : NULL;
         if (found)
             found[i] = e != NULL;

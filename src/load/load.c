@@ -75,14 +75,15 @@ static bool wants_refresh(cache_call *call, const entry *e, const hashed_key *ke
     return e && is_due_for_refresh(call, e) && !find_load(call, call->shard, key);
 }
 
-/* A hit that cannot be due for a refresh takes the hot call. A user's hash is not run twice. */
+/* A hit that cannot be due for a refresh takes the hot call, which leaves a miss to be counted
+ * here. A user's hash is not run twice. */
 static first_look look_for(cache_call *call, const telru_cache *cache, const void *key,
                            size_t key_len)
 {
     entry *held = NULL;
     hashed_key hashed = {"", 0, 0};
     telru_status status = cache && cache->options.refresh_ahead_ms == 0 && !cache->options.hash
-                              ? telru_acquire_present(cache, key, key_len, &held)
+                              ? telru_find_in_any(cache, key, key_len, NULL, &held, COUNTS_HITS)
                               : TELRU_MISSING;
     if (status != TELRU_MISSING)
         return (first_look){{status, 0, held}, false, hashed};

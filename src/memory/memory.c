@@ -110,7 +110,7 @@ NEVER_INLINE void telru_memory_free(entry_memory *memory, entry *block)
         telru_deallocate_unmapped(&memory->source, block, 0);
         return;
     }
-    const bool is_in_heap = HAS_PAGES && (LOAD_RELAXED(&block->state) & KIND_MASK) == KIND_IN_HEAP;
+    const bool is_in_heap = HAS_PAGES && block_kind(block) == KIND_IN_HEAP;
     if (is_in_heap && memory->is_closing)
         return;
     const size_t payload = block_payload(block);

@@ -22,8 +22,9 @@ enum {
     PAYLOAD_STEP = PREFERS_SIZE ? 8 : 16,
     LOOSE_PAYLOAD = 3 * PAYLOAD_STEP,
     SMALL_PAYLOAD = (KIND_SIZED - 1) * PAYLOAD_STEP,
-    MOST_SPARES = 8,          /* of small blocks */
-    LARGEST_SPARE = 80 * 1024 /* of a larger allocation, which is kept only by itself */
+    MOST_SPARES = 8,
+    LARGEST_SPARE = 80 * 1024,
+    LARGEST_HEAP_SPARE = 9 * 1024
 };
 
 typedef struct {
@@ -70,17 +71,26 @@ void telru_memory_destroy(entry_memory *memory);
 entry *telru_memory_next_to_move(entry_memory *memory, uint32_t *hash, size_t shards,
                                  size_t *effort);
 
+static inline uint32_t block_kind(const entry *block)
+{
+    return LOAD_RELAXED(&block->state) & KIND_MASK;
+}
+
 /* A cache that has just outgrown malloc has both kinds mixed, so a branch would be mispredicted.
  * For a block outside the heap it reads the state where a header would be, and throws that away. */
-static inline size_t block_payload(const entry *block)
+static inline size_t payload_of_kind(const entry *block, size_t kind)
 {
-    const size_t kind = LOAD_RELAXED(&block->state) & KIND_MASK;
     if (UNLIKELY(kind == KIND_SIZED))
         return (size_t)read64((const unsigned char *)block - sizeof(uint64_t));
     const bool in_heap = kind == KIND_IN_HEAP;
     const size_t size =
         block_size(select_pointer(in_heap, unconst(block), unconst(&block->position)));
     return kind * PAYLOAD_STEP + ((size - BLOCK_HEADER - sizeof(entry)) & (0U - (size_t)in_heap));
+}
+
+static inline size_t block_payload(const entry *block)
+{
+    return payload_of_kind(block, block_kind(block));
 }
 
 /* Unless the block is to be `tight`, a spare that is a little too large will do. */
@@ -95,27 +105,39 @@ static inline entry *memory_take(entry_memory *memory, spare_blocks *spares, siz
         return telru_memory_exchange(memory, spares, payload, hash);
     *spares = entry_next(block);
     UNSEAL(block);
-    STORE_RELAXED(&block->state, LOAD_RELAXED(&block->state) & KIND_MASK);
     UNPOISON(block->key, payload);
     return block;
 }
 
+/* A large block from the allocator is kept only by itself. One from the heap is as quick to take
+ * again, so it is kept only where that would need the lock, with room for a load's key beside it.
+ */
+static inline bool is_worth_keeping(const entry_memory *memory, uint32_t kind, size_t payload,
+                                    uint32_t depth)
+{
+    if (LIKELY(payload <= SMALL_PAYLOAD))
+        return depth != MOST_SPARES;
+    if (kind == KIND_SIZED)
+        return depth == 0 && payload <= LARGEST_SPARE;
+    return memory->is_shared && depth < 2 && payload <= LARGEST_HEAP_SPARE;
+}
+
 static inline void memory_give(entry_memory *memory, spare_blocks *spares, entry *block)
 {
-    const size_t payload = block_payload(block);
-    const uint32_t depth = count_spares(*spares);
-    const bool is_sized = (LOAD_RELAXED(&block->state) & KIND_MASK) == KIND_SIZED;
+    const uint32_t kind = block_kind(block);
+    const size_t payload = payload_of_kind(block, kind);
+    entry *const below = *spares;
+    const uint32_t depth = count_spares(below);
     ASSERT(entry_has_left(block));
-    if (PREFERS_SIZE ||
-        UNLIKELY(payload <= SMALL_PAYLOAD ? depth == MOST_SPARES
-                                          : depth != 0 || !is_sized || payload > LARGEST_SPARE)) {
+    if (PREFERS_SIZE || UNLIKELY(!is_worth_keeping(memory, kind, payload, depth))) {
         telru_memory_free(memory, block);
         return;
     }
     POISON(block->key, payload);
     spare_set_payload(block, payload);
     block->spare_depth = depth + 1;
-    entry_set_next(block, *spares);
+    STORE_RELAXED(&block->state, kind);
+    entry_set_next(block, below);
     *spares = block;
     SEAL_CHAIN(block);
 }

@@ -26,7 +26,7 @@
 #define ASSERT(condition) ((void)(0 && (condition)))
 #endif
 
-/* NEVER_INLINE marks the rare steps of a hot call, which stay out of the copies in fast/hot.c. */
+/* NEVER_INLINE marks the rare steps of a hot call, which stay out of the variants in fast/hot.c. */
 #if defined(__GNUC__) || defined(__clang__)
 #define NEVER_INLINE __attribute__((noinline))
 #define LIKELY(condition) __builtin_expect(!!(condition), 1)
@@ -158,6 +158,18 @@ static inline void wipe_bytes(void *bytes, size_t size)
     HAS_FEATURE(thread_sanitizer) || HAS_FEATURE(memory_sanitizer) ||                              \
     HAS_FEATURE(hwaddress_sanitizer) || HAS_FEATURE(undefined_behavior_sanitizer)
 #define TELRU_SANITIZED 1
+#endif
+
+/* INLINE_ALL marks a lean variant: see fast/hot.c. clang's flatten goes only one call deep, so that
+ * file also needs a pragma for it. */
+#if defined(__GNUC__) && defined(__OPTIMIZE__) && !defined(__OPTIMIZE_SIZE__) &&                   \
+    HAS_LEAN_VARIANTS && !defined(__NO_INLINE__) && !defined(TELRU_SANITIZED)
+#define INLINE_ALL NEVER_INLINE __attribute__((flatten, aligned(16)))
+#ifdef __clang__
+#define INLINES_BY_PRAGMA
+#endif
+#else
+#define INLINE_ALL
 #endif
 
 /* Memory that the library keeps for reuse is off limits under AddressSanitizer, as if freed. */

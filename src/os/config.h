@@ -84,18 +84,18 @@
 
 #define HAS_CLOCK (HAS_SYSTEM && HAS_LIFETIMES)
 
-/* Such a build has one copy of each call, no spare blocks and a denser table. */
+/* Such a build has one variant of each call, no spare blocks and a denser table. */
 #if defined(TELRU_MINIMAL) || !HAS_SYSTEM
 #define PREFERS_SIZE 1
 #else
 #define PREFERS_SIZE 0
 #endif
 
-/* A test compares the lean copies of the hot calls with a library that has none. */
+/* A test compares the plain cache and the lean variants with a library that has none. */
 #if PREFERS_SIZE || defined(TELRU_TEST_NO_LEAN_COPIES)
-#define HAS_LEAN_COPIES 0
+#define HAS_LEAN_VARIANTS 0
 #else
-#define HAS_LEAN_COPIES 1
+#define HAS_LEAN_VARIANTS 1
 #endif
 
 #endif

@@ -181,6 +181,24 @@ static inline void entry_copy_value(entry *e, size_t key_len, const void *data, 
     e->node.value = copy;
 }
 
+/* The bytes that the key, the copy if there is one, and their zero bytes take. */
+static inline size_t entry_payload(size_t key_len, size_t size, bool copies)
+{
+    return (copies ? copy_offset(key_len) + size : key_len) + 1;
+}
+
+/* With `copies` the value is `size` bytes to copy. */
+static inline void entry_fill(entry *e, const hashed_key *key, const void *value, size_t size,
+                              bool copies)
+{
+    key_copy(e->key, key->bytes, key->len);
+    if (copies)
+        entry_copy_value(e, key->len, value, size);
+    else
+        e->node.value = unconst(value);
+    node_init(&e->node, key->len, key->hash);
+}
+
 static inline uint32_t entry_hits(const entry *e)
 {
     return LOAD_RELAXED(&e->state) & HITS_MASK;
