@@ -10,12 +10,15 @@ typedef telru_action (*update_step)(const telru_item *present, void **value, tel
                                     void *arg);
 
 /* Once its step has run, an update cannot leave its shard to wait. So one that may need room from
- * other shards takes the wide lock first. */
+ * other shards takes the wide lock first. A shard that is not empty, and weighs as much as any one
+ * entry may, can always make the room itself, unless its entries may be held. */
 static bool may_need_other_shards(const cache_call *call)
 {
     const telru_options *const options = &call->cache->options;
+    const amount used = call->shard->used;
     return has_other_shards(call) &&
-           (options->max_weight != 0 || options->keep_held || call->shard->used.count == 0);
+           (used.count == 0 || options->keep_held ||
+            (options->max_weight != 0 && used.weight < call->cache->heaviest));
 }
 
 static telru_status store_update(cache_call *call, const hashed_key *key, const void *value,

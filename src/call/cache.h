@@ -37,8 +37,8 @@ enum {
     USES_REFRESH_PERCENT = 1 << 16,
     USES_BUFFER = 1 << 17,
     USES_DELETER = 1 << 18,
-    FIRST_PATH_FLAG = 1 << 21, /* no cache has this bit or the next: see call.h */
-    ONE_CALLBACK = 1 << 23     /* added for each callback that is running under a lock */
+    MAY_BE_NESTED = 1 << 19,  /* a callback may be running under a lock: see callback.h */
+    FIRST_PATH_FLAG = 1 << 20 /* no cache has this bit or a higher one: see call.h */
 };
 
 typedef uint32_t feature_set;
@@ -107,6 +107,9 @@ typedef struct {
         callers_reservation; /* what the outer call has reserved; a callback's reads leave it out */
     /* The thread that is running a callback with the lock held, or 0. Any thread may read it. */
     ATOMIC uintptr_t callback_thread;
+
+    /* This belongs to a group of threads and not to the shard: see callback.h. */
+    _Alignas(FIELD_GROUP) ATOMIC uint32_t group_callbacks;
 } cache_shard;
 
 enum { THREAD_GROUPS = 256 };

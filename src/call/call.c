@@ -1,11 +1,19 @@
 #include "call/call.h"
 
-static cache_shard *find_outer(telru_cache *cache)
+ATOMIC uint32_t *telru_group_callbacks(const telru_cache *cache)
 {
-    const uintptr_t self = telru_thread_id();
-    for (size_t i = 0; i < (HAS_THREADS ? cache->options.shards : 1); i++) {
-        if (LOAD_RELAXED(&cache->shards[i].callback_thread) == self)
-            return &cache->shards[i];
+    const uint64_t mixed = (uint64_t)telru_thread_id() * UINT64_C(0x9e3779b97f4a7c15);
+    return unconst(&cache->shards[(mixed >> 56U) & (cache->options.shards - 1)].group_callbacks);
+}
+
+NEVER_INLINE cache_shard *telru_find_outer(const telru_cache *cache)
+{
+    const bool has_groups = has_feature(features_of(cache), USES_SHARDS);
+    for (uint32_t bits = has_groups ? LOAD_RELAXED(telru_group_callbacks(cache)) : 1; bits != 0;
+         bits &= bits - 1) {
+        const cache_shard *const shard = &cache->shards[has_groups ? lowest_bit(bits) : 0];
+        if (LOAD_RELAXED(&shard->callback_thread) == telru_thread_id())
+            return unconst(shard);
     }
     return NULL;
 }
@@ -16,8 +24,8 @@ telru_status telru_begin_call(cache_call *call, const telru_cache *cache, call_i
     *call = call_on(cache, intent, path);
     if (path == GENERAL_PATH && !cache)
         return TELRU_INVALID;
-    if (UNLIKELY(call->features >= ONE_CALLBACK))
-        call->outer = find_outer(call->cache);
+    if (UNLIKELY(uses(call, MAY_BE_NESTED)))
+        call->outer = telru_find_outer(cache);
     return call->outer && intent == CALL_CHANGES ? TELRU_BUSY : TELRU_OK;
 }
 

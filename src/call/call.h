@@ -165,6 +165,12 @@ static inline bool is_alone(const cache_call *call, const cache_shard *shard)
     return !call->slot && (!uses(call, USES_LOCKS) || LOAD_RELAXED(&shard->lock.taken));
 }
 
+/* The shard in which this thread is running a callback, or NULL. */
+cache_shard *telru_find_outer(const telru_cache *cache);
+
+/* With shards, a bit for each in which a thread of this thread's group is running a callback. */
+ATOMIC uint32_t *telru_group_callbacks(const telru_cache *cache);
+
 /* Fails for a NULL cache, or a nested call that would change it. */
 telru_status telru_begin_call(cache_call *call, const telru_cache *cache, call_intent intent,
                               feature_set path);

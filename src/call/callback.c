@@ -38,13 +38,17 @@ void telru_leave_handle_to_drop(const cache_call *call, entry *e)
 static void mark_callback(const cache_call *call, cache_shard *shard, bool running)
 {
     telru_cache *const cache = call->cache;
-    const feature_set change = running ? ONE_CALLBACK : 0U - ONE_CALLBACK;
     ASSERT(is_alone(call, shard) && running == (LOAD_RELAXED(&shard->callback_thread) == 0));
     STORE_RELAXED(&shard->callback_thread, running ? telru_thread_id() : 0);
-    if (uses(call, USES_SHARDS))
-        (void)FETCH_ADD(&cache->features, change, relaxed);
-    else
-        STORE_RELAXED(&cache->features, features_of(cache) + change);
+    const feature_set features = features_of(cache);
+    if (uses(call, USES_SHARDS)) {
+        const uint32_t bit = UINT32_C(1) << (shard - cache->shards);
+        (void)FETCH_ADD(telru_group_callbacks(cache), running ? bit : 0U - bit, relaxed);
+    }
+    /* With shards no other feature ever changes, so threads that race here store the same. */
+    if (!uses(call, USES_SHARDS) || !(features & MAY_BE_NESTED))
+        STORE_RELAXED(&cache->features,
+                      running ? features | MAY_BE_NESTED : features - MAY_BE_NESTED);
 }
 
 void telru_callback_begin(cache_call *call, cache_shard *shard)

@@ -1,6 +1,11 @@
 /*
  * Callbacks that run inside a shard, and the releases that they have to leave to the outer call.
  *
+ * While a callback runs, its shard records the thread, and the cache has MAY_BE_NESTED. So a call
+ * can tell that it comes from a callback. With shards that flag would pass between processors, so
+ * it stays set. The threads are divided into groups instead, and each group has a word that tells
+ * which shards to look at.
+ *
  * A callback can neither wait for another shard, nor reorder its own, nor run a deleter. If it
  * releases a handle that needs one of those, the entry goes on one of two chains:
  *

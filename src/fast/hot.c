@@ -59,6 +59,18 @@ static bool serves(feature_set path, feature_set features)
                                  : (features & ~path) == 0);
 }
 
+/* A cache with shards keeps MAY_BE_NESTED for good, so the common variants look into that
+ * themselves. They refuse a nested change, and leave a nested lookup to the general path. */
+static bool serves_commonly(feature_set features)
+{
+    return serves(COMMON_PATH | MAY_BE_NESTED, features);
+}
+
+static bool is_nested(const telru_cache *cache)
+{
+    return UNLIKELY(features_of(cache) & MAY_BE_NESTED) && telru_find_outer(cache);
+}
+
 static feature_set lookup_features(const telru_cache *cache)
 {
     return features_of(cache) & ~(feature_set)UNSEEN_BY_LOOKUPS;
@@ -161,18 +173,20 @@ static INLINE_ALL telru_status find_pointers(const telru_cache *cache, const voi
     return telru_request_find(cache, key, key_len, value, held, effect, POINTERS_PATH);
 }
 
-static INLINE_ALL telru_status find_common(const telru_cache *cache, const void *key,
-                                           size_t key_len, void **value, entry **held,
-                                           lookup_effect effect)
-{
-    return telru_request_find(cache, key, key_len, value, held, effect, COMMON_PATH);
-}
-
 static INLINE_ALL telru_status find_general(const telru_cache *cache, const void *key,
                                             size_t key_len, void **value, entry **held,
                                             lookup_effect effect)
 {
     return telru_request_find(cache, key, key_len, value, held, effect, GENERAL_PATH);
+}
+
+static INLINE_ALL telru_status find_common(const telru_cache *cache, const void *key,
+                                           size_t key_len, void **value, entry **held,
+                                           lookup_effect effect)
+{
+    if (is_nested(cache))
+        return find_general(cache, key, key_len, value, held, effect);
+    return telru_request_find(cache, key, key_len, value, held, effect, COMMON_PATH);
 }
 
 telru_status telru_find_in_any(const telru_cache *cache, const void *key, size_t key_len,
@@ -183,7 +197,7 @@ telru_status telru_find_in_any(const telru_cache *cache, const void *key, size_t
         return find_pinning(cache, key, key_len, value, held, effect);
     if (serves(POINTERS_PATH, features))
         return find_pointers(cache, key, key_len, value, held, effect);
-    if (serves(COMMON_PATH, features))
+    if (serves_commonly(features))
         return find_common(cache, key, key_len, value, held, effect);
     return find_general(cache, key, key_len, value, held, effect);
 }
@@ -241,18 +255,20 @@ static INLINE_ALL telru_status get_copy_unlocked(const telru_cache *cache, const
     return telru_request_copy(cache, key, key_len, buffer, buffer_size, size, UNLOCKED_PATH);
 }
 
-static INLINE_ALL telru_status get_copy_common(const telru_cache *cache, const void *key,
-                                               size_t key_len, void *buffer, size_t buffer_size,
-                                               size_t *size)
-{
-    return telru_request_copy(cache, key, key_len, buffer, buffer_size, size, COMMON_PATH);
-}
-
 static INLINE_ALL telru_status get_copy_general(const telru_cache *cache, const void *key,
                                                 size_t key_len, void *buffer, size_t buffer_size,
                                                 size_t *size)
 {
     return telru_request_copy(cache, key, key_len, buffer, buffer_size, size, GENERAL_PATH);
+}
+
+static INLINE_ALL telru_status get_copy_common(const telru_cache *cache, const void *key,
+                                               size_t key_len, void *buffer, size_t buffer_size,
+                                               size_t *size)
+{
+    if (is_nested(cache))
+        return get_copy_general(cache, key, key_len, buffer, buffer_size, size);
+    return telru_request_copy(cache, key, key_len, buffer, buffer_size, size, COMMON_PATH);
 }
 
 telru_status telru_get_copy_in_any(const telru_cache *cache, const void *key, size_t key_len,
@@ -265,7 +281,7 @@ telru_status telru_get_copy_in_any(const telru_cache *cache, const void *key, si
         return get_copy_memo(cache, key, key_len, buffer, buffer_size, size);
     if (serves(UNLOCKED_PATH, features))
         return get_copy_unlocked(cache, key, key_len, buffer, buffer_size, size);
-    if (serves(COMMON_PATH, features))
+    if (serves_commonly(features))
         return get_copy_common(cache, key, key_len, buffer, buffer_size, size);
     return get_copy_general(cache, key, key_len, buffer, buffer_size, size);
 }
@@ -301,6 +317,8 @@ static INLINE_ALL telru_status put_common(const telru_cache *cache, const void *
                                           const void *data, size_t size,
                                           const telru_put_options *how)
 {
+    if (is_nested(cache))
+        return TELRU_BUSY;
     return telru_request_put(cache, key, key_len, (put_request){data, size, how}, COMMON_PATH);
 }
 
@@ -312,7 +330,7 @@ NEVER_INLINE telru_status telru_put_copy_in_any(const telru_cache *cache, const 
     if (!how && serves(MEMO_PATH, features))
         return put_memo(cache, key, key_len, data, size);
     how = how ? how : &DEFAULT_PUT;
-    if (serves(COMMON_PATH, features) && !how->or_remove)
+    if (serves_commonly(features) && !how->or_remove)
         return put_common(cache, key, key_len, data, size, how);
     return telru_put_generally(cache, key, key_len, data, size, how, true);
 }
@@ -340,7 +358,7 @@ NEVER_INLINE telru_status telru_put_in_any(const telru_cache *cache, const void 
     const feature_set features = how->or_remove ? GENERAL_PATH : features_of(cache);
     if (serves(POINTERS_PATH, features))
         return put_pointers(cache, key, key_len, value, how);
-    if (serves(COMMON_PATH, features))
+    if (serves_commonly(features))
         return put_common(cache, key, key_len, value, 0, how);
     if (serves(PINNING_PATH, features) && how->ttl_ms == 0)
         return put_pinning(cache, key, key_len, value, how);
@@ -352,12 +370,14 @@ NEVER_INLINE telru_status telru_put_in_any(const telru_cache *cache, const void 
 static INLINE_ALL telru_status remove_common(const telru_cache *cache, const void *key,
                                              size_t key_len)
 {
+    if (is_nested(cache))
+        return TELRU_BUSY;
     return telru_request_remove(cache, key, key_len, COMMON_PATH);
 }
 
 telru_status telru_remove_in_any(const telru_cache *cache, const void *key, size_t key_len)
 {
-    if (serves(COMMON_PATH, features_of(cache)))
+    if (serves_commonly(features_of(cache)))
         return remove_common(cache, key, key_len);
     return telru_request_remove(cache, key, key_len, GENERAL_PATH);
 }
@@ -368,9 +388,17 @@ static INLINE_ALL size_t ref_run_words(telru_cache *cache, telru_item *items, si
     return telru_ref_run(cache, items, count, found, hits, true, BARE_PATH);
 }
 
+static NEVER_INLINE size_t ref_run_general(telru_cache *cache, telru_item *items, size_t count,
+                                           bool *found, size_t *hits)
+{
+    return telru_ref_run(cache, items, count, found, hits, false, GENERAL_PATH);
+}
+
 static INLINE_ALL size_t ref_run_common(telru_cache *cache, telru_item *items, size_t count,
                                         bool *found, size_t *hits)
 {
+    if (is_nested(cache))
+        return ref_run_general(cache, items, count, found, hits);
     return telru_ref_run(cache, items, count, found, hits, false, COMMON_PATH);
 }
 
@@ -379,7 +407,7 @@ size_t telru_ref_run_in_any(telru_cache *cache, telru_item *items, size_t count,
 {
     if (serves(BARE_PATH, lookup_features(cache)) && telru_starts_with_words(items, count))
         return ref_run_words(cache, items, count, found, hits);
-    if (serves(COMMON_PATH, lookup_features(cache)))
+    if (serves_commonly(lookup_features(cache)))
         return ref_run_common(cache, items, count, found, hits);
-    return telru_ref_run(cache, items, count, found, hits, false, GENERAL_PATH);
+    return ref_run_general(cache, items, count, found, hits);
 }

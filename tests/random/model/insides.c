@@ -282,7 +282,7 @@ static const char *check_queues(telru_cache *cache, const cache_shard *shard)
     REQUIRE(is_same_amount(young, shard->young) && window == shard->window_count);
     REQUIRE(!is_held_known || is_same_amount(held, shard->held));
     REQUIRE(!shard->released_in_callback && !shard->handles_to_drop &&
-            shard->callback_thread == 0 && shard->lock.taken == 0);
+            shard->callback_thread == 0 && shard->group_callbacks == 0 && shard->lock.taken == 0);
     return NULL;
 }
 
@@ -295,7 +295,8 @@ static const char *check_shards(telru_cache *cache, bool is_serial)
         broken = broken ? broken : check_index(shard);
         broken = broken ? broken : check_expiry(&shard->expiry, shard->slots && !is_serial);
     }
-    REQUIRE(features_of(cache) < ONE_CALLBACK && cache->wide_lock.taken == 0 && cache->sweeps == 0);
+    REQUIRE((cache->options.shards > 1 || !(features_of(cache) & MAY_BE_NESTED)) &&
+            cache->wide_lock.taken == 0 && cache->sweeps == 0);
     return broken;
 }
 
