@@ -134,9 +134,27 @@ static void drop_spare(entry_memory *memory, spare_blocks *spares)
     telru_memory_free(memory, block);
 }
 
-NEVER_INLINE entry *telru_memory_exchange(entry_memory *memory, spare_blocks *spares,
-                                          size_t payload, uint32_t hash)
+/* Takes a spare that fits from below the top of the stack, or returns NULL. */
+static READS_SEALED entry *take_lower_spare(entry *top, size_t payload, bool tight)
 {
+    entry *above = top;
+    while (above && entry_next(above) && !spare_fits(entry_next(above), payload, tight))
+        above = entry_next(above);
+    entry *const block = above ? entry_next(above) : NULL;
+    if (!block)
+        return NULL;
+    entry_set_next(above, entry_next(block));
+    for (entry *e = top; e != entry_next(block); e = entry_next(e))
+        e->spare_depth--;
+    return reuse_spare(block, payload);
+}
+
+NEVER_INLINE entry *telru_memory_exchange(entry_memory *memory, spare_blocks *spares,
+                                          size_t payload, uint32_t hash, bool tight)
+{
+    entry *const spare = take_lower_spare(*spares, payload, tight);
+    if (spare)
+        return spare;
     entry *const block = telru_memory_take(memory, payload, hash);
     if (block && *spares)
         drop_spare(memory, spares);

@@ -49,9 +49,11 @@ typedef entry *spare_blocks;
 entry *telru_memory_take(entry_memory *memory, size_t payload, uint32_t hash);
 void telru_memory_free(entry_memory *memory, entry *block);
 
-/* Takes a block in place of the top spare, so that the spares follow the sizes in use. */
+/* For a payload that the top spare does not fit. A load takes two blocks of different sizes, so a
+ * lower spare often does. Otherwise this takes a block in place of the top spare, so that the
+ * spares follow the sizes in use. */
 entry *telru_memory_exchange(entry_memory *memory, spare_blocks *spares, size_t payload,
-                             uint32_t hash);
+                             uint32_t hash, bool tight);
 void telru_memory_drop_spares(entry_memory *memory, spare_blocks *spares);
 
 /* Gives back every page that it can. With `starts_afresh` the next pass of compaction also tries to
@@ -94,19 +96,28 @@ static inline size_t block_payload(const entry *block)
 }
 
 /* Unless the block is to be `tight`, a spare that is a little too large will do. */
+static inline bool spare_fits(const entry *spare, size_t payload, bool tight)
+{
+    return spare_payload(spare) - payload < (tight ? PAYLOAD_STEP : LOOSE_PAYLOAD + payload / 8);
+}
+
+static inline entry *reuse_spare(entry *spare, size_t payload)
+{
+    UNSEAL(spare);
+    UNPOISON(spare->key, payload);
+    return spare;
+}
+
 static inline entry *memory_take(entry_memory *memory, spare_blocks *spares, size_t payload,
                                  uint32_t hash, bool tight)
 {
     if (PREFERS_SIZE)
         return telru_memory_take(memory, payload, hash);
-    entry *const block = *spares;
-    if (UNLIKELY(!block || spare_payload(block) - payload >=
-                               (tight ? PAYLOAD_STEP : LOOSE_PAYLOAD + payload / 8)))
-        return telru_memory_exchange(memory, spares, payload, hash);
-    *spares = entry_next(block);
-    UNSEAL(block);
-    UNPOISON(block->key, payload);
-    return block;
+    entry *const top = *spares;
+    if (UNLIKELY(!top || !spare_fits(top, payload, tight)))
+        return telru_memory_exchange(memory, spares, payload, hash, tight);
+    *spares = entry_next(top);
+    return reuse_spare(top, payload);
 }
 
 /* A large block from the allocator is kept only by itself. One from the heap is as quick to take

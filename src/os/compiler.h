@@ -178,8 +178,8 @@ static inline void wipe_bytes(void *bytes, size_t size)
 #define POISON(block, size) ASAN_POISON_MEMORY_REGION(block, size)
 #define UNPOISON(block, size) ASAN_UNPOISON_MEMORY_REGION(block, size)
 #else
-#define POISON(block, size) ((void)0)
-#define UNPOISON(block, size) ((void)0)
+#define POISON(block, size) ((void)(size))
+#define UNPOISON(block, size) ((void)(size))
 #endif
 
 /* The scheduled test also seals the header of a block that nobody holds, all but its link to the
