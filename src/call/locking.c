@@ -122,16 +122,18 @@ void telru_stop_sharing(cache_call *call, uint32_t hash)
     (void)telru_enter_shard_for(call, hash);
 }
 
-void telru_lock_other_shards(cache_call *call)
+void telru_lock_another_shard(cache_call *call, size_t position)
 {
     ASSERT(holds_wide_lock(call) || call->outer || !has_other_shards(call));
-    for (size_t i = 0; i < shard_count(call->cache) && !call->busy; i++) {
-        cache_shard *const shard = &call->cache->shards[i];
-        const lock_set bit = (lock_set)1 << i;
-        if (shard != call->outer && !(call->in_shard && shard == call->shard) &&
-            !(call->group & bit) && lock_shard(call, shard))
-            call->group |= bit;
-    }
+    cache_shard *const shard = &call->cache->shards[position];
+    if (!has_locked(call, position) && shard != call->outer && lock_shard(call, shard))
+        call->group |= (lock_set)1 << position;
+}
+
+void telru_lock_other_shards(cache_call *call)
+{
+    for (size_t i = 0; i < shard_count(call->cache) && !call->busy; i++)
+        telru_lock_another_shard(call, i);
 }
 
 telru_status telru_open_all(cache_call *call, const telru_cache *cache, call_intent intent)

@@ -33,8 +33,15 @@ bool telru_try_wide_lock(cache_call *call);
 /* Leaves the key's shard, waits for the wide lock, and enters the shard again. */
 void telru_wait_for_wide_lock(cache_call *call, uint32_t hash);
 
-/* Locks the shards that the call does not have yet. To wait for any it must hold the wide lock. A
- * nested call only tries them. */
+static inline bool has_locked(const cache_call *call, size_t position)
+{
+    return (call->group & (lock_set)1 << position) ||
+           (call->in_shard && call->shard == &call->cache->shards[position]);
+}
+
+/* These lock one shard, or all, unless the call has them already. To wait for any it must hold the
+ * wide lock. A nested call only tries them. */
+void telru_lock_another_shard(cache_call *call, size_t position);
 void telru_lock_other_shards(cache_call *call);
 
 /* Enters the shards one at a time, and keeps them from merging meanwhile. Returns false after the

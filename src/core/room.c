@@ -5,13 +5,16 @@
 #include "core/held.h"
 #include "features/lifetime.h"
 
-/* A shard that has an expired entry, or else the one with the most that may be evicted; or NULL. */
+/* Among the shards that the call has locked, one that has an expired entry, or else the one with
+ * the most that may be evicted; or NULL. */
 static cache_shard *richest_shard(cache_call *call, const entry *spared)
 {
     cache_shard *richest = NULL;
     size_t most = 0;
     for (size_t i = 0; i < shard_count(call->cache); i++) {
         cache_shard *const shard = &call->cache->shards[i];
+        if (HAS_THREADS && !has_locked(call, i))
+            continue;
         if (telru_expired_victim(call, shard, spared))
             return shard;
         const size_t count =
@@ -123,11 +126,35 @@ bool telru_held_entries_leave_room(cache_call *call, amount need, const entry *o
                                (amount){ceiling.count - need.count, ceiling.weight - need.weight});
 }
 
-static NEVER_INLINE room_result evict_among_all(cache_call *call, amount need, const entry *old)
+/* Locks shards until one of them has about the mean number of entries, or expired ones. That is
+ * usually the first. The search starts at random, so that the shards take turns to give. */
+static void lock_rich_shard(cache_call *call, const entry *old)
 {
-    telru_lock_other_shards(call);
-    /* The calls that were in the other shards may have left room. */
-    return telru_budget_fits(call, need) ? ROOM_MADE : telru_evict_from_any(call, old);
+    const size_t count = shard_count(call->cache);
+    const size_t mean =
+        (LOAD_RELAXED(&call->cache->claimed_count) - call->reservation.count) / count;
+    const size_t first = (size_t)(call->shard->changes * UINT64_C(0x9e3779b97f4a7c15) >> 56U);
+    for (size_t i = 0; i < count; i++) {
+        cache_shard *const richest = richest_shard(call, old);
+        if (richest && richest != call->shard &&
+            (richest->used.count >= mean || telru_first_expired(call, richest)))
+            return;
+        telru_lock_another_shard(call, (first + i) & (count - 1));
+    }
+}
+
+/* The calls that were in the other shards may have left room, so this looks again once it has them.
+ */
+static NEVER_INLINE room_result evict_from_others(cache_call *call, amount need, const entry *old)
+{
+    lock_rich_shard(call, old);
+    room_result result =
+        telru_budget_fits(call, need) ? ROOM_MADE : telru_evict_from_any(call, old);
+    if (result == ROOM_LACKING) {
+        telru_lock_other_shards(call);
+        result = telru_budget_fits(call, need) ? ROOM_MADE : telru_evict_from_any(call, old);
+    }
+    return result;
 }
 
 /* A call that holds the wide lock goes to the other shards once its own starves or runs out. */
@@ -140,7 +167,7 @@ static room_result evict_for_put(cache_call *call, amount need, const entry *old
             return result;
     }
     cache_call frame = *call; /* see cache_call */
-    const room_result result = evict_among_all(&frame, need, old);
+    const room_result result = evict_from_others(&frame, need, old);
     take_frame_back(call, &frame);
     return result;
 }

@@ -22,7 +22,7 @@ room_result telru_make_room(cache_call *call, amount need, const entry *old,
 /* Does the same for a replace. That seldom has to evict, so the lean variants share the code. */
 room_result telru_make_extra_room(cache_call *call, amount need, const entry *old);
 
-/* Evicts one entry, from the shard that can best afford it. Every shard must be locked. */
+/* Evicts one entry, from whichever of the shards that the call has locked can best afford it. */
 room_result telru_evict_from_any(cache_call *call, const entry *spared);
 
 /* Whether evictions could bring the whole cache down to `most`. Every shard must be locked. */
