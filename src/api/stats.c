@@ -1,6 +1,5 @@
 /* The figures that describe a cache. */
 #include "call/locking.h"
-#include "core/shard.h"
 #include "features/in_buffer.h"
 #include "parts/growable.h"
 
@@ -40,6 +39,23 @@ uint64_t telru_weight(const telru_cache *cache)
     return read_used(cache, &used) ? used.weight : 0;
 }
 
+static void add_counts(const cache_shard *shard, telru_stats *sum)
+{
+    sum->hits += shard->hits;
+    sum->misses += shard->misses;
+    for (size_t i = 0; shard->slots && i < READER_SLOTS; i++) {
+        sum->hits += shard->slots[i].hits;
+        sum->misses += shard->slots[i].misses;
+    }
+    sum->evictions += shard->evictions;
+    sum->evicted_weight = saturating_sum(sum->evicted_weight, shard->evicted_weight);
+    sum->expirations += shard->expirations;
+    sum->rejections += shard->rejections;
+    sum->loads += shard->loads;
+    sum->load_failures += shard->load_failures;
+    sum->open_loads += shard->open_loads;
+}
+
 telru_status telru_get_stats(const telru_cache *cache, telru_stats *stats)
 {
     cache_call call;
@@ -49,7 +65,10 @@ telru_status telru_get_stats(const telru_cache *cache, telru_stats *stats)
     telru_stats sum = TELRU_STATS_INIT;
     size_t untouched = 0;
     while (telru_next_shard(&call)) {
-        telru_add_shard_stats(call.shard, &sum);
+        /* The shards that have merged into this one keep what they had counted. */
+        for (size_t i = (size_t)(call.shard - cache->shards);
+             i < (HAS_THREADS ? cache->options.shards : 1); i += shard_count(cache))
+            add_counts(&cache->shards[i], &sum);
         if (call.shard == cache->shards)
             sum.memory = cache->buffer ? buffer_occupied(cache->buffer)
                                        : telru_memory_occupied(&call.cache->memory);

@@ -29,9 +29,6 @@ static inline call_intent holding_intent(const telru_cache *cache, feature_set p
 /* Adds a handle to an entry that is in the shard, and returns it. NULL gives NULL. */
 entry *telru_hold(const cache_call *call, entry *e);
 
-/* Records a lookup that found `e`, or NULL, and gives a handle to it. */
-telru_status telru_hold_found(cache_call *call, entry *e, entry **out);
-
 /* With keep_held, lets go of a handle. The call must have begun and hold no lock of its own, and
  * the caller ends it. */
 void telru_release_kept(cache_call *call, entry *e);

@@ -40,27 +40,11 @@ static void merge_queue(cache_call *call, cache_shard *from, cache_shard *into, 
     }
 }
 
-static void merge_stats(const cache_shard *from, cache_shard *into)
-{
-    telru_stats stats = TELRU_STATS_INIT;
-    telru_add_shard_stats(from, &stats);
-    into->hits += stats.hits;
-    into->misses += stats.misses;
-    into->evictions += stats.evictions;
-    into->evicted_weight = saturating_sum(into->evicted_weight, stats.evicted_weight);
-    into->expirations += stats.expirations;
-    into->rejections += stats.rejections;
-    into->loads += stats.loads;
-    into->load_failures += stats.load_failures;
-    into->open_loads += from->open_loads;
-}
-
 void telru_merge_shard(cache_call *call, cache_shard *from, cache_shard *into)
 {
     for (int queue = 0; queue < QUEUES; queue++)
         merge_queue(call, from, into, (queue_name)queue);
     telru_move_loads(call->cache, from, into);
-    merge_stats(from, into);
     into->changes += from->changes + 1;
     into->reserved += from->reserved;
     if (into->last_short_deadline < from->last_short_deadline)

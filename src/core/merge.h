@@ -11,6 +11,7 @@
 /* Gives each shard that will remain the timers of all that will merge into it. */
 bool telru_reserve_for_merge(telru_cache *cache, cache_limits limits);
 
+/* The statistics stay in `from`, where they are still read. */
 void telru_merge_shard(cache_call *call, cache_shard *from, cache_shard *into);
 
 #endif

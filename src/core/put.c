@@ -48,7 +48,7 @@ telru_status telru_weigh_put(const cache_call *call, size_t key_len, const put_r
 
 bool telru_holds_same_value(const cache_call *call, const entry *e, const put_request *put)
 {
-    return e->node.value == put->value && !put->how->new_reference &&
+    return e && e->node.value == put->value && !put->how->new_reference &&
            (!uses(call, USES_COPIES) || copy_size(e->node.value) == put->size);
 }
 
@@ -80,12 +80,12 @@ telru_status telru_make_entry(cache_call *call, const hashed_key *key, const put
     entry *block = NULL;
     telru_status status = TELRU_NO_MEMORY;
     if (uses(call, USES_BUFFER)) {
-        cache_call frame = *call; /* see cache_call */
+        cache_call lent = *call; /* see cache_call */
         entry *taken = NULL;
         status =
-            take_entry_in_buffer(&frame, &(hashed_key){key->bytes, key->len, key->hash},
+            take_entry_in_buffer(&lent, &(hashed_key){key->bytes, key->len, key->hash},
                                  &(put_request){put->value, put->size, put->how}, spared, &taken);
-        take_frame_back(call, &frame);
+        take_frame_back(call, &lent);
         block = taken;
     } else {
         block = telru_take_block(call, key, put->size);
@@ -150,7 +150,7 @@ typedef struct {
 static telru_status plan_put(cache_call *call, const hashed_key *key, const entry *old,
                              const put_request *put, put_plan *plan)
 {
-    *plan = (put_plan){.is_refresh = old && telru_holds_same_value(call, old, put)};
+    *plan = (put_plan){.is_refresh = telru_holds_same_value(call, old, put)};
     const telru_status status = telru_weigh_put(
         call, plan->is_refresh ? node_key_len(&old->node) : key->len, put, &plan->weight);
     plan->need = old ? extra_room(old, plan->weight) : (amount){1, plan->weight};
@@ -353,7 +353,8 @@ put_result telru_store(cache_call *call, const hashed_key *key, entry *old, cons
         overrule_load(call, call->shard, load, TELRU_REPLACED);
     else
         call->shard->rejections += is_rejection(call, result.status);
-    /* A put compacts for its own entry only. The shares of many victims could add up to a pause. */
+    /* Each victim has added to the compaction that is due. Many of those could make a long pause,
+     * so the put owes only the share of the entry that it has stored. */
     if (uses(call, USES_COMPACT))
         call->effort = result.stored && result.stored != old ? effort_for(result.stored) : 0;
     return result;

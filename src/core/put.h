@@ -48,7 +48,9 @@ telru_status telru_check_copy(const void *data, size_t size);
 telru_status telru_weigh_put(const cache_call *call, size_t key_len, const put_request *put,
                              uint64_t *weight);
 
-/* True if the put only refreshes `e`: it gives no new value. */
+/* True if `e`, which may be NULL, already has the put's value. That pointer has been given once and
+ * is released once, so no second entry may be made for it: a put refreshes `e`, and a caller that
+ * wants a handle gets one to `e`. */
 bool telru_holds_same_value(const cache_call *call, const entry *e, const put_request *put);
 
 /* Makes an entry that is in no shard yet. A cache in a buffer evicts for it, though not `spared`.

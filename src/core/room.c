@@ -166,9 +166,9 @@ static room_result evict_for_put(cache_call *call, amount need, const entry *old
         if (LIKELY(result != ROOM_LACKING) || !holds_wide_lock(call))
             return result;
     }
-    cache_call frame = *call; /* see cache_call */
-    const room_result result = evict_from_others(&frame, need, old);
-    take_frame_back(call, &frame);
+    cache_call lent = *call; /* see cache_call */
+    const room_result result = evict_from_others(&lent, need, old);
+    take_frame_back(call, &lent);
     return result;
 }
 
@@ -195,8 +195,8 @@ room_result telru_make_extra_room(cache_call *call, amount need, const entry *ol
 {
     if (LIKELY(telru_budget_claim(call, need)))
         return ROOM_MADE;
-    cache_call frame = *call; /* see cache_call */
-    const room_result result = make_room_out_of_line(&frame, need, old);
-    take_frame_back(call, &frame);
+    cache_call lent = *call; /* see cache_call */
+    const room_result result = make_room_out_of_line(&lent, need, old);
+    take_frame_back(call, &lent);
     return result;
 }

@@ -191,20 +191,3 @@ entry *telru_shard_step(cache_call *call, cache_shard *shard, const list_link *l
         e = telru_order_step(shard, &e->node.link, order);
     return e;
 }
-
-void telru_add_shard_stats(const cache_shard *shard, telru_stats *sum)
-{
-    sum->hits += shard->hits;
-    sum->misses += shard->misses;
-    for (size_t i = 0; shard->slots && i < READER_SLOTS; i++) {
-        sum->hits += shard->slots[i].hits;
-        sum->misses += shard->slots[i].misses;
-    }
-    sum->evictions += shard->evictions;
-    sum->evicted_weight = saturating_sum(sum->evicted_weight, shard->evicted_weight);
-    sum->expirations += shard->expirations;
-    sum->rejections += shard->rejections;
-    sum->loads += shard->loads;
-    sum->load_failures += shard->load_failures;
-    sum->open_loads += shard->open_loads;
-}

@@ -76,7 +76,4 @@ telru_status telru_shard_remove_key(cache_call *call, const hashed_key *key);
 telru_status telru_shard_remove_found(cache_call *call, cache_shard *shard, const hashed_key *key,
                                       entry *found);
 
-/* Adds the shard's counts to a sum. The shard must be locked. */
-void telru_add_shard_stats(const cache_shard *shard, telru_stats *sum);
-
 #endif

@@ -8,6 +8,25 @@
 #include "core/put.h"
 #include "core/shard.h"
 
+telru_status telru_answer_lookup(cache_call *call, entry *e, void **value, entry **held,
+                                 lookup_effect effect)
+{
+    if (!e) {
+        if (effect == COUNTS_ALL)
+            telru_shard_use(call, NULL);
+        return TELRU_MISSING;
+    }
+    if (held && UNLIKELY(is_held_too_often(e)))
+        return TELRU_BUSY;
+    if (effect != COUNTS_NOTHING)
+        telru_shard_use(call, e);
+    if (value)
+        *value = e->node.value;
+    if (held)
+        *held = telru_hold(call, e);
+    return TELRU_OK;
+}
+
 telru_status telru_request_find(const telru_cache *cache, const void *key, size_t key_len,
                                 void **value, entry **held, lookup_effect effect, feature_set path)
 {
@@ -18,14 +37,7 @@ telru_status telru_request_find(const telru_cache *cache, const void *key, size_
     if (status != TELRU_OK)
         return status;
     entry *const e = telru_shard_find_to_use(&call, &hashed, effect != COUNTS_NOTHING);
-    status = !e ? TELRU_MISSING : held && UNLIKELY(is_held_too_often(e)) ? TELRU_BUSY : TELRU_OK;
-    if (status == TELRU_OK ? effect != COUNTS_NOTHING
-                           : status == TELRU_MISSING && effect == COUNTS_ALL)
-        telru_shard_use(&call, e);
-    if (status == TELRU_OK && value)
-        *value = e->node.value;
-    if (status == TELRU_OK && held)
-        *held = telru_hold(&call, e);
+    status = telru_answer_lookup(&call, e, value, held, effect);
     telru_unlock(&call);
     return status;
 }

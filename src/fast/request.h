@@ -7,7 +7,10 @@
 /* Whether a lookup promotes and counts a hit, and whether it counts a miss. */
 typedef enum { COUNTS_NOTHING, COUNTS_HITS, COUNTS_ALL } lookup_effect;
 
-/* Gives the value, or a handle to it, through whichever pointer is not NULL. */
+/* Gives the value, or a handle to it, through whichever pointer is not NULL. The first is the step
+ * of the second that follows the search, which has found `e` or NULL. */
+telru_status telru_answer_lookup(cache_call *call, entry *e, void **value, entry **held,
+                                 lookup_effect effect);
 telru_status telru_request_find(const telru_cache *cache, const void *key, size_t key_len,
                                 void **value, entry **held, lookup_effect effect, feature_set path);
 telru_status telru_request_copy(const telru_cache *cache, const void *key, size_t key_len,

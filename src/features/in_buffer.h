@@ -30,9 +30,9 @@ typedef struct cache_buffer {
 static inline telru_status take_buffer_space(cache_call *call, size_t size, space_use use,
                                              needed_entries needed, void **block)
 {
-    cache_call frame = *call; /* see cache_call */
-    const telru_status status = call->cache->buffer->take_space(&frame, size, use, &needed, block);
-    take_frame_back(call, &frame);
+    cache_call lent = *call; /* see cache_call */
+    const telru_status status = call->cache->buffer->take_space(&lent, size, use, &needed, block);
+    take_frame_back(call, &lent);
     return status;
 }
 

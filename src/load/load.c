@@ -98,7 +98,7 @@ static first_look look_for(cache_call *call, const telru_cache *cache, const voi
         e = telru_shard_find_live(call, &hashed);
         refreshes = wants_refresh(call, e, &hashed);
     }
-    status = telru_hold_found(call, e, &held);
+    status = telru_answer_lookup(call, e, NULL, &held, COUNTS_ALL);
     refreshes = refreshes && status == TELRU_OK;
     if (!e && call->outer)
         status = TELRU_BUSY;
@@ -135,14 +135,13 @@ static telru_status open_load(cache_call *call, telru_load *load, const first_lo
 /* A handle to `old`, if the put gives its value again; or NULL. */
 static entry *hold_if_same(const cache_call *call, entry *old, const put_request *put)
 {
-    return old && telru_holds_same_value(call, old, put) ? telru_hold(call, old) : NULL;
+    return telru_holds_same_value(call, old, put) ? telru_hold(call, old) : NULL;
 }
 
 /* Stores the value, if it may. Returns the cache's entry for it, with a handle; or NULL.
  *
- * A pointer that the key already holds has been given once, and is released once. So its entry is
- * held before anything can remove it: another thread during a wait for the wide lock, or or_remove.
- */
+ * An entry that already has the value is held before anything can remove it. Another thread could
+ * do that during a wait for the wide lock, and so could or_remove. */
 static entry *store_loaded(cache_call *call, telru_load *load, const put_request *put,
                            bool is_wanted)
 {
