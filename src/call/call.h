@@ -106,13 +106,12 @@ static inline bool uses(const cache_call *call, feature_set feature)
 
 static inline cache_call call_on(const telru_cache *cache, call_intent intent, feature_set path)
 {
-    if (path != GENERAL_PATH && (path & IS_EXACT_PATH))
-        return (cache_call){.cache = unconst(cache), .features = path, .intent = intent};
     const feature_set expected = MAY_BEGIN_ANY_TIME | USES_GENERAL_PATH;
-    const feature_set features =
-        path == GENERAL_PATH ? features_of(cache) : LOAD_RELAXED(&cache->features);
-    return (cache_call){
-        .cache = unconst(cache), .features = (features | expected) & path, .intent = intent};
+    const feature_set features = path == GENERAL_PATH ? features_of(cache) | expected
+                                 : path & IS_EXACT_PATH
+                                     ? path
+                                     : (LOAD_RELAXED(&cache->features) | expected) & path;
+    return (cache_call){.cache = unconst(cache), .features = features, .intent = intent};
 }
 
 /* The answer stands while the call is in a shard, since a merge needs every shard's lock. */

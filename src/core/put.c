@@ -168,8 +168,9 @@ static telru_status get_ready(cache_call *call, const hashed_key *key, entry *ol
     if (uses(call, USES_KEEP_HELD) && !telru_held_entries_leave_room(call, plan->need, old))
         return TELRU_BUSY;
     *e = old;
-    /* If no callback is to see the old pointer, it needs no entry to leave in. */
-    const bool overwrites = old && !uses(call, USES_DELETER | USES_BEFORE_REMOVE) &&
+    /* If no callback is to see the old pointer, it needs no entry to leave in. A buffer always
+     * takes one, so that what it evicts does not depend on this. */
+    const bool overwrites = old && !uses(call, USES_DELETER | USES_BEFORE_REMOVE | USES_BUFFER) &&
                             can_reuse_entry(call, old, put->value);
     telru_status status =
         plan->is_refresh || overwrites ? TELRU_OK : telru_make_entry(call, key, put, old, e);
