@@ -76,26 +76,31 @@ static bool send_as_spares(cache_shard *shard, entry *first)
     return COMPARE_AND_SWAP(&shard->incoming_spares, &none, first, release);
 }
 
-NEVER_INLINE void telru_free_unlocked(telru_cache *cache, entry *first)
+/* Frees the first entries of a chain inside a shard, and returns the rest. */
+static NEVER_INLINE entry *free_in_shard(telru_cache *cache, entry *first)
 {
     enum { FREED_AT_ONCE = 256 }; /* so that a large flush does not hold up other threads again */
     cache_call call = call_on(cache, CALL_READS, GENERAL_PATH);
-    if (uses(&call, USES_WIPE))
+    entry *last = first;
+    for (size_t count = 1; count < FREED_AT_ONCE && entry_next(last); count++)
+        last = entry_next(last);
+    entry *const rest = entry_next(last);
+    entry_set_next(last, NULL);
+    UNSEAL(first);
+    const uint32_t hash = node_hash(&first->node);
+    SEAL_CHAIN(first);
+    (void)telru_enter_shard_for(&call, hash);
+    give_blocks(cache, call.shard, first);
+    telru_unlock(&call);
+    return rest;
+}
+
+NEVER_INLINE void telru_free_unlocked(telru_cache *cache, entry *first)
+{
+    if (has_feature(features_of(cache), USES_WIPE))
         wipe_chain(cache, first);
-    while (first && (uses(&call, USES_BUFFER) || !send_as_spares(shard_of(cache, first), first))) {
-        entry *last = first;
-        for (size_t count = 1; count < FREED_AT_ONCE && entry_next(last); count++)
-            last = entry_next(last);
-        entry *const rest = entry_next(last);
-        entry_set_next(last, NULL);
-        UNSEAL(first);
-        const uint32_t hash = node_hash(&first->node);
-        SEAL_CHAIN(first);
-        (void)telru_enter_shard_for(&call, hash);
-        give_blocks(cache, call.shard, first);
-        telru_unlock(&call);
-        first = rest;
-    }
+    while (first && (cache->memory.is_in_buffer || !send_as_spares(shard_of(cache, first), first)))
+        first = free_in_shard(cache, first);
 }
 
 static void collect_incoming_spares(telru_cache *cache, cache_shard *shard)

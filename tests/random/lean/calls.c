@@ -54,7 +54,9 @@ static void report(const char *name, const drawn_key *key, int result, uint32_t 
 
 void note_deletion(const telru_item *item, telru_reason reason, void *context)
 {
-    const script *const s = context;
+    script *const s = context;
+    if (one_in(&s->dice, 10))
+        printf("remove in deleter: %d\n", telru_remove(s->cache, item->key, item->key_len));
     printf("deleted %" PRIx32 ": %d %zu\n", digest_item(s, item), reason, telru_size(s->cache));
 }
 
@@ -235,31 +237,53 @@ static void touch_and_pass_time(script *s, const drawn_key *key)
         report("flush", key, telru_flush(s->cache), 0);
 }
 
-typedef struct {
-    const script *s;
-    uint32_t sum;
-} order_digest;
-
-static int digest_next(const telru_item *item, void *arg)
+/* One iterator lasts across the other calls, which make it stale or not. */
+static void iterate(script *s, const drawn_key *key)
 {
-    order_digest *const order = arg;
-    uint64_t left = 0;
-    (void)telru_time_left(order->s->cache, item->key, item->key_len, &left);
-    order->sum = digest(order->sum * 31 + digest_item(order->s, item), &left, sizeof left);
-    return 0;
+    telru_item item = {"", 0, NULL};
+    const bool goes_on = telru_iter_next(&s->iter, &item);
+    report("iter_next", key, telru_iter_status(&s->iter), digest_item(s, &item));
+    if (!goes_on)
+        telru_iter_init(&s->iter, s->cache, TELRU_MRU_FIRST);
+}
+
+static int look_up_inside(const telru_item *item, void *arg)
+{
+    script *const s = arg;
+    const drawn_key key = draw_key(s);
+    (void)item;
+    look_up(s, &key);
+    copy_out(s, &key);
+    look_up_many(s, &key);
+    report("remove", &key, telru_remove(s->cache, SPELLED(key)), 0);
+    report("put", &key, telru_put(s->cache, SPELLED(key), NULL), 0);
+    return 1;
+}
+
+/* A cache with shards takes other paths after its first callback, so this is rare. */
+static void walk_now_and_then(script *s, const drawn_key *key)
+{
+    if (one_in(&s->dice, 20))
+        report("walk", key, telru_walk(s->cache, look_up_inside, s), 0);
 }
 
 static void report_state(const script *s)
 {
-    order_digest order = {s, 0};
+    uint32_t order = 0;
+    telru_iter iter;
+    telru_iter_init(&iter, s->cache, TELRU_MRU_FIRST);
+    for (telru_item item; telru_iter_next(&iter, &item);) {
+        uint64_t left = 0;
+        (void)telru_time_left(s->cache, item.key, item.key_len, &left);
+        order = digest(order * 31 + digest_item(s, &item), &left, sizeof left);
+    }
     telru_stats stats = TELRU_STATS_INIT;
-    const telru_status walked = telru_walk(s->cache, digest_next, &order);
     const telru_status read = telru_get_stats(s->cache, &stats);
     const uint64_t figures[] = {telru_size(s->cache), telru_weight(s->cache), stats.hits,
                                 stats.misses,         stats.evictions,        stats.expirations,
                                 stats.loads,          stats.load_failures,    stats.rejections,
                                 stats.evicted_weight, stats.open_loads,       stats.memory};
-    printf("order %" PRIx32 ": %d %d", order.sum, walked, read);
+    printf("order %" PRIx32 ": %d %d", order, telru_iter_status(&iter), read);
     for (size_t i = 0; i < sizeof figures / sizeof *figures; i++)
         printf(" %" PRIu64, figures[i]);
     putchar('\n');
@@ -267,28 +291,18 @@ static void report_state(const script *s)
 
 void transcribe(script *s, unsigned steps)
 {
-    static void (*const calls[])(script *, const drawn_key *) = {put,
-                                                                 put,
-                                                                 put,
-                                                                 put,
-                                                                 put,
-                                                                 put,
-                                                                 put,
-                                                                 look_up,
-                                                                 look_up,
-                                                                 look_up,
-                                                                 copy_out,
-                                                                 look_up_many,
-                                                                 acquire,
-                                                                 get_or_load,
-                                                                 remove_key,
-                                                                 begin_or_end_load,
-                                                                 touch_and_pass_time};
+    /* Seven of the places are left for puts. */
+    static void (*const calls[21])(script *, const drawn_key *) = {
+        look_up, look_up,     look_up,    copy_out,          look_up_many,
+        acquire, get_or_load, remove_key, begin_or_end_load, touch_and_pass_time,
+        iterate, iterate,     iterate,    walk_now_and_then};
+    telru_iter_init(&s->iter, s->cache, TELRU_MRU_FIRST);
     for (size_t i = 0; i < sizeof tape; i++)
         tape[i] = (unsigned char)(i + i / 251);
     for (; steps != 0; steps--) {
         const drawn_key key = draw_key(s);
-        calls[roll(&s->dice, sizeof calls / sizeof *calls)](s, &key);
+        const unsigned call = roll(&s->dice, sizeof calls / sizeof *calls);
+        (calls[call] ? calls[call] : put)(s, &key);
         if (steps % 8 == 1)
             report_state(s);
     }

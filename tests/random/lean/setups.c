@@ -29,6 +29,7 @@ static const unsigned PATHS[] = {0,
                                  DELETER | PENDING | LOCKS,
                                  UNLOCKED,
                                  LOCKS | SHARDS,
+                                 ADAPTIVE | LOCKS | SHARDS,
                                  UNLOCKED | LOCKS | SHARDS,
                                  (UNLOCKED & ~COPIES) | LOCKS | SHARDS};
 

@@ -23,6 +23,7 @@ typedef struct {
     unsigned last_value;
     telru_handle *handles[HANDLES];
     telru_load *load;
+    telru_iter iter;
 } script;
 
 /* The callbacks that the options may name. Their context is the script. */
