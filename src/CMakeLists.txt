@@ -58,12 +58,23 @@ set(sources
 
 # These calls are rare, or spend their time in other files, so they are compiled for size.
 if(CMAKE_BUILD_TYPE STREQUAL Release AND NOT MSVC AND CMAKE_C_COMPILER_ID MATCHES "GNU|Clang")
-    set_property(SOURCE api/create.c api/library.c api/remove.c api/resize.c file/restore.c file/save.c
-                        api/stats.c buffer/layout.c core/merge.c features/load_table.c load/waiters.c os/file.c
-                        os/file_posix.c os/system_posix.c os/tmpfs.c shm/create.c shm/files.c
-                        shm/loads.c shm/open.c shm/slots.c shm/sweeps.c
+    set_property(SOURCE api/create.c api/iterate.c api/library.c api/remove.c api/resize.c api/stats.c
+                        buffer/layout.c collection/collection.c core/merge.c features/load_table.c
+                        file/restore.c file/save.c load/waiters.c os/file.c os/file_posix.c
+                        os/system_posix.c os/tmpfs.c shm/create.c shm/files.c shm/loads.c shm/open.c
+                        shm/slots.c shm/sweeps.c
                  PROPERTY COMPILE_OPTIONS -Os)
 endif()
+
+# -O3 makes this code a sixth larger and no quicker, so it is built with -O2, and gcc is tuned further.
+set(gcc_tuning
+    # Pairing two fields in a vector register stalls the next read of them.
+    -fno-tree-slp-vectorize
+    # Computing values early leaves the lean variants short of registers.
+    -fno-tree-pre -fno-code-hoisting
+    # Padding, split functions and repeated blocks take 12 KB, and gain nothing.
+    -fno-align-jumps -fno-align-functions -fno-align-loops -fno-align-labels -fno-partial-inlining
+    -fno-shrink-wrap-separate --param=max-grow-copy-bb-insns=2)
 
 function(telru_add_library kind)
     string(TOUPPER ${kind} type)
@@ -87,11 +98,9 @@ function(telru_add_library kind)
     if(TELRU_ASSERTIONS)
         target_compile_definitions(${target} PRIVATE TELRU_ASSERTIONS)
     endif()
-    # -O3 makes this code a sixth larger and no quicker. Pairing two fields in a vector register
-    # stalls the next read of them. Padding and split functions take 9 KB, and gain nothing.
     target_compile_options(${target} PRIVATE
         $<$<AND:$<CONFIG:Release>,$<C_COMPILER_ID:GNU,Clang,AppleClang>>:${telru_optimisation}>
-        "$<$<C_COMPILER_ID:GNU>:-fno-tree-slp-vectorize;-fno-align-jumps;-fno-align-functions;-fno-align-loops;-fno-partial-inlining>")
+        "$<$<C_COMPILER_ID:GNU>:${gcc_tuning}>")
     # So that a static program linked with --gc-sections takes only the calls that it makes.
     if(NOT MSVC) # clang-cl has this compiler ID too, but takes other flags
         target_compile_options(${target} PRIVATE

@@ -182,7 +182,9 @@ static telru_status get_ready(cache_call *call, const hashed_key *key, entry *ol
     return status;
 }
 
-static put_result add_key(cache_call *call, entry *e, const put_plan *plan, expiry_times times)
+/* `*place` receives where the new key is to go. */
+static telru_status make_room_to_add(cache_call *call, entry *e, const put_plan *plan,
+                                     expiry_times times, entry_place *place)
 {
     e->node.weight = plan->weight;
     if (!PREFERS_SIZE && !uses(call, USES_SHARDS | USES_BUFFER) &&
@@ -194,15 +196,18 @@ static put_result add_key(cache_call *call, entry *e, const put_plan *plan, expi
                                    telru_budget_fits(call, plan->need) && !is_buffer_full(call),
                                    telru_queue_measure(call))
             : QUEUE_MAIN;
-    const telru_status status = room_status(telru_make_room(call, plan->need, NULL, queue));
-    if (UNLIKELY(status != TELRU_OK)) {
-        telru_discard_entry(call, e);
-        return (put_result){status, NULL};
-    }
-    telru_shard_link(call, call->shard, e, newest_place(call->shard, queue), times);
-    if (uses(call, USES_ADAPTIVE))
-        telru_adaptive_trim_window(call->shard);
-    return (put_result){TELRU_OK, e};
+    *place = newest_place(call->shard, queue);
+    return room_status(telru_make_room(call, plan->need, NULL, queue));
+}
+
+static telru_status make_room_to_replace(cache_call *call, const entry *old, const put_plan *plan,
+                                         telru_reason reason)
+{
+    const telru_status status = room_status(telru_make_extra_room(call, plan->need, old));
+    return status == TELRU_OK && !plan->is_refresh &&
+                   telru_is_refused(call, call->shard, old, reason)
+               ? TELRU_REFUSED
+               : status;
 }
 
 /* Any extra room must have been reserved. */
@@ -217,45 +222,28 @@ static void reweigh(cache_call *call, entry *e, uint64_t weight)
         telru_adaptive_count(call->shard, e, true);
 }
 
-/* Returns the entry that holds the value. A new one takes over the old one's place and its uses. */
-static entry *take_over(cache_call *call, entry *old, entry *e, uint64_t weight, expiry_times times,
-                        telru_reason reason)
+/* Gives `old` the new pointer. Its own leaves in `e`, unless that is `old` too. */
+static void swap_pointer(cache_call *call, entry *old, entry *e, const void *value,
+                         telru_reason reason)
 {
-    if (e != old && can_reuse_entry(call, old, e->node.value)) {
-        void *const value = e->node.value;
-        e->node.value = old->node.value;
-        old->node.value = value;
+    e->node.value = old->node.value;
+    old->node.value = unconst(value);
+    call->shard->changes++;
+    if (e != old)
         telru_shard_retire(call, call->shard, e, reason);
-        call->shard->changes++;
-        e = old;
-    }
-    if (e == old) {
-        reweigh(call, e, weight);
-        telru_set_times(call, call->shard, e, times);
-        return e;
-    }
+    else
+        telru_count_departure(call->shard, old, reason);
+}
+
+/* Drops `old`, and returns its place. `e` takes over that and its uses. */
+static entry_place give_way(cache_call *call, entry *old, entry *e, telru_reason reason)
+{
     const entry_place place = entry_queue(old) == QUEUE_HELD
                                   ? newest_place(call->shard, QUEUE_MAIN)
                                   : (entry_place){old->node.link.newer, entry_queue(old)};
     entry_add_to_state(e, entry_hits(old));
     telru_shard_drop(call, call->shard, old, reason);
-    e->node.weight = weight;
-    telru_shard_link(call, call->shard, e, place, times);
-    return e;
-}
-
-/* `e` is `old` itself if the put needs no new entry. */
-static put_result replace_value(cache_call *call, entry *old, entry *e, const put_plan *plan,
-                                expiry_times times, telru_reason reason)
-{
-    telru_status status = room_status(telru_make_extra_room(call, plan->need, old));
-    if (status == TELRU_OK && e != old && telru_is_refused(call, call->shard, old, reason))
-        status = TELRU_REFUSED;
-    if (LIKELY(status == TELRU_OK))
-        return (put_result){TELRU_OK, take_over(call, old, e, plan->weight, times, reason)};
-    if (e != old)
-        telru_discard_entry(call, e);
-    return (put_result){status, NULL};
+    return place;
 }
 
 /* `old` is the key's entry, expired or not; or NULL. */
@@ -278,19 +266,34 @@ static put_result add_or_replace(cache_call *call, const hashed_key *key, entry 
     status = get_ready(call, key, old, put, &plan, times, &e);
     if (UNLIKELY(status != TELRU_OK))
         return (put_result){status, NULL};
-    if (!old)
-        return add_key(call, e, &plan, times);
-    const bool promotes = !(is_live && how->keep_order);
-    const put_result result =
-        replace_value(call, old, e, &plan, times, is_live ? TELRU_REPLACED : TELRU_EXPIRED);
-    if (result.stored && e == old && !PREFERS_SIZE && !plan.is_refresh) {
-        old->node.value = unconst(put->value);
-        call->shard->changes++;
-        call->shard->expirations += !is_live;
+
+    const bool promotes = old && !(is_live && how->keep_order);
+    const telru_reason reason = is_live ? TELRU_REPLACED : TELRU_EXPIRED;
+    entry_place place = {NULL, QUEUE_MAIN};
+    status = old ? make_room_to_replace(call, old, &plan, reason)
+                 : make_room_to_add(call, e, &plan, times, &place);
+    if (UNLIKELY(status != TELRU_OK)) {
+        if (e != old)
+            telru_discard_entry(call, e);
+        return (put_result){status, NULL};
     }
-    if (result.stored && promotes)
-        telru_shard_promote(call, result.stored);
-    return result;
+
+    if (old && (e == old || can_reuse_entry(call, old, put->value))) {
+        if (!PREFERS_SIZE && !plan.is_refresh)
+            swap_pointer(call, old, e, put->value, reason);
+        e = old;
+        reweigh(call, e, plan.weight);
+        telru_set_times(call, call->shard, e, times);
+    } else {
+        place = old ? give_way(call, old, e, reason) : place;
+        e->node.weight = plan.weight;
+        telru_shard_link(call, call->shard, e, place, times);
+    }
+    if (promotes)
+        telru_shard_promote(call, e);
+    if (!old && uses(call, USES_ADAPTIVE))
+        telru_adaptive_trim_window(call->shard);
+    return (put_result){TELRU_OK, e};
 }
 
 /* Another processor may have written each of these last. Fetching them together overlaps the waits.

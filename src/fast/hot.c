@@ -60,7 +60,7 @@ static bool serves(feature_set path, feature_set features)
 }
 
 /* A cache with shards keeps MAY_BE_NESTED for good, so the common variants look into that
- * themselves. They refuse a nested change, and leave a nested lookup to the general path. */
+ * themselves. */
 static bool serves_commonly(feature_set features)
 {
     return serves(COMMON_PATH | MAY_BE_NESTED, features);
@@ -170,7 +170,8 @@ static INLINE_ALL telru_status find_pointers(const telru_cache *cache, const voi
                                              size_t key_len, void **value, entry **held,
                                              lookup_effect effect)
 {
-    return telru_request_find(cache, key, key_len, value, held, effect, POINTERS_PATH);
+    return telru_request_find(cache, key, key_len, value, held, effect,
+                              POINTERS_PATH | USES_CUSTOM_KEYS);
 }
 
 static INLINE_ALL telru_status find_general(const telru_cache *cache, const void *key,
@@ -180,25 +181,14 @@ static INLINE_ALL telru_status find_general(const telru_cache *cache, const void
     return telru_request_find(cache, key, key_len, value, held, effect, GENERAL_PATH);
 }
 
-static INLINE_ALL telru_status find_common(const telru_cache *cache, const void *key,
-                                           size_t key_len, void **value, entry **held,
-                                           lookup_effect effect)
-{
-    if (is_nested(cache))
-        return find_general(cache, key, key_len, value, held, effect);
-    return telru_request_find(cache, key, key_len, value, held, effect, COMMON_PATH);
-}
-
 telru_status telru_find_in_any(const telru_cache *cache, const void *key, size_t key_len,
                                void **value, entry **held, lookup_effect effect)
 {
     const feature_set features = lookup_features(cache);
     if (serves(PINNING_PATH, features))
         return find_pinning(cache, key, key_len, value, held, effect);
-    if (serves(POINTERS_PATH, features))
+    if (serves(POINTERS_PATH | USES_CUSTOM_KEYS, features))
         return find_pointers(cache, key, key_len, value, held, effect);
-    if (serves_commonly(features))
-        return find_common(cache, key, key_len, value, held, effect);
     return find_general(cache, key, key_len, value, held, effect);
 }
 
@@ -262,15 +252,6 @@ static INLINE_ALL telru_status get_copy_general(const telru_cache *cache, const 
     return telru_request_copy(cache, key, key_len, buffer, buffer_size, size, GENERAL_PATH);
 }
 
-static INLINE_ALL telru_status get_copy_common(const telru_cache *cache, const void *key,
-                                               size_t key_len, void *buffer, size_t buffer_size,
-                                               size_t *size)
-{
-    if (is_nested(cache))
-        return get_copy_general(cache, key, key_len, buffer, buffer_size, size);
-    return telru_request_copy(cache, key, key_len, buffer, buffer_size, size, COMMON_PATH);
-}
-
 telru_status telru_get_copy_in_any(const telru_cache *cache, const void *key, size_t key_len,
                                    void *buffer, size_t buffer_size, size_t *size)
 {
@@ -281,8 +262,6 @@ telru_status telru_get_copy_in_any(const telru_cache *cache, const void *key, si
         return get_copy_memo(cache, key, key_len, buffer, buffer_size, size);
     if (serves(UNLOCKED_PATH, features))
         return get_copy_unlocked(cache, key, key_len, buffer, buffer_size, size);
-    if (serves_commonly(features))
-        return get_copy_common(cache, key, key_len, buffer, buffer_size, size);
     return get_copy_general(cache, key, key_len, buffer, buffer_size, size);
 }
 
@@ -388,18 +367,10 @@ static INLINE_ALL size_t ref_run_words(telru_cache *cache, telru_item *items, si
     return telru_ref_run(cache, items, count, found, hits, true, BARE_PATH);
 }
 
-static NEVER_INLINE size_t ref_run_general(telru_cache *cache, telru_item *items, size_t count,
-                                           bool *found, size_t *hits)
+static INLINE_ALL size_t ref_run_general(telru_cache *cache, telru_item *items, size_t count,
+                                         bool *found, size_t *hits)
 {
     return telru_ref_run(cache, items, count, found, hits, false, GENERAL_PATH);
-}
-
-static INLINE_ALL size_t ref_run_common(telru_cache *cache, telru_item *items, size_t count,
-                                        bool *found, size_t *hits)
-{
-    if (is_nested(cache))
-        return ref_run_general(cache, items, count, found, hits);
-    return telru_ref_run(cache, items, count, found, hits, false, COMMON_PATH);
 }
 
 size_t telru_ref_run_in_any(telru_cache *cache, telru_item *items, size_t count, bool *found,
@@ -407,7 +378,5 @@ size_t telru_ref_run_in_any(telru_cache *cache, telru_item *items, size_t count,
 {
     if (serves(BARE_PATH, lookup_features(cache)) && telru_starts_with_words(items, count))
         return ref_run_words(cache, items, count, found, hits);
-    if (serves_commonly(lookup_features(cache)))
-        return ref_run_common(cache, items, count, found, hits);
     return ref_run_general(cache, items, count, found, hits);
 }
