@@ -107,10 +107,12 @@ typedef struct {
         callers_reservation; /* what the outer call has reserved; a callback's reads leave it out */
     /* The thread that is running a callback with the lock held, or 0. Any thread may read it. */
     ATOMIC uintptr_t callback_thread;
-
-    /* This belongs to a group of threads and not to the shard: see callback.h. */
-    _Alignas(FIELD_GROUP) ATOMIC uint32_t group_callbacks;
 } cache_shard;
+
+/* Several shards are followed by as many of these: see callback.h. */
+typedef struct {
+    _Alignas(FIELD_GROUP) ATOMIC uint32_t shards; /* a bit for each in which the group has one */
+} callback_group;
 
 enum { THREAD_GROUPS = 256 };
 

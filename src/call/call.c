@@ -3,7 +3,8 @@
 ATOMIC uint32_t *telru_group_callbacks(const telru_cache *cache)
 {
     const uint64_t mixed = (uint64_t)telru_thread_id() * UINT64_C(0x9e3779b97f4a7c15);
-    return unconst(&cache->shards[(mixed >> 56U) & (cache->options.shards - 1)].group_callbacks);
+    callback_group *const groups = unconst(&cache->shards[cache->options.shards]);
+    return &groups[(mixed >> 56U) & (cache->options.shards - 1)].shards;
 }
 
 NEVER_INLINE cache_shard *telru_find_outer(const telru_cache *cache)

@@ -109,9 +109,21 @@ static size_t by_replacement(scene *s)
     return s->key_len / MARKER_SIZE;
 }
 
+static void ignore_value(const telru_item *item, telru_reason reason, void *context)
+{
+    (void)item, (void)reason, (void)context;
+}
+
+/* Without a deleter a pointer is replaced in its entry, and no block is given up. */
+static void make_replace_take_a_block(scene *s)
+{
+    if (!s->options.copy_values && !s->options.deleter)
+        s->options.deleter = ignore_value;
+}
+
 TEST(only_wipe_clears_a_secret_that_is_replaced)
 {
-    search_after(by_replacement, NULL, SCENES);
+    search_after(by_replacement, make_replace_take_a_block, SCENES);
 }
 
 static size_t by_purge(scene *s)

@@ -282,7 +282,7 @@ static const char *check_queues(telru_cache *cache, const cache_shard *shard)
     REQUIRE(is_same_amount(young, shard->young) && window == shard->window_count);
     REQUIRE(!is_held_known || is_same_amount(held, shard->held));
     REQUIRE(!shard->released_in_callback && !shard->handles_to_drop &&
-            shard->callback_thread == 0 && shard->group_callbacks == 0 && shard->lock.taken == 0);
+            shard->callback_thread == 0 && shard->lock.taken == 0);
     return NULL;
 }
 
@@ -291,6 +291,8 @@ static const char *check_shards(telru_cache *cache, bool is_serial)
     const char *broken = cache->buffer ? check_fixed_heap(cache->buffer, cache->shards) : NULL;
     for (size_t i = 0; !broken && i < cache->options.shards; i++) {
         const cache_shard *const shard = &cache->shards[i];
+        const callback_group *const groups = (const void *)&cache->shards[cache->options.shards];
+        REQUIRE(cache->options.shards == 1 || groups[i].shards == 0);
         broken = check_queues(cache, shard);
         broken = broken ? broken : check_index(shard);
         broken = broken ? broken : check_expiry(&shard->expiry, shard->slots && !is_serial);
