@@ -14,13 +14,13 @@
     result name##_##size(__VA_ARGS__) __asm__("__atomic_" #name "_" #size);                        \
     result name##_##size(__VA_ARGS__)
 
-#define READ_AND_CHANGE(type, name, size, changed)                                                 \
+#define READ_AND_CHANGE(type, name, size, changed, event)                                          \
     ATOMIC(type, name, size, type *object, type operand)                                           \
     {                                                                                              \
         switch_point();                                                                            \
         const type old = *object;                                                                  \
         *object = (type)(changed);                                                                 \
-        switch_after_write();                                                                      \
+        switch_after(event);                                                                       \
         return old;                                                                                \
     }
 
@@ -36,7 +36,7 @@
     {                                                                                              \
         switch_point();                                                                            \
         *object = value;                                                                           \
-        switch_after_write();                                                                      \
+        switch_after(HAS_STORED);                                                                  \
     }                                                                                              \
     ATOMIC(bool, compare_exchange, size, type *object, type *expected, type wanted)                \
     {                                                                                              \
@@ -45,15 +45,15 @@
         *expected = *object;                                                                       \
         if (matches)                                                                               \
             *object = wanted;                                                                      \
-        switch_after_write();                                                                      \
+        switch_after(HAS_CHANGED);                                                                 \
         return matches;                                                                            \
     }                                                                                              \
-    READ_AND_CHANGE(type, exchange, size, operand)                                                 \
-    READ_AND_CHANGE(type, fetch_add, size, (old + operand))                                        \
-    READ_AND_CHANGE(type, fetch_sub, size, (old - operand))                                        \
-    READ_AND_CHANGE(type, fetch_and, size, (old & operand))                                        \
-    READ_AND_CHANGE(type, fetch_or, size, (old | operand))                                         \
-    READ_AND_CHANGE(type, fetch_xor, size, (old ^ operand))
+    READ_AND_CHANGE(type, exchange, size, operand, HAS_CHANGED)                                    \
+    READ_AND_CHANGE(type, fetch_add, size, (old + operand), HAS_CHANGED)                           \
+    READ_AND_CHANGE(type, fetch_sub, size, (old - operand), HAS_SUBTRACTED)                        \
+    READ_AND_CHANGE(type, fetch_and, size, (old & operand), HAS_CHANGED)                           \
+    READ_AND_CHANGE(type, fetch_or, size, (old | operand), HAS_CHANGED)                            \
+    READ_AND_CHANGE(type, fetch_xor, size, (old ^ operand), HAS_CHANGED)
 /* NOLINTEND(bugprone-macro-parentheses) */
 
 ATOMICS_OF(uint8_t, 1)

@@ -141,16 +141,23 @@ void call_list(void)
         add_fact(key, SAW, met.seen[key]);
 }
 
+/* If the value is not known, neither is its key, so the removal may have been of any. */
 static void remove_at(telru_iter *iter, value_id value)
 {
-    const unsigned key = record_of(value)->key;
+    const bool is_known = value != SOME_VALUE;
     attempt call;
-    begin_attempt(&call, "iter_remove", CALL_THAT_CHANGES, key);
+    begin_attempt(&call, "iter_remove", CALL_THAT_CHANGES,
+                  is_known ? record_of(value)->key : NO_KEY);
     const telru_status status = telru_iter_remove(iter);
     if (!end_attempt(&call, status, FOUND_OR_NOT | CAN(TELRU_STALE) | refusal(&call)) ||
         status == TELRU_STALE)
         return;
-    describe_removal(key, status == TELRU_MISSING ? NO_VALUE : value, status == TELRU_OK);
+    const value_id seen = status == TELRU_MISSING ? NO_VALUE : value;
+    describe_removal(is_known ? call.key : 0, seen, status == TELRU_OK);
+    for (unsigned key = 1; !is_known && key < setup.keys; key++) {
+        or_else();
+        describe_removal(key, seen, status == TELRU_OK);
+    }
 }
 
 /* Returns NO_VALUE at the end. An iterator's keys and copies cannot be read beside other threads.
@@ -185,11 +192,11 @@ void call_iterate(void)
     telru_iter_init(&iter, cache, chance(2) ? TELRU_MRU_FIRST : TELRU_LRU_FIRST);
     if (!end_attempt(&call, telru_iter_status(&iter), CAN(TELRU_OK)))
         return;
-    for (unsigned steps = draw(4); steps != 0; steps--) {
+    for (unsigned steps = 1 + draw(3); steps != 0; steps--) {
         const value_id value = step_iterator(&iter, &met);
         if (value == NO_VALUE)
             return;
-        if (value != SOME_VALUE && chance(2))
+        if (!chance(3))
             remove_at(&iter, value);
     }
 }

@@ -99,5 +99,8 @@ void choose_calls(void);
 unsigned draw_key(void);
 unsigned key_after(unsigned key, size_t steps);
 void make_random_call(void);
+void make_random_calls(void);
+void look_up_in_any_way(void);
+void remove_in_any_way(void);
 
 #endif

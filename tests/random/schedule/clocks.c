@@ -5,7 +5,8 @@
 
 #include <time.h>
 
-enum { START_MS = 1000000, REMEMBERED = 8, AIMS = 4 };
+enum { START_MS = 1000000, REMEMBERED = 8 };
+#define NO_AIM UINT64_MAX
 
 typedef struct {
     uint64_t precise;
@@ -41,42 +42,51 @@ static void remember(uint64_t reading)
     clocks.readings[clocks.reading_count++ % REMEMBERED] = reading;
 }
 
-/* The time until a deadline that some entry may have; or 0 if none is found to lie ahead. */
-static uint64_t aim_at_deadline(void)
+/* The time until the first deadline that may lie ahead for entries of that lifetime; or NO_AIM. */
+static uint64_t time_to_deadline(uint64_t lifetime)
 {
-    for (int aim = 0; aim < AIMS && clocks.reading_count != 0; aim++) {
-        const uint64_t start = clocks.readings[draw(remembered_readings())];
-        const uint64_t deadline = start + draw_lifetime_in_use();
-        if (deadline > clocks.precise)
-            return deadline - clocks.precise;
+    uint64_t soonest = NO_AIM;
+    for (unsigned i = 0; i < remembered_readings(); i++) {
+        const uint64_t deadline = clocks.readings[i] + lifetime;
+        if (deadline > clocks.precise && deadline - clocks.precise < soonest)
+            soonest = deadline - clocks.precise;
     }
-    return 0;
+    return soonest;
 }
 
-static uint64_t draw_span(void)
+static void advance(uint64_t span)
 {
-    static const uint64_t SPANS[] = {1, 1, 4, 15};
-    const uint64_t left = chance(8) ? 0 : aim_at_deadline();
-    if (left == 0)
-        return DRAW_FROM(SPANS);
-    const uint64_t near[] = {left / 2, left - 1, left, left, left + setup.clock_lag};
-    return DRAW_FROM(near);
-}
-
-void let_time_pass(void)
-{
-    clocks.precise += draw_span();
+    clocks.precise += span;
     const uint64_t tick =
         clocks.precise - (chance(2) ? setup.clock_lag : draw(setup.clock_lag + 1));
     if (tick > clocks.coarse)
         clocks.coarse = tick;
 }
 
+void let_entries_age(void)
+{
+    const uint64_t left = time_to_deadline(draw_lifetime_in_use());
+    advance(left == NO_AIM ? 1 : chance(2) ? left / 2 : left - 1);
+}
+
+/* At the deadline the clocks may disagree, and after the lag they agree again. */
+void let_time_pass(void)
+{
+    static const uint64_t SPANS[] = {1, 1, 4, 15};
+    const uint64_t left = time_to_deadline(draw_lifetime_in_use());
+    if (left == NO_AIM || chance(8))
+        advance(DRAW_FROM(SPANS));
+    else if (chance(6))
+        let_entries_age();
+    else
+        advance(left + (chance(2) ? setup.clock_lag : 0));
+}
+
 /* The leaps are few, or nearly every entry would have expired. They favour the moments at which a
  * thread is held up, since what it knows then has the time to go stale. */
 static void maybe_leap(bool is_held_up)
 {
-    if (clocks.leaps_left != 0 && chance(is_held_up ? 2 : setup.leap_odds)) {
+    if (clocks.leaps_left != 0 && (is_held_up ? !chance(4) : chance(setup.leap_odds))) {
         clocks.leaps_left--;
         let_time_pass();
     }
@@ -94,7 +104,7 @@ static uint64_t take_reading(const uint64_t *clock)
     const uint64_t reading = *clock;
     remember(reading);
     maybe_leap(false);
-    switch_after_write();
+    switch_after(HAS_READ_TIME);
     return reading;
 }
 

@@ -17,10 +17,13 @@ uint64_t clock_ms(void);
 /* The `clock` option. */
 uint64_t read_clock(void *context);
 
-/* Moves the time on, mostly to just before or after the moment at which some entry may expire. */
+/* Moves the time on, mostly to the moment at which some entry may expire. */
 void let_time_pass(void);
 
-/* Says whether that also happens unasked, as often as the setup says. */
+/* Moves it a part of the way to that moment. */
+void let_entries_age(void);
+
+/* Says whether time also passes unasked, as often as the setup says. */
 void let_time_run(bool runs);
 
 #endif

@@ -4,7 +4,7 @@
 #include "clocks.h"
 #include "scheduler.h"
 
-typedef enum { LOOKUPS, REMOVALS, ENDINGS, OTHERS, GROUPS } call_group;
+typedef enum { LOOKUPS, REMOVALS, ENDINGS, OTHERS } call_group;
 
 typedef struct {
     void (*on_key)(unsigned key); /* one of these two is set */
@@ -36,41 +36,40 @@ enum { CALL_COUNT = sizeof CALLS / sizeof *CALLS, MOST_SHARES = 256 };
 static const call_entry *chosen[MOST_SHARES];
 static unsigned chosen_count;
 
-static void choose(const call_entry *call, unsigned share)
+/* In some schedules each worker mostly keeps to one call, from a group of its own. */
+static bool has_roles;
+static const call_entry *roles[MOST_WORKERS];
+
+static const call_entry *draw_from_group(call_group group)
 {
-    for (unsigned i = 0; i < share; i++)
-        chosen[chosen_count++] = call;
+    const call_entry *call = &CALLS[draw(CALL_COUNT)];
+    while (call->group != group)
+        call = &CALLS[draw(CALL_COUNT)];
+    return call;
 }
 
-static void choose_any(void)
+/* The first two workers always run. Races have mostly been between a removal, and a call that uses
+ * an entry or lets go of it. */
+static void draw_roles(void)
 {
-    const unsigned odds = 1 + draw(4);
-    for (const call_entry *call = CALLS; call != CALLS + CALL_COUNT; call++) {
-        if (call->on_key == call_put || chance(odds))
-            choose(call, call->share);
-    }
-}
-
-/* Every race so far has been between a removal and a call that uses an entry or lets go of it. */
-static void choose_one_of_each_group(void)
-{
-    for (call_group group = LOOKUPS; group < GROUPS; group++) {
-        const call_entry *call = &CALLS[draw(CALL_COUNT)];
-        while (call->group != group)
-            call = &CALLS[draw(CALL_COUNT)];
-        choose(call, group == LOOKUPS ? 3 : group == OTHERS ? 1 : 2);
-    }
-    for (const call_entry *call = CALLS; call != CALLS + CALL_COUNT; call++)
-        choose(call, call->on_key == call_put || call->on_cache == let_time_pass);
+    const bool ends_first = chance(3);
+    roles[0] = draw_from_group(REMOVALS);
+    roles[1] = draw_from_group(ends_first ? ENDINGS : LOOKUPS);
+    roles[2] = draw_from_group(ends_first ? LOOKUPS : ENDINGS);
+    roles[3] = draw_from_group(OTHERS);
 }
 
 void choose_calls(void)
 {
+    const unsigned odds = 1 + draw(4);
     chosen_count = 0;
-    if (chance(2))
-        choose_any();
-    else
-        choose_one_of_each_group();
+    for (const call_entry *call = CALLS; call != CALLS + CALL_COUNT; call++) {
+        const bool is_chosen = call->on_key == call_put || chance(odds);
+        for (unsigned i = 0; is_chosen && i < call->share; i++)
+            chosen[chosen_count++] = call;
+    }
+    has_roles = setup.keys <= 3 ? !chance(4) : chance(4);
+    draw_roles();
 }
 
 unsigned draw_key(void)
@@ -83,11 +82,36 @@ unsigned key_after(unsigned key, size_t steps)
     return (unsigned)((key + steps) % setup.keys);
 }
 
-void make_random_call(void)
+static void make_call(const call_entry *call)
 {
-    const call_entry *const call = chosen[draw(chosen_count)];
     if (call->on_key)
         call->on_key(draw_key());
     else
         call->on_cache();
+}
+
+void make_random_call(void)
+{
+    make_call(chosen[draw(chosen_count)]);
+}
+
+void look_up_in_any_way(void)
+{
+    make_call(draw_from_group(LOOKUPS));
+}
+
+void remove_in_any_way(void)
+{
+    make_call(draw_from_group(REMOVALS));
+}
+
+void make_random_calls(void)
+{
+    const bool plays_role = has_roles && this_thread() != 0;
+    for (unsigned calls = 1 + draw(plays_role ? 3 : 8); calls != 0; calls--) {
+        if (plays_role && !chance(8))
+            make_call(roles[this_thread() - 1]);
+        else
+            make_random_call();
+    }
 }

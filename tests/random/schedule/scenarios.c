@@ -15,32 +15,27 @@ static void put_every_key(void)
         call_put(key);
 }
 
-static void make_random_calls(void)
-{
-    for (unsigned calls = 1 + draw(8); calls != 0; calls--)
-        make_random_call();
-}
-
 /* Mostly the threads meet entries of some age, of which a few are held or being refreshed. */
 static void prepare_at_random(void)
 {
-    static void (*const USES[])(unsigned key) = {call_acquire, call_load_begin};
-    if (chance(3)) {
+    if (chance(4)) {
         make_random_calls();
         return;
     }
     put_every_key();
-    if (chance(2))
-        let_time_pass();
-    for (unsigned uses = draw(3); uses != 0; uses--)
-        DRAW_FROM(USES)(draw_key());
-    if (chance(3))
+    for (unsigned key = 0; key < setup.keys && key < 3; key++) {
+        if (chance(2))
+            call_load_begin(key); /* which holds the entry, and may open a refresh */
+    }
+    if (!chance(4))
+        let_entries_age();
+    if (chance(4))
         make_random_calls();
 }
 
 static void of_any_kind(void)
 {
-    if (chance(3))
+    if (chance(2))
         draw_calm();
     else if (chance(4))
         draw_buffer();
@@ -96,6 +91,23 @@ static void with_refreshes(void)
     setup.options.refresh_after_percent = chance(4) ? 20 : 0;
 }
 
+static void with_few_refreshes(void)
+{
+    with_refreshes();
+    setup.keys = 1 + draw(2);
+    setup.has_terms = false;
+}
+
+static void with_idle_entries(void)
+{
+    draw_calm();
+    setup.options.idle_ms = 1000;
+    setup.options.default_ttl_ms = setup.options.refresh_ahead_ms = 5000;
+    setup.options.refresh_after_percent = 0;
+    setup.most_leaps = 1;
+    setup.has_terms = false;
+}
+
 static void with_full_shards(void)
 {
     setup.options.shards = 4;
@@ -139,6 +151,12 @@ static void with_copies_of_one_size(void)
 }
 
 /* ---- Threads ---- */
+
+static void put_and_age(void)
+{
+    put_every_key();
+    let_entries_age();
+}
 
 static void put_twice(void)
 {
@@ -466,6 +484,14 @@ const scenario HAND_OVERS[] = {
      .adjust = with_refreshes,
      .prepare = begin_refreshes,
      .threads = {call_iterate, call_load_end, displace_contested, go_through_shards}},
+    {.name = "a_removal_reads_no_entry_that_another_thread_has_released_since",
+     .adjust = with_few_refreshes,
+     .prepare = begin_refreshes,
+     .threads = {remove_in_any_way, release_all_handles, call_load_end}},
+    {.name = "a_removal_is_final_though_a_lookup_has_read_the_time_before_it",
+     .adjust = with_idle_entries,
+     .prepare = put_and_age,
+     .threads = {look_up_in_any_way, remove_in_any_way, look_up_in_any_way}},
     {.name = "a_renewal_may_meet_the_deadline_a_purge_and_a_removal",
      .adjust = with_refreshes,
      .prepare = begin_refreshes,

@@ -42,8 +42,10 @@ static struct {
     unsigned workers_left;
     unsigned first_stack;
     unsigned switch_odds;
-    unsigned write_odds;
+    unsigned event_odds[EVENT_KINDS];
     unsigned stall_odds;
+    bool is_sparing; /* see switch_sparingly() */
+    unsigned stalls_left;
     void (*at_switch)(bool is_held_up); /* or NULL */
     uint64_t steps;
     dice choices;
@@ -144,7 +146,7 @@ static void reschedule(void)
     }
     if (!soonest)
         fail_schedule("deadlock: every thread waits");
-    if (scheduler.at_switch)
+    if (scheduler.at_switch && this_thread() != 0)
         scheduler.at_switch(scheduler.running->runs_from > scheduler.steps);
     coroutine *const next = count != 0 ? ready[draw(count)] : soonest;
     next->runs_from = 0;
@@ -164,11 +166,31 @@ static void take_step(void)
         fail_schedule("deadlock: the threads spin or time out without end");
 }
 
+/* Most races need only one thread to stop at one point, while the others make whole calls
+ * undisturbed. Many switches seldom come to that, so some schedules have just a stall or two. */
+static void switch_sparingly(unsigned odds)
+{
+    enum { LONG_STALL = 2000, LONGEST_RUN = 4096 /* so that a thread that spins gives way */ };
+    if (scheduler.stalls_left != 0 && chance(odds)) {
+        scheduler.stalls_left--;
+        scheduler.running->runs_from = scheduler.steps + LONG_STALL;
+        reschedule();
+    } else if (scheduler.steps % LONGEST_RUN == 0) {
+        reschedule();
+    }
+}
+
 /* A stalled thread stays where it is for long enough that others can make whole calls. */
 static void switch_by_odds(unsigned odds)
 {
     take_step();
-    if (scheduler.workers_left == 0 || !chance(odds))
+    if (scheduler.workers_left == 0)
+        return;
+    if (scheduler.is_sparing) {
+        switch_sparingly(odds);
+        return;
+    }
+    if (!chance(odds))
         return;
     if (chance(scheduler.stall_odds))
         scheduler.running->runs_from = after_a_while();
@@ -180,9 +202,9 @@ void switch_point(void)
     switch_by_odds(scheduler.switch_odds);
 }
 
-void switch_after_write(void)
+void switch_after(event_kind event)
 {
-    switch_by_odds(scheduler.write_odds);
+    switch_by_odds(scheduler.event_odds[event]);
 }
 
 bool wait_on(const void *object, bool may_time_out)
@@ -246,6 +268,26 @@ static uint64_t scramble(uint64_t seed)
     return seed;
 }
 
+static void draw_strategy(void)
+{
+    enum { ALL = EVENT_KINDS, NONE };
+    static const unsigned FAVOURED[] = {
+        HAS_STORED, HAS_STORED, HAS_SUBTRACTED, HAS_SUBTRACTED, HAS_CHANGED, HAS_READ_TIME, ALL,
+        ALL,        NONE};
+    scheduler.is_sparing = !chance(3);
+    scheduler.stalls_left = 1 + draw(2);
+    scheduler.stall_odds = 1U << draw(4);
+    scheduler.switch_odds = scheduler.is_sparing ? 256 : 2U << draw(7);
+    const unsigned favoured = DRAW_FROM(FAVOURED);
+    for (unsigned event = 0; event < EVENT_KINDS; event++) {
+        const bool is_favoured = favoured == event || favoured == ALL;
+        const unsigned odds = 2U << draw(event == HAS_SUBTRACTED ? 1 : 3);
+        scheduler.event_odds[event] = is_favoured ? odds : scheduler.switch_odds;
+    }
+    if (scheduler.is_sparing && favoured == NONE)
+        scheduler.switch_odds = 8U << draw(4);
+}
+
 schedule_result run_schedule(uint64_t seed, thread_body body)
 {
     map_stacks();
@@ -259,9 +301,7 @@ schedule_result run_schedule(uint64_t seed, thread_body body)
     scheduler.choices = (dice){.state = scramble(seed)};
     scheduler.result = (schedule_result){NULL, 0};
     scheduler.first_stack = draw(STACKS);
-    scheduler.switch_odds = 2U << draw(7);
-    scheduler.write_odds = chance(2) ? 2U << draw(3) : scheduler.switch_odds;
-    scheduler.stall_odds = 1U << draw(4);
+    draw_strategy();
     add_thread(0, body);
     switch_to(scheduler.threads);
     return scheduler.result;

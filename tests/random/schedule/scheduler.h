@@ -41,11 +41,20 @@ static inline bool chance(unsigned one_in_so_many)
 /* Another thread may run here. */
 void switch_point(void);
 
-/* The same, where this thread has just changed what others see, or read the time. Some seeds favour
- * these. */
-void switch_after_write(void);
+/* What a thread has just done, that may leave it with stale knowledge or let others go on. */
+typedef enum {
+    HAS_STORED,     /* as an unlock does */
+    HAS_SUBTRACTED, /* as the end of a hold does */
+    HAS_CHANGED,    /* by any other atomic operation */
+    HAS_READ_TIME,
+    EVENT_KINDS
+} event_kind;
 
-/* Runs `hook` at every switch for the rest of the schedule. It is told whether the thread that
+/* The same, after an event. Most seeds favour these, and some favour a single kind, so that a rare
+ * kind is not lost among the common ones. */
+void switch_after(event_kind event);
+
+/* Runs `hook` at every switch between workers in this schedule. It is told whether the one that
  * gives way is held up, by a wait or a stall, and must contain no switch point. */
 void on_each_switch(void (*hook)(bool is_held_up));
 

@@ -41,18 +41,21 @@ uint64_t draw_ttl(void)
 
 uint64_t draw_lifetime_in_use(void)
 {
-    const uint64_t lifetimes[] = {setup.options.default_ttl_ms, setup.options.idle_ms, 0};
-    const uint64_t lifetime = DRAW_FROM(lifetimes);
-    return lifetime != 0 ? lifetime : DRAW_FROM(LIFETIMES);
+    const uint64_t ttl = setup.options.default_ttl_ms;
+    const uint64_t idle = setup.options.idle_ms;
+    const uint64_t shorter = ttl == 0 || (idle != 0 && idle < ttl) ? idle : ttl;
+    if (shorter == 0 || (setup.has_terms && chance(2)))
+        return DRAW_FROM(LIFETIMES);
+    return ttl != 0 && chance(8) ? ttl : shorter;
 }
 
 static void draw_clocks(void)
 {
     static const unsigned LAGS[] = {0, 3, 9, 9};
-    static const unsigned LEAPS[] = {0, 1, 2, 3, 8};
+    static const unsigned LEAPS[] = {0, 1, 1, 2, 3, 8};
     setup.clock_lag = DRAW_FROM(LAGS);
     setup.most_leaps = DRAW_FROM(LEAPS);
-    setup.leap_odds = 4U << draw(5);
+    setup.leap_odds = 8U << draw(6);
 }
 
 /* Each number is drawn by a statement of its own, since an initialiser's order is not fixed. */
@@ -62,8 +65,11 @@ static void draw_options(void)
     for (int i = 0; i < 7; i++)
         d.state = d.state << 8U | draw(256);
     setup.has_lifetimes = chance(2);
-    const unsigned left_out = setup.has_lifetimes ? 0 : TIMED_FEATURES;
-    const unsigned features = (draw_features(&d) & ~left_out) | SHARDS;
+    unsigned features = draw_features(&d) | SHARDS;
+    if (setup.has_lifetimes) /* they matter most in combination, so each gets a second chance */
+        features |= draw_features(&d) & (DEFAULT_LIFETIME | IDLE | REFRESH_AHEAD);
+    else
+        features &= ~(unsigned)TIMED_FEATURES;
     telru_options offered = {.deleter = note_deletion,
                              .before_remove = decide_removal,
                              .hash = hash_weakly,
@@ -73,9 +79,10 @@ static void draw_options(void)
     offered.shards = 1U << draw(chance(8) ? 6 : 4);
     offered.max_weight = draw_max_weight(features & BYTE_COUNTS);
     offered.max_entry_weight = features & MAX_WEIGHT ? offered.max_weight >> draw(3) : 0;
-    offered.default_ttl_ms = DRAW_FROM(LIFETIMES);
     offered.idle_ms = DRAW_FROM(LIFETIMES);
-    offered.refresh_ahead_ms = chance(3) ? TELRU_FOREVER : DRAW_FROM(LIFETIMES);
+    offered.default_ttl_ms =
+        (features & IDLE) && !chance(4) ? 3 * offered.idle_ms : DRAW_FROM(LIFETIMES);
+    offered.refresh_ahead_ms = chance(2) ? TELRU_FOREVER : DRAW_FROM(LIFETIMES);
     offered.refresh_after_percent = (uint8_t)draw(100);
     offered.refresh_retry_ms = DRAW_FROM(LIFETIMES);
     setup.options = options_with(features, &offered);
