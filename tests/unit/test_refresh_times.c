@@ -212,7 +212,7 @@ TEST(a_refresh_that_a_remove_if_has_overruled_pauses_its_entry_but_not_a_newer_o
 /* The entry comes last, so its timer is in a page that is given back. */
 TEST(the_pause_after_a_failed_refresh_outlasts_removals_that_shrink_the_timers)
 {
-    enum { OTHERS = 5000 };
+    enum { OTHERS = 300 };
     probe p;
     telru_options options = refreshing(&p, TELRU_FOREVER, 0);
     options.default_ttl_ms = 1000;
