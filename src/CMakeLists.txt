@@ -61,8 +61,8 @@ if(CMAKE_BUILD_TYPE STREQUAL Release AND NOT MSVC AND CMAKE_C_COMPILER_ID MATCHE
     set_property(SOURCE api/create.c api/iterate.c api/library.c api/remove.c api/resize.c api/stats.c
                         buffer/layout.c collection/collection.c core/merge.c features/load_table.c
                         file/restore.c file/save.c load/waiters.c os/file.c os/file_posix.c
-                        os/system_posix.c os/tmpfs.c shm/create.c shm/files.c shm/loads.c shm/open.c
-                        shm/slots.c shm/sweeps.c
+                        os/sharing.c os/system_posix.c os/tmpfs.c shm/create.c shm/files.c shm/keys.c
+                        shm/loads.c shm/open.c shm/slots.c shm/sweeps.c
                  PROPERTY COMPILE_OPTIONS -Os)
 endif()
 

@@ -47,10 +47,9 @@ cache_buffer *telru_buffer_open(void *bytes, size_t size, memory_source *source)
 /* Other processors have these fields in their caches, so they are written only if they differ. */
 void telru_buffer_adopt_source(memory_source *source)
 {
-    if (source->allocator.allocate != allocate_in_buffer)
-        source->allocator.allocate = allocate_in_buffer;
-    if (source->allocator.deallocate != deallocate_in_buffer)
-        source->allocator.deallocate = deallocate_in_buffer;
+    telru_allocator *const theirs = &source->allocator;
+    if (theirs->allocate != allocate_in_buffer || theirs->deallocate != deallocate_in_buffer)
+        *theirs = (telru_allocator){allocate_in_buffer, deallocate_in_buffer, theirs->context};
 }
 
 /* The most timers that entries in this many bytes can need. */

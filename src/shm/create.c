@@ -82,8 +82,7 @@ telru_status telru_begin_shared(telru_shm **out, size_t bytes, const telru_optio
                                     (uint32_t)chosen.policy, chosen.wipe},
                        .clock = chosen.clock,
                        .context = chosen.context};
-    telru_choose_seed(&shm->seeds[0], chosen.hash_seed);
-    telru_choose_seed(&shm->seeds[1], 0);
+    telru_choose_seed(&shm->seed, chosen.hash_seed);
     *out = shm;
     return TELRU_OK;
 }

@@ -13,12 +13,11 @@ static void overrule_key(const telru_shm *shm, shared_shard *shard, const void *
             ~slot_bit(telru_slots_find(loads, loads->listed, telru_fingerprint(shm, key, key_len)));
 }
 
-/* Whether a put that failed has removed its key instead. */
-static NEVER_INLINE bool has_removed_instead(telru_status status, const telru_put_options *how)
+/* Whether a put that failed has removed its key instead. The first release had no or_remove. */
+static bool has_removed_instead(telru_status status, const telru_put_options *how)
 {
-    telru_put_options known = TELRU_PUT_OPTIONS_INIT;
-    return (status == TELRU_TOO_LARGE || status == TELRU_NO_MEMORY) &&
-           growable_read(&known, PUT_OPTIONS_SIZES, how) && known.or_remove;
+    return (status == TELRU_TOO_LARGE || status == TELRU_NO_MEMORY) && how &&
+           growable_size(how) >= sizeof *how && how->or_remove;
 }
 
 telru_status telru_shm_put(telru_shm *shm, const void *key, size_t key_len, const void *data,

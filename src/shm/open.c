@@ -12,34 +12,27 @@ enum { PATH_HEADER_SIZE = 4096, SMALLEST_WITH_PATH = 16 * 1024 };
 
 static const unsigned char SHARED_MAGIC[8] = {0x8a, 't', 'e', 'l', 'r', 'u', 's', '\n'};
 
-/* Builds that agree on all of this lay a cache out alike. */
-typedef struct {
-    char release[16];
-    uint32_t omitted_features;
-    uint32_t c_library; /* each has locks of its own kind */
-    uint32_t sizes[4];
-} build_layout;
-
-#ifdef __GLIBC__
+#ifdef __GLIBC__ /* each C library has locks of its own kind */
 #define C_LIBRARY 1
 #else
 #define C_LIBRARY 0
 #endif
 
-static const build_layout THIS_LAYOUT = {
-    TELRU_VERSION,
-    OMITTED_FEATURES,
-    C_LIBRARY,
-    {sizeof(shared_shard), sizeof(telru_cache), sizeof(cache_shard), sizeof(entry)}};
+/* Builds that agree on both of these lay a cache out alike. */
+static const char THIS_RELEASE[16] = TELRU_VERSION;
+static const uint32_t THIS_LAYOUT[] = {OMITTED_FEATURES,     C_LIBRARY,
+                                       sizeof(shared_shard), sizeof(telru_cache),
+                                       sizeof(cache_shard),  sizeof(entry)};
 
 /* Only the magic has the same place in every release. */
 typedef struct {
     unsigned char magic[sizeof SHARED_MAGIC];
-    build_layout layout;
+    char release[sizeof THIS_RELEASE];
+    unsigned char layout[sizeof THIS_LAYOUT];
     tmpfs_surroundings surroundings;
     char boot_id[BOOT_ID_SIZE];
     shared_settings settings;
-    key_seed seeds[2];
+    key_seed seed;
     void *address;
     uint64_t reserved;      /* see tmpfs_file */
     uint64_t seal;          /* of the bytes before it */
@@ -63,7 +56,8 @@ static bool is_of_this_boot(const path_header *header, const tmpfs_file *file)
 
 static bool is_usable_here(const path_header *header, const tmpfs_file *file)
 {
-    return memcmp(&header->layout, &THIS_LAYOUT, sizeof THIS_LAYOUT) == 0 &&
+    return memcmp(header->release, THIS_RELEASE, sizeof THIS_RELEASE) == 0 &&
+           memcmp(header->layout, THIS_LAYOUT, sizeof THIS_LAYOUT) == 0 &&
            header->seal == seal_of(header) && is_of_this_boot(header, file) &&
            memcmp(&header->surroundings, &file->surroundings, sizeof file->surroundings) == 0 &&
            file->reserved >= header->reserved &&
@@ -93,7 +87,7 @@ static telru_status join_cache(telru_shm *shm, const tmpfs_file *file, const pat
         memcmp(&shm->settings, &header->settings, sizeof shm->settings) != 0)
         return TELRU_EXISTS;
     shm->settings = header->settings;
-    memcpy(shm->seeds, header->seeds, sizeof shm->seeds);
+    shm->seed = header->seed;
     const telru_status status = file->size == telru_mapping_size(shm)
                                     ? map_shards(shm, file, header->address)
                                     : TELRU_UNSUPPORTED;
@@ -110,11 +104,12 @@ static telru_status join_cache(telru_shm *shm, const tmpfs_file *file, const pat
 static void write_path_header(const telru_shm *shm, const tmpfs_file *file)
 {
     path_header *const header = mapped_header(shm);
-    header->layout = THIS_LAYOUT;
+    memcpy(header->release, THIS_RELEASE, sizeof THIS_RELEASE);
+    memcpy(header->layout, THIS_LAYOUT, sizeof THIS_LAYOUT);
     header->surroundings = file->surroundings;
     memcpy(header->boot_id, file->boot_id, BOOT_ID_SIZE);
     header->settings = shm->settings;
-    memcpy(header->seeds, shm->seeds, sizeof shm->seeds);
+    header->seed = shm->seed;
     header->address = header;
     /* Huge pages may round the reservation up, and the kernel may take that part back. */
     header->reserved = smaller((size_t)file->reserved, (size_t)file->size + telru_page_size());

@@ -45,6 +45,8 @@ size_t telru_largest_shared_entry(const telru_shm *shm)
 static void adopt_cache(telru_cache *cache)
 {
     telru_buffer_adopt_source(&cache->memory.source);
+    /* cppcheck-suppress duplicateConditionalAssign ; a write would cost other processors the line
+     */
     if (cache->buffer->take_space != telru_take_space_by_moving)
         cache->buffer->take_space = telru_take_space_by_moving;
 }
@@ -184,16 +186,22 @@ telru_status telru_may_enter(telru_shm *shm)
     return UNLIKELY(LOAD_RELAXED(&shm->stepping) != 0) && is_in_step(shm) ? TELRU_BUSY : TELRU_OK;
 }
 
-/* A key that may not be read goes to the first shard, whose cache gives the verdict on it. */
-static NEVER_INLINE uint32_t hash_if_readable(const key_seed *seed, const void *key, size_t key_len)
+/* Any other key goes to the first shard, whose cache gives the verdict on it. */
+static bool has_bytes_to_read(const void *key, size_t key_len)
 {
-    return key && key_len != 0 && key_len <= TELRU_MAX_KEY_LEN ? key_hash(seed, key, key_len) : 0;
+    return key && key_len != 0 && key_len <= TELRU_MAX_KEY_LEN;
 }
 
+/* The 32 bits of a key's hash would be too few. */
 uint64_t telru_fingerprint(const telru_shm *shm, const void *key, size_t key_len)
 {
-    return (uint64_t)hash_if_readable(&shm->seeds[0], key, key_len) << 32U |
-           hash_if_readable(&shm->seeds[1], key, key_len);
+    uint64_t fingerprint = shm->seed.words[0] + key_len;
+    for (size_t at = 0; has_bytes_to_read(key, key_len) && at < key_len; at += sizeof(uint64_t)) {
+        uint64_t word = 0;
+        memcpy(&word, (const char *)key + at, smaller(key_len - at, sizeof word));
+        fingerprint = fold_multiply(fingerprint, shm->seed.words[1] | 1U) + word;
+    }
+    return fingerprint;
 }
 
 telru_status telru_enter_for_key(telru_shm *shm, const void *key, size_t key_len,
@@ -202,7 +210,7 @@ telru_status telru_enter_for_key(telru_shm *shm, const void *key, size_t key_len
     const telru_status status = telru_may_enter(shm);
     if (UNLIKELY(status != TELRU_OK))
         return status;
-    const uint64_t hash = hash_if_readable(&shm->seeds[0], key, key_len);
+    const uint64_t hash = has_bytes_to_read(key, key_len) ? key_hash(&shm->seed, key, key_len) : 0;
     *out = &shm->shards[hash * shm->settings.shard_count >> 32U];
     return LIKELY(lock_shared_shard(shm, *out, access)) ? TELRU_OK : TELRU_BUSY;
 }

@@ -50,8 +50,8 @@ struct telru_shm {
     shared_settings settings;
     uint64_t (*clock)(void *context);
     void *context;
-    key_seed seeds[2];        /* the first picks a key's shard, and both make its fingerprint */
-    ATOMIC uint32_t stepping; /* a bit for each shard in which a step runs */
+    key_seed seed;
+    ATOMIC uint32_t stepping;                    /* a bit for each shard in which a step runs */
     ATOMIC uintptr_t steppers[TELRU_MAX_SHARDS]; /* the thread that runs it, or 0 */
 };
 

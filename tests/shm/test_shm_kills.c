@@ -191,12 +191,21 @@ static void put_one(void)
     note_outcome(key, TELRU_STORE, telru_shm_put(shm, &key, sizeof key, words, size, &how));
 }
 
+static void get_until_killed(uint32_t key)
+{
+    die_within(20000);
+    for (;;)
+        (void)telru_shm_get(shm, &key, sizeof key, words, sizeof words, NULL);
+}
+
 static void get_one(void)
 {
     const uint32_t key = roll(&chance, KEYS);
     const uint32_t oldest_alive = board->keys[key].oldest_alive;
     size_t size = 0;
     begin(GET);
+    if (is_mortal && random_below(2000) == 0) /* gets are too quick to be struck often by chance */
+        get_until_killed(key);
     const telru_status status = telru_shm_get(shm, &key, sizeof key, words, sizeof words, &size);
     begin(IDLE);
     CHECK(status == TELRU_OK || status == TELRU_MISSING);

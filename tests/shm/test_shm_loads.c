@@ -300,11 +300,12 @@ TEST(loaders_that_would_wait_for_each_other_in_a_circle_do_not_hang)
         telru_shm_destroy(shm);
         shm = make_shm_of(shards);
         board->runs = board->refusals = 0;
-        pid_t workers[RING];
+        pid_t workers[RING - 1];
         char key[] = "0";
-        for (size_t i = 0; i < RING; i++, ++*key)
+        for (size_t i = 0; i < COUNT_OF(workers); i++, ++*key)
             workers[i] = start_worker(join_ring, key);
-        for (size_t i = 0; i < RING; i++)
+        join_ring(key);
+        for (size_t i = 0; i < COUNT_OF(workers); i++)
             expect_success(workers[i]);
         assert_true(board->refusals >= 1 && telru_shm_size(shm) == RING);
     }
@@ -340,6 +341,16 @@ TEST(loaders_that_wait_in_a_line_are_all_served)
     assert_int_equal(shm_stats(shm).loads, 2);
 }
 
+TEST(a_caller_that_does_not_wait_takes_over_from_a_killed_loader)
+{
+    const pid_t loader = start_worker(ask_patiently, (char[]){"a"});
+    await_runs(1);
+    assert_int_equal(kill(loader, SIGKILL), 0);
+    expect_killed(loader);
+    assert_ok(ask("a", 0, give_value, NULL));
+    assert_true(has_text(shm, "a", "loaded") && shm_stats(shm).open_loads == 0);
+}
+
 int main(void)
 {
     require_sharing();
@@ -365,6 +376,8 @@ int main(void)
                                start_clean),
         cmocka_unit_test_setup(loaders_that_would_wait_for_each_other_in_a_circle_do_not_hang,
                                start_clean),
-        cmocka_unit_test_setup(loaders_that_wait_in_a_line_are_all_served, start_clean)};
+        cmocka_unit_test_setup(loaders_that_wait_in_a_line_are_all_served, start_clean),
+        cmocka_unit_test_setup(a_caller_that_does_not_wait_takes_over_from_a_killed_loader,
+                               start_clean)};
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

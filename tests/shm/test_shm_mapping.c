@@ -185,17 +185,27 @@ TEST(wipe_leaves_no_key_or_value_in_the_mapping_however_it_goes)
     }
 }
 
-/* Fills a cache with secrets of several sizes, so that many of them move. */
-static void put_secrets(telru_shm *shm, uint64_t count)
+enum { MOST_COPIES = 40 };
+
+static const char *secrets(void)
 {
-    static char value[40 * sizeof SECRET];
+    static char value[MOST_COPIES * sizeof SECRET];
     for (size_t at = 0; at < sizeof value; at += sizeof SECRET)
         memcpy(value + at, SECRET, sizeof SECRET);
-    for (uint64_t i = 0; i < count; i++) {
-        const uint64_t key = i * i % 5003;
-        assert_ok(
-            telru_shm_put(shm, &key, sizeof key, value, (1 + i * 7 % 40) * sizeof SECRET, NULL));
-    }
+    return value;
+}
+
+static void put_secrets(telru_shm *shm, uint64_t count)
+{
+    for (uint64_t key = 0; key < count; key++)
+        assert_ok(telru_shm_put(shm, &key, sizeof key, secrets(),
+                                (1 + key % MOST_COPIES) * sizeof SECRET, NULL));
+}
+
+static bool is_filler(const telru_item *item, void *unused)
+{
+    (void)unused;
+    return item->key_len == 2;
 }
 
 TEST(with_wipe_resets_of_several_shards_zero_every_byte_of_each)
@@ -213,17 +223,28 @@ TEST(with_wipe_resets_of_several_shards_zero_every_byte_of_each)
     telru_shm_destroy(shm);
 }
 
+/* Secrets stand between holes, and a put needs more than one hole. A secret that is
+ * smaller than the holes then goes to another, and a larger one slides. */
 TEST(with_wipe_an_entry_that_moves_leaves_no_copy_behind)
 {
+    static const char filler[5000];
     telru_options options = DEFAULTS;
     options.wipe = true;
-    telru_shm *const shm = make_shm(256 * KIB, &options);
-    for (int round = 0; round < 20; round++) {
-        put_secrets(shm, 500 + 50 * (uint64_t)round);
-        assert_ok(telru_shm_remove_if(shm, has_prefix, (char[]){""}, NULL));
+    for (uint64_t round = 0; round < 24; round++) {
+        const size_t copies = round % 2 ? MOST_COPIES : MOST_COPIES / 2;
+        telru_shm *const shm = make_shm(256 * KIB, &options);
+        for (uint16_t number = 0; shm_stats(shm).evictions == 0; number++) {
+            const unsigned char key[] = {'s', number / 256, number % 256};
+            assert_ok(telru_shm_put(shm, key, 3, secrets(), copies * sizeof SECRET, NULL));
+            assert_ok(telru_shm_put(shm, key + 1, 2, filler, 1000, NULL));
+        }
+        assert_ok(telru_shm_remove_if(shm, is_filler, NULL, NULL));
+        for (uint64_t key = 0; key <= round / 2 % 3; key++) /* a later one may cover the traces */
+            assert_ok(telru_shm_put(shm, &key, sizeof key, filler, 1100 + round / 6 * 950, NULL));
+        assert_ok(telru_shm_remove_if(shm, has_prefix, (char[]){"s"}, NULL));
         assert_false(mapping_has("nobody"));
+        telru_shm_destroy(shm);
     }
-    telru_shm_destroy(shm);
 }
 
 static size_t resident_pages(void)

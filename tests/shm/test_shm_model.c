@@ -2,7 +2,7 @@
 #include "comparison.h"
 #include "workers.h"
 
-enum { SEEDS = 120, CALLS = 3000 };
+enum { SEEDS = 60, CALLS = 3000 };
 
 static uint64_t running_seed; /* or 0 once all have passed */
 

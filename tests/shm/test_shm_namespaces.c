@@ -3,6 +3,7 @@
 #include "image.h"
 #include "strangers.h"
 
+#include <errno.h>
 #include <sched.h>
 #include <signal.h>
 #include <stdatomic.h>
@@ -31,7 +32,7 @@ static void exit_with_status_of(pid_t child)
     _exit(WEXITSTATUS(status));
 }
 
-/* Only a child is in the new PID or time namespace. Its mounts are seen by nobody else. */
+/* Only a child is in the new PID namespace. Its mounts are seen by nobody else. */
 static void isolate(void *arg)
 {
     const isolation *const i = arg;
@@ -125,8 +126,9 @@ static void use_a_small_tmpfs(void *unused)
     FILE *const filler = fopen("/dev/shm/filler", "w");
     while (filler && fputs("as much as there is room for", filler) != EOF) {
     }
-    CHECK(filler && fclose(filler) != 1);
+    CHECK(filler && errno == ENOSPC);
     churn(shm);
+    (void)fclose(filler);
 }
 
 TEST(too_little_room_is_no_memory_and_a_full_tmpfs_raises_no_signal)
@@ -134,17 +136,15 @@ TEST(too_little_room_is_no_memory_and_a_full_tmpfs_raises_no_signal)
     run_isolated(CLONE_NEWNS, use_a_small_tmpfs, NULL);
 }
 
-static void open_with_small_files(void *unused)
-{
-    (void)unused;
-    CHECK(signal(SIGXFSZ, SIG_IGN) != SIG_ERR);
-    CHECK(setrlimit(RLIMIT_FSIZE, &(struct rlimit){64 * KIB, 64 * KIB}) == 0);
-    visit_expecting(value_of(TELRU_NO_MEMORY));
-}
-
 TEST(a_reservation_that_fails_leaves_no_file)
 {
-    expect_success(start_worker(open_with_small_files, NULL));
+    struct rlimit usual;
+    assert_true(signal(SIGXFSZ, SIG_IGN) != SIG_ERR && getrlimit(RLIMIT_FSIZE, &usual) == 0);
+    assert_int_equal(setrlimit(RLIMIT_FSIZE, &(struct rlimit){64 * KIB, usual.rlim_max}), 0);
+    telru_shm *shm = NULL;
+    const telru_status status = telru_shm_open(&shm, cache_path(), MIB, NULL);
+    assert_int_equal(setrlimit(RLIMIT_FSIZE, &usual), 0);
+    assert_status(status, TELRU_NO_MEMORY);
     assert_int_not_equal(access(cache_path(), F_OK), 0);
 }
 

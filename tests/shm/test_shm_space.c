@@ -94,7 +94,7 @@ TEST(a_busy_counter_never_goes_back_to_zero_beside_values_that_are_never_read)
 /* Popular small values, and one session in a hundred requests, which is read once soon after. */
 static unsigned percent_of_sessions_hit(either_cache c)
 {
-    enum { REQUESTS = 400000, DELAY = 2000 };
+    enum { REQUESTS = 400000, DELAY = 10000 };
     dice d = {.state = 1};
     unsigned hits = 0;
     for (uint64_t i = 0; i < REQUESTS; i++) {
@@ -121,7 +121,7 @@ TEST(under_the_adaptive_policy_larger_sessions_hit_about_as_often_as_in_an_ordin
     const unsigned ours = percent_of_sessions_hit(shared);
     const unsigned theirs = percent_of_sessions_hit(ordinary);
     print_message("the sessions hit %u%%, and %u%% in an ordinary cache\n", ours, theirs);
-    assert_true(theirs > 30 && ours + 12 >= theirs);
+    assert_true(theirs > 50 && ours + 10 >= theirs);
     telru_shm_destroy(shared.shm);
     telru_destroy(ordinary.cache);
 }

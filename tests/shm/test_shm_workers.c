@@ -389,6 +389,34 @@ TEST(threads_of_one_process_count_exactly_and_never_load_a_key_side_by_side)
     telru_shm_destroy(shm);
 }
 
+static telru_shm *interrupted;
+static telru_status status_in_clock;
+
+/* It breaks into a call at the same point each time, as a signal handler might. */
+static uint64_t break_into_call(void *unused)
+{
+    (void)unused;
+    telru_shm *const shm = interrupted;
+    interrupted = NULL;
+    if (shm)
+        status_in_clock = telru_shm_flush(shm);
+    return 0;
+}
+
+TEST(a_call_that_interrupts_another_on_its_thread_is_busy_and_changes_nothing)
+{
+    telru_options options = DEFAULTS;
+    options.clock = break_into_call;
+    options.default_ttl_ms = 10;
+    telru_shm *const shm = make_shm(256 * KIB, &options);
+    assert_ok(put_text(shm, "a", "kept"));
+    interrupted = shm;
+    assert_ok(put_text(shm, "b", "stored"));
+    assert_status(status_in_clock, TELRU_BUSY);
+    assert_true(has_text(shm, "a", "kept") && has_text(shm, "b", "stored"));
+    telru_shm_destroy(shm);
+}
+
 int main(void)
 {
     require_sharing();
@@ -402,6 +430,7 @@ int main(void)
         cmocka_unit_test(a_reset_that_is_cut_short_is_made_again),
         cmocka_unit_test(a_waiter_that_is_killed_as_it_is_woken_leaves_no_other_asleep),
         cmocka_unit_test(a_worker_that_dies_in_a_visit_costs_no_entries_but_the_next_death_does),
-        cmocka_unit_test(threads_of_one_process_count_exactly_and_never_load_a_key_side_by_side)};
+        cmocka_unit_test(threads_of_one_process_count_exactly_and_never_load_a_key_side_by_side),
+        cmocka_unit_test(a_call_that_interrupts_another_on_its_thread_is_busy_and_changes_nothing)};
     return cmocka_run_group_tests(tests, NULL, NULL);
 }
