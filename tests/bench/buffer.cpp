@@ -1,9 +1,10 @@
-// The section on caches in buffers: what they lose beside an ordinary cache of the same size.
+// What caches in fixed memory lose beside an ordinary cache of the same size.
 #include "contender_telru.hpp"
 #include "report.hpp"
 
 #include <algorithm>
 #include <cmath>
+#include <telru/shm.h>
 
 namespace
 {
@@ -81,8 +82,16 @@ const char *policy_name(telru_policy policy)
     return policy == TELRU_POLICY_LRU ? "LRU" : "adaptive";
 }
 
+// By Zipf's law, over ten times the keys that fit.
+Ids ids_for(size_t bytes, const SizeMix &mix)
+{
+    const size_t entries = bytes / (mix.mean + 100);
+    return zipf_ids(entries, std::max<size_t>(100000, 20 * entries));
+}
+
 // The first quarter of the requests only warms the cache.
-double percent_of_hits(ByteCache &cache, const Ids &ids, const SizeMix &mix, uint64_t draw)
+template <typename Cache>
+double percent_of_hits(Cache &cache, const Ids &ids, const SizeMix &mix, uint64_t draw)
 {
     size_t hits = 0;
     const size_t warm_up = ids.size() / 4;
@@ -94,11 +103,42 @@ double percent_of_hits(ByteCache &cache, const Ids &ids, const SizeMix &mix, uin
     return 100.0 * static_cast<double>(hits) / static_cast<double>(ids.size() - warm_up);
 }
 
+// A shared cache with its default shards. It times its puts.
+class SharedCache
+{
+  public:
+    SharedCache(size_t bytes, telru_policy policy) : data_(LARGE_COPY, 'v')
+    {
+        telru_options options = TELRU_OPTIONS_INIT;
+        options.policy = policy;
+        options.hash_seed = 1;
+        require(telru_shm_create(&shm_, bytes, &options));
+    }
+    SharedCache(const SharedCache &) = delete;
+    SharedCache &operator=(const SharedCache &) = delete;
+    ~SharedCache() { telru_shm_destroy(shm_); }
+
+    bool request(uint64_t key, size_t size)
+    {
+        if (telru_shm_get(shm_, &key, sizeof key, data_.data(), data_.size(), nullptr) == TELRU_OK)
+            return true;
+        put_times_.push_back(nanoseconds(
+            [&] { require(telru_shm_put(shm_, &key, sizeof key, data_.data(), size, nullptr)); }));
+        return false;
+    }
+
+    const std::vector<double> &put_times() const { return put_times_; }
+
+  private:
+    std::vector<char> data_;
+    std::vector<double> put_times_;
+    telru_shm *shm_ = nullptr;
+};
+
 // In a small cache much depends on the sizes of a few popular keys, so those are drawn many times.
 std::string hits_lost(size_t bytes, telru_policy policy, const SizeMix &mix)
 {
-    const size_t entries = bytes / (mix.mean + 100);
-    const Ids ids = zipf_ids(entries, std::max<size_t>(100000, 20 * entries));
+    const Ids ids = ids_for(bytes, mix);
     const size_t draws = bytes == BUFFER_SIZES[0] ? 8 : bytes == BUFFER_SIZES[1] ? 3 : 1;
     double ordinary = 0;
     double in_buffer = 0;
@@ -125,6 +165,27 @@ void report_hits_lost()
             print_row(row);
         }
     }
+}
+
+// The seed makes each run do the same work in each put. So the least of a put's times is its own,
+// without the system's interruptions.
+Row shared_cache_row(size_t bytes, telru_policy policy, const SizeMix &mix)
+{
+    const Ids ids = ids_for(bytes, mix);
+    ByteCache ordinary(bytes, policy, false);
+    const double ordinary_hits = percent_of_hits(ordinary, ids, mix, 0);
+    double shared_hits = 0;
+    std::vector<double> least;
+    for (int run = 0; run < 3; run++) {
+        SharedCache shared(bytes, policy);
+        shared_hits = percent_of_hits(shared, ids, mix, 0);
+        least.resize(shared.put_times().size(), HUGE_VAL);
+        for (size_t i = 0; i < least.size(); i++)
+            least[i] = std::min(least[i], shared.put_times()[i]);
+    }
+    return {mix.name, policy_name(policy),
+            format("%.2f of %.1f", ordinary_hits - shared_hits, ordinary_hits),
+            format("%.0f", *std::max_element(least.begin(), least.end()) / 1000)};
 }
 
 // Small values, then large ones, and then small ones again.
@@ -199,6 +260,17 @@ void report_shifting_sizes()
 }
 
 } // namespace
+
+void report_shared_space()
+{
+    print_header("A shared cache of 16 MiB, beside an ordinary cache with the same byte budget "
+                 "(Zipf 0.9 over ten times what fits)",
+                 {"values", "policy", "points of hits lost", "longest put, in microseconds"});
+    for (const SizeMix &mix : SIZE_MIXES) {
+        for (const telru_policy policy : BOTH_POLICIES)
+            print_row(shared_cache_row(BUFFER_SIZES[2], policy, mix));
+    }
+}
 
 void report_buffer()
 {

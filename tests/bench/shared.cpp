@@ -7,6 +7,7 @@
 #include <array>
 #include <atomic>
 #include <csignal>
+#include <dlfcn.h>
 #include <iostream>
 #include <netinet/tcp.h>
 #include <sys/mman.h>
@@ -18,6 +19,8 @@
 #ifdef __linux__
 #include <sys/prctl.h>
 #endif
+
+void report_shared_space(); // in buffer.cpp, which has its workloads
 
 namespace sharing
 {
@@ -156,18 +159,28 @@ void print_race(const std::string &title, const std::vector<Runner> &runners, co
 
 enum class Mix { RESIDENT, EVICTING };
 
-template <auto GET, auto PUT, typename Cache>
-void make_requests(Cache *cache, const Requests &requests, Mix mix)
+// A cache and its two calls. Every library is called through pointers, so none has the cheaper
+// call.
+template <typename Cache> struct Client {
+    Cache *cache;
+    telru_status (*get)(Cache *, const void *, size_t, void *, size_t, size_t *);
+    telru_status (*put)(Cache *, const void *, size_t, const void *, size_t,
+                        const telru_put_options *);
+};
+
+template <typename Cache>
+void make_requests(const Client<Cache> &client, const Requests &requests, Mix mix)
 {
     std::array<char, VALUE.size()> found;
     for (size_t i = 0; i < requests.count; i++) {
         const Text &key = requests.texts[i];
         const bool only_puts = mix == Mix::RESIDENT && i % PUT_EVERY == 0;
-        const telru_status status =
-            only_puts ? TELRU_OK
-                      : GET(cache, key.bytes, key.size, found.data(), found.size(), nullptr);
+        const telru_status status = only_puts ? TELRU_OK
+                                              : client.get(client.cache, key.bytes, key.size,
+                                                           found.data(), found.size(), nullptr);
         if (only_puts || (mix == Mix::EVICTING && status == TELRU_MISSING))
-            require(PUT(cache, key.bytes, key.size, VALUE.data(), VALUE.size(), nullptr));
+            require(
+                client.put(client.cache, key.bytes, key.size, VALUE.data(), VALUE.size(), nullptr));
         else
             require(status);
     }
@@ -175,15 +188,16 @@ void make_requests(Cache *cache, const Requests &requests, Mix mix)
 
 // A new process has yet to map the cache's pages, which a server's workers have long since done.
 // So each worker first asks for enough of the loaded keys to touch them.
-template <auto GET, auto PUT, typename Cache>
-Runner runner_for(const char *name, bool forks, Cache *cache, const Requests &loaded, Mix mix)
+template <typename Cache>
+Runner runner_for(const char *name, bool forks, const Client<Cache> &client, const Requests &loaded,
+                  Mix mix)
 {
-    make_requests<GET, PUT>(cache, loaded, Mix::EVICTING);
+    make_requests(client, loaded, Mix::EVICTING);
     return {name, forks, REQUESTS, [=](const Requests &share) {
-                make_requests<GET, PUT>(
-                    cache, {nullptr, loaded.texts, std::min(loaded.count, RESIDENT_KEYS)},
-                    Mix::EVICTING);
-                return [=] { make_requests<GET, PUT>(cache, share, mix); };
+                make_requests(client,
+                              {nullptr, loaded.texts, std::min(loaded.count, RESIDENT_KEYS)},
+                              Mix::EVICTING);
+                return [=] { make_requests(client, share, mix); };
             }};
 }
 
@@ -202,9 +216,11 @@ class Pair
 
     std::vector<Runner> runners(const Requests &loaded, Mix mix) const
     {
-        return {runner_for<telru_get_copy, telru_put_copy>("private and thread-safe, on threads",
-                                                           false, private_.get(), loaded, mix),
-                runner_for<telru_shm_get, telru_shm_put>("telru_shm", true, shared_, loaded, mix)};
+        return {runner_for("private and thread-safe, on threads", false,
+                           Client<telru_cache>{private_.get(), telru_get_copy, telru_put_copy},
+                           loaded, mix),
+                runner_for("telru_shm", true,
+                           Client<telru_shm>{shared_, telru_shm_get, telru_shm_put}, loaded, mix)};
     }
 
     void print_hit_ratios() const
@@ -234,6 +250,53 @@ class Pair
     OwnedCache private_;
     telru_shm *shared_ = nullptr;
 };
+
+// The shared cache of one library.
+class Revision
+{
+  public:
+    Revision(void *library, size_t bytes)
+        : client_{nullptr, find<decltype(telru_shm_get)>(library, "telru_shm_get"),
+                  find<decltype(telru_shm_put)>(library, "telru_shm_put")},
+          destroy_(find<decltype(telru_shm_destroy)>(library, "telru_shm_destroy"))
+    {
+        require(find<decltype(telru_shm_create)>(library, "telru_shm_create")(&client_.cache, bytes,
+                                                                              nullptr));
+    }
+    Revision(const Revision &) = delete;
+    Revision &operator=(const Revision &) = delete;
+    ~Revision() { destroy_(client_.cache); }
+
+    const Client<telru_shm> &client() const { return client_; }
+
+  private:
+    template <typename Function> static Function *find(void *library, const char *name)
+    {
+        void *const function = dlsym(library, name);
+        insist(function != nullptr, std::string("a library lacks ") + name);
+        return reinterpret_cast<Function *>(function);
+    }
+
+    Client<telru_shm> client_;
+    decltype(&telru_shm_destroy) destroy_;
+};
+
+void race_other_revision(size_t bytes, const Requests &loaded, Mix mix, const Stream &stream)
+{
+    const char *const path = getenv("TELRU_OTHER_LIBRARY");
+    void *const library = path ? dlopen(path, RTLD_NOW | RTLD_DEEPBIND) : nullptr;
+    if (!library || !dlsym(library, "telru_shm_create")) {
+        std::cerr << "skipped: TELRU_OTHER_LIBRARY names no library with a shared cache\n";
+        return;
+    }
+    const Revision ours(RTLD_DEFAULT, bytes);
+    const Revision other(library, bytes);
+    print_race(
+        "The same requests beside the other revision. Its ratio is this one's speed over its own.",
+        {runner_for("telru_shm", true, ours.client(), loaded, mix),
+         runner_for("the other revision", true, other.client(), loaded, mix)},
+        stream);
+}
 
 // ---- The servers ----
 
@@ -445,26 +508,31 @@ void report_resident_keys()
     std::sort(each.begin(), each.end());
     each.erase(std::unique(each.begin(), each.end()), each.end());
     const Stream keys = Stream::of_texts(each, everyday_text);
-    const Pair pair(size_t{32} << 20U);
+    const Stream stream = Stream::of_texts(ids, everyday_text);
+    const size_t bytes = size_t{32} << 20U;
+    const Pair pair(bytes);
     std::vector<Runner> runners = pair.runners(keys.slice(0, each.size()), Mix::RESIDENT);
     memcached.add_runners(runners, keys.slice(0, each.size()));
     redis.add_runners(runners, keys.slice(0, each.size()));
     print_race("One cache for 1, 2 and 8 workers: nine gets to a put, by Zipf's law over 50,000 "
                "present keys with values of 100 bytes. The time that a request takes of all the "
                "workers together, and its ratio to the first row's.",
-               runners, Stream::of_texts(ids, everyday_text));
+               runners, stream);
     std::cout << "\nThe servers are on loopback here, but they also serve other machines, which "
                  "telru_shm cannot.\n";
+    race_other_revision(bytes, keys.slice(0, each.size()), Mix::RESIDENT, stream);
 }
 
 void report_evicting()
 {
     const Stream stream =
         Stream::of_texts(zipf_ids(RESIDENT_KEYS, (REPEATS + 1) * REQUESTS), everyday_text);
-    const Pair pair(size_t{12} << 20U);
+    const size_t bytes = size_t{12} << 20U;
+    const Pair pair(bytes);
     print_race("The same in a full cache of 12 MiB: a get, and a put on a miss, over 500,000 keys.",
                pair.runners(stream.slice(REPEATS * REQUESTS, REQUESTS), Mix::EVICTING), stream);
     pair.print_hit_ratios();
+    race_other_revision(bytes, stream.slice(REPEATS * REQUESTS, REQUESTS), Mix::EVICTING, stream);
 }
 
 } // namespace
@@ -480,4 +548,5 @@ void report_shared()
     telru_shm_destroy(trial);
     sharing::report_resident_keys();
     sharing::report_evicting();
+    report_shared_space();
 }
