@@ -12,7 +12,7 @@ function(telru_add_shm_test topic library)
     telru_register(${topic} shm test_${topic} ${ARGN})
 endfunction()
 
-foreach(topic shm_calls shm_loads shm_space shm_workers)
+foreach(topic shm_calls shm_loads shm_space shm_threads shm_workers)
     telru_add_shm_test(${topic} lru::lru)
 endforeach()
 

@@ -341,54 +341,6 @@ TEST(a_worker_that_dies_in_a_visit_costs_no_entries_but_the_next_death_does)
     telru_shm_destroy(shm);
 }
 
-enum { ROUNDS = 2000, LOADED_KEYS = 7 };
-
-static atomic_uint loaders_running[LOADED_KEYS];
-
-static int load_alone(const void *key, size_t key_len, void **value, telru_put_options *how,
-                      void *arg)
-{
-    const unsigned char *const number = key;
-    CHECK(loaders_running[*number]++ == 0);
-    sleep_us(1);
-    *value = memcpy(arg, key, key_len);
-    how->value_size = key_len;
-    how->ttl_ms = 1;
-    loaders_running[*number]--;
-    return 0;
-}
-
-/* Nothing here overrules a load, so no two loaders of a key may overlap. */
-static void *mix_calls(void *shm)
-{
-    for (unsigned i = 0; i < ROUNDS; i++) {
-        const unsigned char key = (unsigned char)(i % LOADED_KEYS);
-        unsigned char value = UINT8_MAX;
-        CHECK(telru_shm_increment(shm, KEY("count"), 1, 0, NULL) == TELRU_OK);
-        CHECK(telru_shm_get_or_load(shm, &key, 1, &value, 1, NULL, TELRU_FOREVER, load_alone,
-                                    &value) == TELRU_OK);
-        CHECK(value == key && telru_shm_touch(shm, KEY("count"), 0) == TELRU_OK);
-        CHECK(telru_shm_time_left(shm, KEY("count"), NULL) == TELRU_OK);
-        CHECK(telru_shm_purge_expired(shm) <= ROUNDS && count_by_walking(shm) <= LOADED_KEYS + 1);
-    }
-    return NULL;
-}
-
-TEST(threads_of_one_process_count_exactly_and_never_load_a_key_side_by_side)
-{
-    telru_shm *const shm = make_shm_of(2);
-    pthread_t threads[THREADS];
-    for (size_t i = 0; i < THREADS; i++)
-        assert_int_equal(pthread_create(&threads[i], NULL, mix_calls, shm), 0);
-    for (size_t i = 0; i < THREADS; i++)
-        assert_int_equal(pthread_join(threads[i], NULL), 0);
-    int64_t count = 0;
-    assert_ok(telru_shm_increment(shm, KEY("count"), 0, 0, &count));
-    assert_int_equal(count, THREADS * ROUNDS);
-    assert_true(shm_stats(shm).loads >= LOADED_KEYS && shm_stats(shm).open_loads == 0);
-    telru_shm_destroy(shm);
-}
-
 static telru_shm *interrupted;
 static telru_status status_in_clock;
 
@@ -430,7 +382,6 @@ int main(void)
         cmocka_unit_test(a_reset_that_is_cut_short_is_made_again),
         cmocka_unit_test(a_waiter_that_is_killed_as_it_is_woken_leaves_no_other_asleep),
         cmocka_unit_test(a_worker_that_dies_in_a_visit_costs_no_entries_but_the_next_death_does),
-        cmocka_unit_test(threads_of_one_process_count_exactly_and_never_load_a_key_side_by_side),
         cmocka_unit_test(a_call_that_interrupts_another_on_its_thread_is_busy_and_changes_nothing)};
     return cmocka_run_group_tests(tests, NULL, NULL);
 }
