@@ -3,34 +3,39 @@
  * @brief A least-recently-used cache.
  *
  * A cache maps keys to values and holds a limited number of them. When it needs room it drops the
- * entry that was used longest ago, or the one that the adaptive policy picks. Start with
- * telru_create(), then telru_put_copy() and telru_get_copy() to store bytes, or telru_put() and
- * telru_ref() to store pointers. Calls take constant time on average unless their comment says
- * otherwise. Five rules hold throughout.
+ * entry that was used longest ago. Most programs need only these calls:
+ *
+ * @code
+ * telru_options options = TELRU_OPTIONS_INIT;
+ * options.deleter = telru_free_value;
+ * telru_cache *cache;
+ * if (telru_create(&cache, 1000, &options) != TELRU_OK)
+ *     return 1;
+ * char *colour = strdup("red");
+ * if (telru_put_str(cache, "apple", colour) != TELRU_OK)
+ *     free(colour); // a put that fails leaves the value with you
+ * const char *found = telru_get_str(cache, "apple");
+ * puts(found ? found : "missing");
+ * telru_remove_str(cache, "apple"); // frees the colour
+ * telru_destroy(cache);
+ * @endcode
+ *
+ * telru_put() and telru_get() take any bytes as the key. To store bytes in place of pointers, set
+ * the option copy_values, and use telru_put_copy() and telru_get_copy(). Link with the flags that
+ * "pkg-config --cflags --libs telru" prints, or with the CMake target telru::telru.
+ *
+ * Five rules hold, unless the comment on a call or an option says otherwise.
  *
  * 1. Keys are copied, values are not. A key is any bytes, and may be empty (NULL, 0). A stored key
  * is aligned for a pointer or uint64_t and is followed by a zero byte. A value is any pointer, even
- * NULL. Exception: with copy_values a value is bytes, stored like a key. Any argument may be
- * borrowed from the cache, except as telru_put_many() and telru_create_in() say. Entries never
- * move, except with compact: a borrowed key or copy then lives only until the next call that
- * changes the cache, though it may be an argument of that call. A held entry and a deleter's item
- * stay where they are.
+ * NULL. Any argument may be borrowed from the cache. Entries never move.
  *
  * 2. A put that returns TELRU_OK gives the value to the cache; any other result leaves it with the
  * caller. The deleter runs exactly once for each value that is given, unless it is taken back.
  * Putting the pointer that a key already holds is a refresh: the stored key stays and no callback
- * runs for that entry. Exceptions: with new_reference that put gives the value once more; with
- * copy_values nothing is given, and the deleter is only a notice.
+ * runs for that entry.
  *
- * 3. A failed call changes nothing. These are the exceptions:
- * - Where a call removes several entries, and before_remove refuses one or with keep_held one is
- *   acquired meanwhile, those before it stay removed.
- * - A search for a victim may change an order that is not promised, and so end iterators.
- * - A put with or_remove removes its key.
- * - A telru_put_acquire() that gets TELRU_EXISTS holds and promotes the present entry.
- * - A restore that runs out of memory keeps what it has added.
- * - A save that cannot sync its directory has replaced the file.
- * - In a cache in a buffer, what was evicted to make space stays evicted.
+ * 3. A failed call changes nothing.
  *
  * 4. The library never exits, aborts or prints, and has no mutable global state. A NULL cache or a
  * malformed argument gives TELRU_INVALID (or 0, false, NULL, the fallback). A key longer than
@@ -39,26 +44,15 @@
  * 5. No callback can deadlock or corrupt the cache. The deleter, loaders and waiters run outside
  * any lock and may call anything but telru_destroy(). before_remove and the callbacks of walk,
  * fold, update and remove_if may read; a call from them that would change the cache gets
- * TELRU_BUSY, and lookups do not promote. In a cache of several shards their reads may get
- * TELRU_BUSY (or 0, false, NULL) too. hash, equal, clock and the allocator must not call the cache.
- * Every callback must return: no longjmp, no exception, no thread cancellation. Outside callbacks,
- * no call is a cancellation point. Exception: in a cache in a buffer, the deleter of an entry that
- * is evicted for space may run under the lock, and may then only read.
+ * TELRU_BUSY, and lookups do not promote. hash, equal, clock and the allocator must not call the
+ * cache. Every callback must return: no longjmp, no exception, no thread cancellation. Outside
+ * callbacks, no call is a cancellation point.
  *
- * Unless it is made thread_safe, a cache takes no lock and serves one thread at a time, reads
- * included.
- *
- * An entry with a lifetime is expired from its deadline on. No read, removal or traversal sees it
- * then, but it counts in size and weight until it is purged, replaced or dropped for room. Adding
- * or removing an entry that has a lifetime takes logarithmic time at worst. The default clock may
- * run up to one kernel tick behind, so a lifetime of a second or more may be off by that much.
+ * Calls take constant time on average unless their comment says otherwise. Unless it is made
+ * thread_safe, a cache takes no lock and serves one thread at a time, reads included.
  *
  * A build may leave features out: see docs/building.md. A call that needs one of them gets
- * TELRU_UNSUPPORTED and changes nothing, even with or_remove. TELRU_INVALID comes first. Where
- * there is no operating system, a lifetime needs the clock option.
- *
- * Link with the flags that "pkg-config --cflags --libs telru" prints, or with the CMake target
- * telru::telru from find_package(telru CONFIG).
+ * TELRU_UNSUPPORTED and changes nothing, even with or_remove. TELRU_INVALID comes first.
  */
 #ifndef TELRU_TELRU_H
 #define TELRU_TELRU_H
@@ -71,7 +65,7 @@
 #endif
 
 /** The release that this header belongs to. */
-#define TELRU_VERSION "1.3.0"
+#define TELRU_VERSION "1.4.0"
 
 /** A capacity that sets no limit. */
 #define TELRU_UNLIMITED SIZE_MAX
@@ -213,7 +207,8 @@ typedef struct telru_options {
     size_t struct_size;
     /** Releases a value that has left the cache. The key lives until it returns. */
     void (*deleter)(const telru_item *item, telru_reason reason, void *context);
-    /** Asked before an entry leaves, except by take and destroy. Nonzero keeps the entry. */
+    /** Asked before an entry leaves, except by take and destroy. Nonzero keeps the entry. If the
+     * call has removed other entries by then, they stay removed. */
     int (*before_remove)(const telru_item *item, telru_reason reason, void *context);
     /** Gives equal keys the same number. Needs equal. Must not call the cache. */
     uint64_t (*hash)(const void *key, size_t key_len, void *context);
@@ -233,13 +228,17 @@ typedef struct telru_options {
     /** The lifetime of an entry that is given none, in milliseconds; 0 for no end. */
     uint64_t default_ttl_ms;
     /** Returns a time in milliseconds that never goes back; NULL for the system's monotonic clock.
-     * Must not call the cache. */
+     * That may run up to one kernel tick behind, so a lifetime of a second or more may be off by
+     * that much. Where there is no operating system, a lifetime needs this option. Must not call
+     * the cache. */
     uint64_t (*clock)(void *context);
     /** How many parts have a lock and an order of their own; 0 or 1 for one exact order. More than
-     * one needs thread_safe: see telru_shard_count(). */
+     * one needs thread_safe: see telru_shard_count(). With several, a read from a callback that
+     * runs under the lock may get TELRU_BUSY (or 0, false, NULL). */
     size_t shards;
     /** The most that one entry may weigh; 0 for max_weight divided by telru_shard_count(). A cache
-     * without max_weight divides UINT64_MAX. */
+     * without max_weight divides UINT64_MAX. With shards and max_weight, a small one lets updates
+     * run in parallel. */
     uint64_t max_entry_weight;
     /** An entry also expires this long after its last put or promoting lookup; 0 for never. */
     uint64_t idle_ms;
@@ -260,7 +259,9 @@ typedef struct telru_options {
     uint8_t reserved[1];
     /** After a refresh that stores nothing, its entry is not due for another for this long. */
     uint64_t refresh_retry_ms;
-    /** Moves entries that are not held, so that memory goes back to the system: see rule 1. */
+    /** Moves entries, so that memory goes back to the system. A borrowed key or copy then lives
+     * only until the next call that changes the cache, though it may be an argument of that call. A
+     * held entry and a deleter's item stay where they are. */
     bool compact;
     /** Goes over the limits where held entries would make a call fail. Needs keep_held. */
     bool soft_limits;
@@ -412,6 +413,9 @@ TELRU_API telru_status telru_create(telru_cache **out, size_t capacity,
  * The deleter of an entry that is evicted for the buffer's space may run under the lock. It may
  * then only read, as before_remove does.
  *
+ * Where held entries leave no gap, a put that is refused has looked at the whole buffer, and may
+ * have evicted for nothing.
+ *
  * An entry whose key and copied value are more than an eighth of the buffer, or than 16 MiB, gets
  * TELRU_TOO_LARGE and evicts nothing. telru_save() and telru_restore() get TELRU_UNSUPPORTED, and
  * compact and telru_reserve() do nothing.
@@ -457,8 +461,10 @@ TELRU_API const char *telru_version(void);
  * @brief Stores a copy of some bytes, in a cache made with copy_values.
  *
  * The copy is aligned like a key and followed by a zero byte. Lookups, handles and traversals lend
- * a pointer to it, and a held copy never changes or moves. In such a cache the calls that give or
- * take back a pointer get TELRU_INVALID, and so does telru_free_value() as the deleter.
+ * a pointer to it, and a held copy never changes or moves. Nothing is given to such a cache, so its
+ * deleter is only a notice. The calls that give or take back a pointer get TELRU_INVALID, and so
+ * does telru_free_value() as the deleter. Only the single source file on newlib cannot refuse that
+ * deleter, for a cache in a buffer: never give it there.
  *
  * @param cache The cache.
  * @param key The key.
@@ -501,7 +507,8 @@ TELRU_API size_t telru_value_size(const void *value);
  * @brief Stores a value as the most recently used.
  *
  * A present key has its key and value replaced. Otherwise a full cache evicts an entry. The cache
- * owns the value if, and only if, the result is TELRU_OK.
+ * owns the value if, and only if, the result is TELRU_OK. Even a put that fails may have searched
+ * for a victim, which can change an order that is not promised, and so end iterators.
  *
  * Never put a value again to extend its life: if its entry has left meanwhile, that gives it a
  * second time, and it is released twice. Use telru_touch() or idle_ms.
@@ -519,7 +526,13 @@ TELRU_API telru_status telru_put(telru_cache *cache, const void *key, size_t key
  * @brief Stores a value with a weight, a lifetime or a condition.
  *
  * Entries are dropped until both limits hold: within a shard, expired ones first, then the least
- * recently used. A put, and so a refresh too, sets the weight anew and restarts the lifetime.
+ * recently used. If before_remove refuses one, or with keep_held one is acquired meanwhile, those
+ * before it stay removed. A put, and so a refresh too, sets the weight anew and restarts the
+ * lifetime.
+ *
+ * An entry with a lifetime is expired from its deadline on. No read, removal or traversal sees it
+ * then, but it counts in size and weight until it is purged, replaced or dropped for room. Adding
+ * or removing an entry that has a lifetime takes logarithmic time at worst.
  *
  * @param cache The cache.
  * @param key The key, which is copied.
@@ -652,7 +665,8 @@ TELRU_API telru_status telru_update(telru_cache *cache, const void *key, size_t 
 /**
  * @brief Removes an entry and releases its value.
  *
- * It also overrules a running load of the key, even though the result is then TELRU_MISSING.
+ * A removal is final. Once it has returned TELRU_OK or TELRU_MISSING, the value that the key had is
+ * never served again, even if it was just expiring. It also overrules a running load of the key.
  *
  * @param cache The cache.
  * @param key The key.
@@ -1067,8 +1081,9 @@ TELRU_API size_t telru_capacity(const telru_cache *cache);
 /**
  * @brief Changes the capacity, evicting what no longer fits.
  *
- * Takes time in proportion to what it evicts. It gives memory back, and with compact a large
- * shrink gives back all that it has freed.
+ * Takes time in proportion to what it evicts, and holds every shard's lock meanwhile. It gives
+ * memory back, and with compact a large shrink gives back all that it has freed. If it fails, what
+ * it has evicted by then stays evicted.
  *
  * @param cache The cache.
  * @param capacity As for telru_create().
@@ -1228,7 +1243,7 @@ TELRU_API bool telru_iter_next_key(telru_iter *iter, const void **key, size_t *k
 TELRU_API bool telru_iter_next_value(telru_iter *iter, void **value);
 
 /**
- * @brief Removes the item last returned; the iteration goes on.
+ * @brief Removes the item last returned, as telru_remove() would; the iteration goes on.
  * @param iter The iterator.
  * @return TELRU_OK, TELRU_MISSING if there is no such item, TELRU_REFUSED, TELRU_STALE, TELRU_BUSY
  * or TELRU_INVALID.
@@ -1281,9 +1296,10 @@ TELRU_API telru_status telru_put_many(telru_cache *cache, const telru_item *item
  * @brief Writes a copying cache's live entries to a file.
  *
  * The file is the same on every platform, and only its owner can read it. It replaces path
- * atomically and durably: after a crash or a full disk the old file is whole. No lock is held
- * during file I/O. Takes linear time, and memory for a list of the entries; with keep_held, for
- * copies of them. Under the adaptive policy the entries that were used most count as the newest.
+ * atomically and durably: after a crash or a full disk the old file is whole. A process that is
+ * killed meanwhile leaves its temporary file beside path. No lock is held during file I/O. Takes
+ * linear time, and memory for a list of the entries; with keep_held, for copies of them. Under the
+ * adaptive policy the entries that were used most count as the newest.
  *
  * @param cache The cache.
  * @param path An ordinary file or none yet, in a directory that the program can write to.

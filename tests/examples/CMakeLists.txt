@@ -67,6 +67,19 @@ else()
     telru_skip(leveldb_flags "it needs LevelDB, and g++ or clang++")
 endif()
 
+# The first calls, as the top of telru.h shows them.
+set(header "${PROJECT_SOURCE_DIR}/include/telru/telru.h")
+set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS "${header}")
+file(READ "${header}" code)
+string(REGEX REPLACE ".*@code(.*)@endcode.*" "\\1" code "${code}")
+string(REPLACE "\n * " "\n" code "${code}")
+file(GENERATE OUTPUT "${CMAKE_CURRENT_BINARY_DIR}/first_calls.c" CONTENT
+     "#include <telru/telru.h>\n#include <stdio.h>\n#include <stdlib.h>\n#include <string.h>\nint main(void)\n{${code}return 0;\n}\n")
+add_executable(first_calls "${CMAKE_CURRENT_BINARY_DIR}/first_calls.c")
+target_link_libraries(first_calls PRIVATE lru::lru)
+telru_register(first_calls examples first_calls)
+set_tests_properties(first_calls PROPERTIES PASS_REGULAR_EXPRESSION "^red\r?\n$")
+
 # Each block of C, C++ or Python in the documents is a whole program. The block of text after it is its output,
 # in which <number> stands for a figure that differs between platforms.
 file(GLOB documents "${PROJECT_SOURCE_DIR}/README.md" "${PROJECT_SOURCE_DIR}/docs/*.md")
