@@ -66,6 +66,7 @@ enum Kind {
     REPLACING,
     DELETING,
     ADAPTING,
+    ADAPTING_IN_SHARDS,
     EXPIRING,
     CUSTOM,
     TYPED,
@@ -97,13 +98,13 @@ bool are_same_bytes(const void *a, size_t a_len, const void *b, size_t b_len, vo
 // Fields that the other revision may lack stay zero, so it accepts a struct of this size.
 telru_options options_of_kind(Kind kind)
 {
-    const bool is_shared = kind == SERVER || kind == SESSIONS;
+    const bool is_shared = kind == SERVER || kind == SESSIONS || kind == ADAPTING_IN_SHARDS;
     unsigned chosen = 0;
     if (kind == DELETING || kind == CUSTOM)
         chosen |= DELETER;
     if (kind == ADAPTING || kind == MEMO || is_shared)
         chosen |= ADAPTIVE;
-    if (kind == TYPED || kind == MEMO || is_shared)
+    if (kind == TYPED || kind == MEMO || kind == SERVER || kind == SESSIONS)
         chosen |= COPIED;
     if (kind == EXPIRING || kind == SERVER)
         chosen |= ONE_LIFETIME;
@@ -319,6 +320,7 @@ std::vector<Match> picked_matches()
           match<REPLACING>("bare, only puts, strings", true),
           match<DELETING>("a deleter, strings", true),
           match<ADAPTING>("adaptive, 8-byte keys", false),
+          match<ADAPTING_IN_SHARDS>("adaptive pointers in 16 shards, two threads", false, 2),
           match<EXPIRING>("a default lifetime, 8-byte keys", false), match<MEMO>("memo", true),
           match<CUSTOM>("custom hash and keep_held, 8-byte keys", false),
           match<CUSTOM>("custom hash and keep_held, strings", true),
