@@ -31,7 +31,14 @@ typedef enum { QUEUE_HELD, QUEUE_WINDOW, QUEUE_SMALL, QUEUE_MAIN, QUEUES } queue
  *
  * With keep_held the payload ends with one more pointer: see callback.h.
  *
- * A block is in one of four states, and some fields have a meaning for each:
+ * A block passes through four states, and some fields have a meaning for each:
+ *
+ *          telru_new_entry          telru_shard_link
+ *   spare ----------------> left  <==================>  resident
+ *     ^                     |  ^   telru_shard_unlink
+ *     +---------------------+  |
+ *      the last hold ends,     +----> a load's key, while that load is open
+ *      and the deleter runs
  *
  *   state       | value      | link.newer | link.older    | chain links | weight  | position
  *   ------------+------------+------------+---------------+-------------+---------+--------------
