@@ -109,9 +109,10 @@ typedef struct {
     ATOMIC uintptr_t callback_thread;
 } cache_shard;
 
-/* Several shards are followed by as many of these: see callback.h. */
+/* A cache with several shards has one of these for each, after its shards: see callback.h. */
 typedef struct {
-    _Alignas(FIELD_GROUP) ATOMIC uint32_t shards; /* a bit for each in which the group has one */
+    _Alignas(FIELD_GROUP)
+        ATOMIC uint32_t shards; /* a bit for each in which the group runs a callback */
 } callback_group;
 
 enum { THREAD_GROUPS = 256 };

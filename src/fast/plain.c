@@ -14,12 +14,12 @@
 #include "call/tables.h"
 #include "core/evict.h"
 
-static hashed_key hashed(const telru_cache *cache, const void *key, size_t key_len)
+static hashed_key with_hash(const telru_cache *cache, const void *key, size_t key_len)
 {
     return (hashed_key){key, key_len, key_hash(&cache->seed, key, key_len)};
 }
 
-static entry *find(const cache_shard *shard, const hashed_key *key)
+static entry *find_in_table(const cache_shard *shard, const hashed_key *key)
 {
     return table_find(&shard->index.table, key, NULL);
 }
@@ -32,8 +32,8 @@ static void make_newest(cache_shard *shard, entry *e)
 entry *telru_plain_get(telru_cache *cache, const void *key, size_t key_len)
 {
     cache_shard *const shard = cache->shards;
-    const hashed_key wanted = hashed(cache, key, key_len);
-    entry *const e = find(shard, &wanted);
+    const hashed_key wanted = with_hash(cache, key, key_len);
+    entry *const e = find_in_table(shard, &wanted);
     if (!e) {
         shard->misses++;
         return NULL;
@@ -58,7 +58,7 @@ static void unlink_entry(cache_shard *shard, entry *e)
     table_remove(&shard->index.table, e);
 }
 
-static bool is_ordinary(const entry *e)
+static bool is_plain_entry(const entry *e)
 {
     return e->node.weight == 1 && entry_other_holders(e) == 0;
 }
@@ -123,15 +123,15 @@ bool telru_plain_put(telru_cache *cache, const void *key, size_t key_len, const 
                      size_t size, bool copies)
 {
     cache_shard *const shard = cache->shards;
-    const hashed_key wanted = hashed(cache, key, key_len);
-    entry *const old = find(shard, &wanted);
+    const hashed_key wanted = with_hash(cache, key, key_len);
+    entry *const old = find_in_table(shard, &wanted);
     if (UNLIKELY(old) && !copies)
-        return is_ordinary(old) && replace_pointer(cache, old, &wanted, value);
+        return is_plain_entry(old) && replace_pointer(cache, old, &wanted, value);
     if (!old && UNLIKELY(shard->used.count != cache->limit.count))
         return put_with_room(cache, wanted, value, size, copies);
 
     entry *const gone = old ? old : entry_of_link(list_oldest(&shard->queues[QUEUE_MAIN]));
-    if (UNLIKELY(!is_ordinary(gone) || (old && old->node.value == value)))
+    if (UNLIKELY(!is_plain_entry(gone) || (old && old->node.value == value)))
         return false;
     entry *const e = new_entry(cache, &wanted, value, size, copies);
     if (UNLIKELY(!e))
@@ -148,9 +148,9 @@ bool telru_plain_put(telru_cache *cache, const void *key, size_t key_len, const 
 
 telru_status telru_plain_remove(telru_cache *cache, const void *key, size_t key_len)
 {
-    const hashed_key wanted = hashed(cache, key, key_len);
-    entry *const e = find(cache->shards, &wanted);
-    if (!e || UNLIKELY(!is_ordinary(e)))
+    const hashed_key wanted = with_hash(cache, key, key_len);
+    entry *const e = find_in_table(cache->shards, &wanted);
+    if (!e || UNLIKELY(!is_plain_entry(e)))
         return e ? TELRU_BUSY : TELRU_MISSING;
     unlink_entry(cache->shards, e);
     cache->shards->changes++;

@@ -189,7 +189,7 @@ static NEVER_INLINE void mark_removed(expiry_set *expiry, uint32_t timer)
         telru_expiry_note_held(expiry, timer);
 }
 
-/* A renewal needs a handle, and an expired entry that has none can never get one. */
+/* A renewal needs a handle. An expired entry gets a new one only if its value is given again. */
 void telru_forbid_renewal(const cache_call *call, cache_shard *shard, const entry *e)
 {
     ASSERT(is_alone(call, shard) && has_timer(call, e));

@@ -75,7 +75,7 @@ static bool leads_back_to_caller(const shared_request *r, uint32_t name)
     return false;
 }
 
-/* It holds for a load that has been overruled too, or such a loader could recurse without end. */
+/* A load that has been overruled counts too. Otherwise its loader could recurse without end. */
 static bool is_loading_own_key(const shared_request *r)
 {
     const load_slots *const loads = &r->shard->loads;

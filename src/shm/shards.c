@@ -45,8 +45,8 @@ size_t telru_largest_shared_entry(const telru_shm *shm)
 static void adopt_cache(telru_cache *cache)
 {
     telru_buffer_adopt_source(&cache->memory.source);
-    /* cppcheck-suppress duplicateConditionalAssign ; a write would cost other processors the line
-     */
+    /* A needless write would take the cache line from other processors. */
+    /* cppcheck-suppress duplicateConditionalAssign */
     if (cache->buffer->take_space != telru_take_space_by_moving)
         cache->buffer->take_space = telru_take_space_by_moving;
 }

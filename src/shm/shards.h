@@ -1,8 +1,7 @@
 /*
  * What a shared cache is made of, and how a call enters and leaves its shards.
  *
- *   the mapping:  | header, if it has a path | shard 0: locks, counts | shard 1 ... | buffer 0 |
- * ...
+ *   | header, if it has a path | shard 0: locks, counts | shard 1 ... | buffer 0 | buffer 1 ... |
  *
  * Every process has the mapping at one address, so the pointers inside a buffer hold in all of
  * them. A worker that dies while it changes a shard may leave its buffer in any state. The next to

@@ -16,13 +16,13 @@ typedef struct {
     unsigned key;
     unsigned spelling; /* of the key, which a custom equality ignores */
     unsigned value;
+    bool is_refreshed; /* a refresh has been opened, or has failed, in this lifetime */
     uint64_t weight;
     uint64_t charge;   /* the part of the weight that count_bytes adds */
     uint64_t deadline; /* the sooner of `limit` and the idle limit */
     uint64_t limit;
-    uint64_t retry;    /* no refresh is due before this */
-    uint64_t ripe;     /* nor before this, when refresh_after_percent of its lifetime has passed */
-    bool is_refreshed; /* a refresh has been opened, or has failed, in this lifetime */
+    uint64_t retry; /* no refresh is due before this */
+    uint64_t ripe;  /* nor before this, when refresh_after_percent of its lifetime has passed */
 } ref_entry;
 
 typedef struct {
