@@ -20,8 +20,7 @@ void telru_list_load(telru_cache *cache, cache_shard *shard, telru_load *load)
     table_add(index_table(&shard->index, hash, false), shard->index.ends, load->e, hash);
     list_insert(&shard->listed_loads, &load->link);
     load->is_listed = true;
-    if (++shard->listed_load_count > shard->index.capacity || index_is_resizing(&shard->index))
-        telru_fit_tables(cache, shard, false);
+    shard->listed_load_count++;
     telru_note_pending(cache);
 }
 

@@ -31,7 +31,8 @@ static inline hashed_key load_key(const telru_load *load)
     return (hashed_key){load->e->key, node_key_len(&load->e->node), load->hash};
 }
 
-/* These two cannot fail: an index that cannot grow is only slower. */
+/* These two cannot fail, and do not fit the shard's tables. A merge calls them while it has timers
+ * set aside, which that could give back. */
 void telru_list_load(telru_cache *cache, cache_shard *shard, telru_load *load);
 void telru_unlist_load(telru_cache *cache, cache_shard *shard, telru_load *load,
                        telru_reason reason);

@@ -7,6 +7,7 @@
  */
 #include "call/blocks.h"
 #include "call/locking.h"
+#include "call/tables.h"
 #include "core/ending.h"
 #include "core/held.h"
 #include "core/put.h"
@@ -126,6 +127,9 @@ static telru_status open_load(cache_call *call, telru_load *load, const first_lo
     overrule_load(call, call->shard, find_load(call, call->shard, &look->key), TELRU_REPLACED);
     telru_list_load(call->cache, call->shard, load);
     call->shard->open_loads++;
+    if (call->shard->listed_load_count > call->shard->index.capacity ||
+        index_is_resizing(&call->shard->index))
+        telru_fit_tables(call->cache, call->shard, false);
     uint64_t *const retry = look->refreshes ? retry_of(call, &look->key) : NULL;
     if (retry)
         *retry = REFRESH_OPENED;

@@ -199,6 +199,35 @@ TEST(a_heavy_put_takes_its_room_from_every_shard)
     telru_destroy(cache);
 }
 
+TEST(shards_whose_tables_are_shrinking_merge_while_loads_are_open)
+{
+    enum { ENTRIES = 24000, LOADS = 128 };
+    static const uint64_t survivors[] = {9470, 4874, 1136};
+    for (size_t i = 0; i < COUNT_OF(survivors); i++) {
+        telru_options options = DEFAULTS;
+        options.thread_safe = true;
+        options.shards = TELRU_MAX_SHARDS;
+        options.default_ttl_ms = 3600000;
+        options.hash_seed = 1;
+        telru_cache *const cache = make_cache(TELRU_UNLIMITED, &options);
+        put_numbers(cache, 0, ENTRIES);
+        telru_load *loads[LOADS];
+        for (uint64_t n = 0; n < LOADS; n++) {
+            telru_handle *handle = NULL;
+            assert_status(telru_load_begin(cache, &(uint64_t){1000000000 + n}, sizeof n, NULL,
+                                           &handle, &loads[n]),
+                          TELRU_PENDING);
+        }
+        for (uint64_t key = ENTRIES; key-- > survivors[i];)
+            assert_ok(telru_remove(cache, &key, sizeof key));
+        assert_ok(telru_resize(cache, 63));
+        assert_true(telru_size(cache) == 63 && telru_shard_count(cache) == 1);
+        for (size_t n = 0; n < LOADS; n++)
+            assert_ok(telru_load_fail(cache, loads[n], 1));
+        telru_destroy(cache);
+    }
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -215,6 +244,7 @@ int main(void)
         cmocka_unit_test(a_hash_seed_makes_the_spread_over_shards_repeatable),
         cmocka_unit_test(a_reservation_outlasts_a_merge_of_shards),
         cmocka_unit_test(a_heavy_put_takes_its_room_from_every_shard),
+        cmocka_unit_test(shards_whose_tables_are_shrinking_merge_while_loads_are_open),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }
