@@ -53,12 +53,14 @@ static uint64_t *retry_of(const cache_call *call, const hashed_key *key)
 }
 
 /* Called when a refresh ends. One that has stored its value was unlisted by that put. One that a
- * removal has overruled may still have its entry, as after a remove_if that did not match it. */
+ * removal has overruled may still have its entry, as after a remove_if that did not match it, or a
+ * flush that was refused. */
 static void pause_refreshes(cache_call *call, const telru_load *load)
 {
     const hashed_key key = load_key(load);
     uint64_t *const retry = retry_of(call, &key);
-    if (retry && (load->is_listed || (load->reason == TELRU_REMOVED && *retry != NOT_REFRESHED)))
+    const bool was_removed = load->reason == TELRU_REMOVED || load->reason == TELRU_FLUSHED;
+    if (retry && (load->is_listed || (was_removed && *retry != NOT_REFRESHED)))
         *retry = saturating_sum(saturating_sum(telru_time_now(call, TIME_PRECISE), REFRESH_OPENED),
                                 call->cache->options.refresh_retry_ms);
 }

@@ -69,10 +69,10 @@ int main(void) { return telru_get_or_load(0, 0, 0, 0, 0, 0); }' >loads.c
 quietly cc -Imoved/include loads.c -L"$lib" -ltelru -o loads
 prints 'Name: TELRU_1.1' readelf -V loads
 
-# The README's first program in each language, linked in the README's two ways.
+# The README's program, linked in its two ways, and the guide's first in C++.
 mkdir readme
 block README.md c >readme/app.c
-block README.md cpp >readme/app.cpp
+block docs/guide.md cpp >readme/app.cpp
 quietly c++ -std=c++17 -Imoved/include readme/app.cpp -L"$lib" -ltelru -o readme/cxx
 block README.md cmake >readme/CMakeLists.txt
 quietly cmake -S readme -B readme/b -DCMAKE_PREFIX_PATH="$scratch/moved"

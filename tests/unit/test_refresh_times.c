@@ -228,6 +228,25 @@ TEST(the_pause_after_a_failed_refresh_outlasts_removals_that_shrink_the_timers)
     telru_destroy(cache);
 }
 
+TEST(a_refresh_that_a_refused_flush_has_overruled_pauses_its_entry)
+{
+    probe p;
+    telru_options options = refreshing(&p, TELRU_FOREVER, 0);
+    options.refresh_retry_ms = 100;
+    options.before_remove = probe_before_remove;
+    telru_cache *const cache = open_probe(&p, 10, &options);
+    assert_ok(put_on_terms(cache, "a", 1, 1000));
+    telru_handle *handle = NULL;
+    telru_load *load = NULL;
+    assert_ok(telru_load_begin(cache, KEY("a"), NULL, &handle, &load));
+    telru_release(cache, handle);
+    p.refused = "a";
+    assert_status(telru_flush(cache), TELRU_REFUSED);
+    assert_ok(telru_load_fail(cache, load, 1));
+    assert_falls_due_at(&p, "a", 100);
+    telru_destroy(cache);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -244,6 +263,7 @@ int main(void)
         cmocka_unit_test(
             a_refresh_that_a_remove_if_has_overruled_pauses_its_entry_but_not_a_newer_one),
         cmocka_unit_test(the_pause_after_a_failed_refresh_outlasts_removals_that_shrink_the_timers),
+        cmocka_unit_test(a_refresh_that_a_refused_flush_has_overruled_pauses_its_entry),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

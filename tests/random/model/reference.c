@@ -118,7 +118,8 @@ void ref_pause_refreshes(reference *r, const ref_load *load)
 {
     ref_entry *const e = ref_find(r, load->key);
     if (!e || !load->is_refresh || r->options.refresh_retry_ms == 0 ||
-        !(load->is_listed || (load->reason == TELRU_REMOVED && e->is_refreshed)))
+        !(load->is_listed ||
+          ((load->reason == TELRU_REMOVED || load->reason == TELRU_FLUSHED) && e->is_refreshed)))
         return;
     e->is_refreshed = true;
     e->retry = time_after(r, r->options.refresh_retry_ms);
