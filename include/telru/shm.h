@@ -77,7 +77,8 @@ TELRU_API telru_status telru_shm_create(telru_shm **out, size_t bytes,
  * one counts as none.
  *
  * If the file is removed, its users go on, and later calls make a new one. Never write to it or cut
- * it while it is in use.
+ * it while it is in use. Do not fork without exec while another thread is in this call: if the
+ * parent were then killed, other openers would wait for the child.
  *
  * @param out Receives the cache, or NULL on failure.
  * @param path The file.
@@ -146,7 +147,8 @@ TELRU_API telru_status telru_shm_get(telru_shm *shm, const void *key, size_t key
  *
  * The loader is that of telru_get_or_load() in a copying cache. It may point value at buffer. It
  * may use the cache, but gets TELRU_BUSY for its own key and for any load that waits for its own. A
- * child that it forks must not return from it.
+ * child that it forks must not return from it. A load that a loader starts while all 32 are running
+ * is not listed: it is shared with nobody, and its own key is not recognised.
  *
  * @param shm The cache.
  * @param key The key.
@@ -320,6 +322,7 @@ TELRU_API telru_status telru_shm_get_stats(telru_shm *shm, telru_stats *stats);
  *
  * It copies one shard at a time into this process's memory, so it needs as much as the entries
  * take. No lock is held during file I/O, and a worker that dies in a save costs no entries.
+ * It does leave a temporary file beside path.
  *
  * @param shm The cache.
  * @param path As for telru_save(). It must not be the cache's own path.

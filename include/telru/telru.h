@@ -413,8 +413,8 @@ TELRU_API telru_status telru_create(telru_cache **out, size_t capacity,
  * The deleter of an entry that is evicted for the buffer's space may run under the lock. It may
  * then only read, as before_remove does.
  *
- * Where held entries leave no gap, a put that is refused has looked at the whole buffer, and may
- * have evicted for nothing.
+ * A call that is refused for want of a gap has looked at the whole buffer, so it takes linear time,
+ * and it may have evicted for nothing.
  *
  * An entry whose key and copied value are more than an eighth of the buffer, or than 16 MiB, gets
  * TELRU_TOO_LARGE and evicts nothing. telru_save() and telru_restore() get TELRU_UNSUPPORTED, and

@@ -136,8 +136,14 @@ telru_status telru_tmpfs_open(tmpfs_file *file, const char *path, bool creates)
     *file = (tmpfs_file){.path = path, .descriptor = -1};
     telru_status status = learn_about_process(file) ? TELRU_STALE : TELRU_UNSUPPORTED;
     while (status == TELRU_STALE) {
+        const uint64_t removed = file->surroundings.inode;
         telru_tmpfs_close(file, false);
         status = take_openers_turn(file, creates);
+        /* A path that is a mount point goes on naming its file after that has been removed. */
+        if (status == TELRU_STALE && file->surroundings.inode == removed) {
+            errno = ENOENT;
+            status = TELRU_IO_ERROR;
+        }
     }
     return status;
 }

@@ -21,6 +21,8 @@ static bool take_slot_lock(load_slot *slot, unsigned ms)
 void telru_slots_close(load_slots *loads, unsigned slot)
 {
     loads->slots[slot].worker = 0;
+    loads->slots[slot].fingerprint =
+        0; /* for wipe, since a short key could be worked out from it */
     loads->listed &= ~slot_bit(slot);
     loads->open = loads->open & ~slot_bit(slot);
     telru_robust_release(&loads->slots[slot].lock);

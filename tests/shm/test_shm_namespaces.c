@@ -9,6 +9,7 @@
 #include <stdatomic.h>
 #include <sys/mount.h>
 #include <sys/resource.h>
+#include <sys/stat.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
@@ -112,6 +113,26 @@ TEST(a_process_that_cannot_see_the_boots_id_still_joins)
     assert_int_equal(count_visits(), 2);
 }
 
+static void open_a_mount_of_a_removed_file(void *unused)
+{
+    (void)unused;
+    if (mount("tmpfs", "/dev/shm", "tmpfs", 0, "size=2m") != 0)
+        _exit(SKIPPED);
+    image_write("/dev/shm/original", "", 0);
+    image_write("/dev/shm/mounted", "", 0);
+    CHECK(chmod("/dev/shm/original", S_IRUSR | S_IWUSR) == 0);
+    CHECK(mount("/dev/shm/original", "/dev/shm/mounted", NULL, MS_BIND, NULL) == 0);
+    CHECK(unlink("/dev/shm/original") == 0);
+    (void)alarm(20);
+    telru_shm *shm = NULL;
+    CHECK(telru_shm_open(&shm, "/dev/shm/mounted", MIB, NULL) == TELRU_IO_ERROR && errno == ENOENT);
+}
+
+TEST(a_mount_point_whose_file_has_been_removed_is_an_io_error)
+{
+    run_isolated(CLONE_NEWNS, open_a_mount_of_a_removed_file, NULL);
+}
+
 static void use_a_small_tmpfs(void *unused)
 {
     (void)unused;
@@ -200,6 +221,8 @@ int main(int argc, char **argv)
             a_cache_of_another_boot_is_unsupported_while_in_use_and_made_anew_afterwards,
             start_clean),
         cmocka_unit_test_setup(a_process_that_cannot_see_the_boots_id_still_joins, start_clean),
+        cmocka_unit_test_setup(a_mount_point_whose_file_has_been_removed_is_an_io_error,
+                               start_clean),
         cmocka_unit_test_setup(too_little_room_is_no_memory_and_a_full_tmpfs_raises_no_signal,
                                start_clean),
         cmocka_unit_test_setup(a_reservation_that_fails_leaves_no_file, start_clean),
