@@ -17,16 +17,40 @@ compile() {
         -I"$old/tests/support" "$@"
 }
 
-# Two of the shared cache's programs are left out. One tests an example, and the other counts the
-# library's own calls of malloc and mmap, which no program may rely on.
-rm -f "$old/tests/shm/test_tls_server.c" "$old/tests/shm/test_shm_mapping.c"
+rm -f "$old/tests/shm/test_tls_server.c" # it tests an example, not the library
 
+# One case demands that a full shard evict out of the policy's order, as a buffer does.
+model=$old/tests/shm/test_shm_model.c
+outdated=a_full_shard_answers_as_a_cache_in_a_buffer
+if grep -qs "$outdated" "$model"; then
+    sed -i "/cmocka_unit_test_teardown($outdated/s/.*/};/" "$model"
+    echo "skipped: $outdated, since a shard now moves entries where a buffer evicts them"
+fi
+
+# A compiler may turn the library's malloc and memset into calloc, which those tests do not watch.
+cat >"$old/tests/support/calloc.c" <<'END'
+#include <stdlib.h>
+#include <string.h>
+void *__wrap_calloc(size_t count, size_t size)
+{
+    void *const block = malloc(count * size);
+    return block ? memset(block, 0, count * size) : NULL;
+}
+END
+
+# A program that replaces functions which the library calls needs the static library.
 link() {
-    if [ "${1##*/}" != test_shm_kills.c ]; then
+    case $1 in
+    */test_shm_kills.c) wrapped='pthread_mutex_timedlock telru_create_in' ;;
+    */test_shm_mapping.c) wrapped='calloc free malloc mmap mmap64 munmap pthread_mutexattr_setrobust syscall' ;;
+    *) wrapped= ;;
+    esac
+    if [ -z "$wrapped" ]; then
         compile "$1" "$old/helpers.a" "$library" -Wl,-rpath,"$(dirname "$library")" -lcmocka -o test
     elif [ -n "$static_library" ]; then
-        compile "$1" "$old/helpers.a" "$static_library" -lcmocka -lrt -o test \
-            -Wl,--wrap=pthread_mutex_timedlock,--wrap=telru_create_in
+        # shellcheck disable=SC2046,SC2086 # it is a list
+        compile "$1" "$static_library" "$old/helpers.a" "$static_library" -lcmocka -lrt -o test \
+            $(printf ' -Wl,--wrap=%s' $wrapped)
     else
         echo "${1#"$old/"}: skipped, since it needs the static library"
         return 1
