@@ -116,7 +116,7 @@ function(telru_add_stress name library)
 endfunction()
 telru_add_stress(stress lru::lru)
 
-# Users run the lean copies of the everyday calls. A sanitizer's build has none, and assertions
+# Users run the lean variants of the everyday calls. A sanitizer's build has none, and assertions
 # change their code and their timing. So this library is the same build without its assertions.
 if(NOT CMAKE_BUILD_TYPE STREQUAL Release OR CMAKE_C_FLAGS MATCHES "-fsanitize")
     telru_skip(optimised_stress "it needs a Release build without sanitizers")

@@ -92,7 +92,7 @@
 #endif
 
 /* A test compares the plain cache and the lean variants with a library that has none. */
-#if PREFERS_SIZE || defined(TELRU_TEST_NO_LEAN_COPIES)
+#if PREFERS_SIZE || defined(TELRU_TEST_NO_LEAN_VARIANTS)
 #define HAS_LEAN_VARIANTS 0
 #else
 #define HAS_LEAN_VARIANTS 1

@@ -1,12 +1,12 @@
-# The same calls through the lean copies in fast/hot.c, and through a library that has none.
+# The same calls through the lean variants in fast/hot.c, and through a library that has none.
 if(NOT CMAKE_BUILD_TYPE STREQUAL Release OR CMAKE_C_FLAGS MATCHES "-fsanitize"
    OR CMAKE_CROSSCOMPILING OR NOT UNIX)
-    telru_skip(lean_copies "it needs a native Unix Release build without sanitizers")
+    telru_skip(lean_variants "it needs a native Unix Release build without sanitizers")
     return()
 endif()
 
 telru_clone_library(telru_general)
-target_compile_definitions(telru_general PRIVATE TELRU_TEST_NO_LEAN_COPIES
+target_compile_definitions(telru_general PRIVATE TELRU_TEST_NO_LEAN_VARIANTS
                            $<$<BOOL:${TELRU_ASSERTIONS}>:TELRU_ASSERTIONS>)
 target_compile_options(telru_general PRIVATE -O1)
 
@@ -20,5 +20,5 @@ if(TARGET telru_optimised) # otherwise the library itself has no assertions
 else()
     target_link_libraries(transcribe_lean PRIVATE telru_transcript lru::lru)
 endif()
-telru_register(lean_copies lean sh "${CMAKE_CURRENT_SOURCE_DIR}/compare.sh"
+telru_register(lean_variants lean sh "${CMAKE_CURRENT_SOURCE_DIR}/compare.sh"
                $<TARGET_FILE:transcribe_general> $<TARGET_FILE:transcribe_lean>)

@@ -7,7 +7,7 @@ trap 'rm -rf "$scratch"' EXIT
 "$1" >"$scratch/general"
 "$2" >"$scratch/lean"
 if ! cmp -s "$scratch/general" "$scratch/lean"; then
-    echo "The lean copies (+) differ from the general path (-):"
+    echo "The lean variants (+) differ from the general path (-):"
     diff -U 8 -F '^features' "$scratch/general" "$scratch/lean" | head -n 30
     exit 1
 fi

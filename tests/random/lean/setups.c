@@ -1,4 +1,5 @@
-/* The sets of features that have a lean copy, and those that are one feature away from such a set.
+/* The sets of features that have a lean variant, and those that are one feature away from such a
+ * set.
  */
 #include "transcript.h"
 
