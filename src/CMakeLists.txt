@@ -73,7 +73,7 @@ set(gcc_tuning
     # Computing values early leaves the lean variants short of registers.
     -fno-tree-pre -fno-code-hoisting
     # Padding, split functions and repeated blocks take 12 KB, and gain nothing.
-    -fno-align-jumps -fno-align-functions -fno-align-loops -fno-align-labels -fno-partial-inlining
+    -fno-align-jumps -fno-align-functions -fno-align-loops -fno-partial-inlining
     -fno-shrink-wrap-separate --param=max-grow-copy-bb-insns=2)
 
 function(telru_add_library kind)
