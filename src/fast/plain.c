@@ -102,16 +102,16 @@ static bool replace_pointer(telru_cache *cache, entry *e, const hashed_key *key,
 }
 
 /* The put that fills the cache sets a spare block aside, which is left to request.c. */
-static NEVER_INLINE bool put_with_room(telru_cache *cache, hashed_key key, const void *value,
-                                       size_t size, bool copies)
+static bool put_with_room(telru_cache *cache, const hashed_key *key, const void *value, size_t size,
+                          bool copies)
 {
     cache_shard *const shard = cache->shards;
     const bool fits =
         shard->used.count + 1 < cache->limit.count && shard->used.weight < cache->limit.weight;
-    entry *const e = fits ? new_entry(cache, &key, value, size, copies) : NULL;
+    entry *const e = fits ? new_entry(cache, key, value, size, copies) : NULL;
     if (!e)
         return false;
-    link_entry(shard, e, key.hash);
+    link_entry(shard, e, key->hash);
     amount_add(&shard->used, 1, 1);
     fit_tables(cache, shard);
     return true;
@@ -128,7 +128,7 @@ bool telru_plain_put(telru_cache *cache, const void *key, size_t key_len, const 
     if (UNLIKELY(old) && !copies)
         return is_plain_entry(old) && replace_pointer(cache, old, &wanted, value);
     if (!old && UNLIKELY(shard->used.count != cache->limit.count))
-        return put_with_room(cache, wanted, value, size, copies);
+        return put_with_room(cache, &wanted, value, size, copies);
 
     entry *const gone = old ? old : entry_of_link(list_oldest(&shard->queues[QUEUE_MAIN]));
     if (UNLIKELY(!is_plain_entry(gone) || (old && old->node.value == value)))
