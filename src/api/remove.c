@@ -13,10 +13,7 @@
 
 telru_status telru_remove(telru_cache *cache, const void *key, size_t key_len)
 {
-    const telru_status status = is_plain_call(cache, USES_COPIES | USES_DELETER, key, key_len)
-                                    ? telru_plain_remove(cache, key, key_len)
-                                    : TELRU_BUSY;
-    return status != TELRU_BUSY ? status : telru_remove_in_any(cache, key, key_len);
+    return telru_remove_in_any(cache, key, key_len);
 }
 
 telru_status telru_remove_str(telru_cache *cache, const char *key)

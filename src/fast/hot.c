@@ -134,27 +134,37 @@ INLINE_ALL telru_status telru_ref_bytes(telru_cache *cache, const void *key, siz
     return plain_ref(cache, key, key_len, value);
 }
 
-INLINE_ALL telru_status telru_put_word(telru_cache *cache, const void *key, const void *value)
-{
-    return plain_put(cache, key, WORD, value);
-}
-
 INLINE_ALL telru_status telru_put_bytes(telru_cache *cache, const void *key, size_t key_len,
                                         const void *value)
 {
     return plain_put(cache, key, key_len, value);
 }
 
-INLINE_ALL telru_status telru_put_copy_word(telru_cache *cache, const void *key, const void *data,
-                                            size_t size)
-{
-    return plain_put_copy(cache, key, WORD, data, size);
-}
-
 INLINE_ALL telru_status telru_put_copy_bytes(telru_cache *cache, const void *key, size_t key_len,
                                              const void *data, size_t size)
 {
     return plain_put_copy(cache, key, key_len, data, size);
+}
+
+static INLINE_ALL telru_status put_any_word(telru_cache *cache, const void *key, const void *value)
+{
+    return plain_put(cache, key, WORD, value);
+}
+
+INLINE_ALL telru_status telru_put_word(telru_cache *cache, const void *key, const void *value)
+{
+    if (LIKELY(telru_plain_put_quickly(cache, key, WORD, value, 0, false)))
+        return TELRU_OK;
+    return put_any_word(cache, key, value);
+}
+
+INLINE_ALL telru_status telru_put_copy_word(telru_cache *cache, const void *key, const void *data,
+                                            size_t size)
+{
+    if (LIKELY(telru_check_copy(data, size) == TELRU_OK &&
+               telru_plain_put_quickly(cache, key, WORD, data, size, true)))
+        return TELRU_OK;
+    return telru_put_copy_bytes(cache, key, WORD, data, size);
 }
 
 /* ---- Lookups ---- */

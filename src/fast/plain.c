@@ -5,9 +5,9 @@
  * in the order of their use. A lookup moves its entry to the front of the list, and a put into a
  * full cache evicts the entry at the back.
  *
- * This page serves every cache that has no option but a deleter or copied values. A put or a
- * removal that meets anything unusual, such as a held or a weighted entry, declines before it has
- * changed anything. request.c then does the call, as it does for every other cache.
+ * This page serves every cache that has no option but a deleter or copied values. A put that meets
+ * anything unusual, such as a held or a weighted entry, declines before it has changed anything.
+ * request.c then does the call, as it does for every other cache.
  */
 #include "fast/plain.h"
 
@@ -58,6 +58,12 @@ static void unlink_entry(cache_shard *shard, entry *e)
     table_remove(&shard->index.table, e);
 }
 
+static void count_eviction(cache_shard *shard, const entry *e, bool copies)
+{
+    telru_count_departure(shard, e, TELRU_EVICTED);
+    telru_prefetch_next_victim(copies ? USES_COPIES : 0, shard, QUEUE_MAIN);
+}
+
 static bool is_plain_entry(const entry *e)
 {
     return e->node.weight == 1 && entry_other_holders(e) == 0;
@@ -85,20 +91,23 @@ static void release_entry(telru_cache *cache, entry *e, telru_reason reason)
     memory_give(&cache->memory, &cache->shards->spares, e);
 }
 
+static bool set_pointer(cache_shard *shard, entry *e, const void *value)
+{
+    shard->changes += e->node.value != value;
+    e->node.value = unconst(value);
+    make_newest(shard, e);
+    return true;
+}
+
 /* The entry stays. The deleter could remove it, so the old value goes to that in another one. */
 static bool replace_pointer(telru_cache *cache, entry *e, const hashed_key *key, const void *value)
 {
-    const bool differs = e->node.value != value;
-    const bool deletes = cache->options.deleter && differs;
-    entry *const gone = deletes ? new_entry(cache, key, e->node.value, 0, false) : NULL;
-    if (UNLIKELY(deletes && !gone))
-        return false;
-    e->node.value = unconst(value);
-    cache->shards->changes += differs;
-    make_newest(cache->shards, e);
-    if (gone)
+    if (!cache->options.deleter || e->node.value == value)
+        return set_pointer(cache->shards, e, value);
+    entry *const gone = new_entry(cache, key, e->node.value, 0, false);
+    if (gone && set_pointer(cache->shards, e, value))
         release_entry(cache, gone, TELRU_REPLACED);
-    return true;
+    return gone != NULL;
 }
 
 /* The put that fills the cache sets a spare block aside, which is left to request.c. */
@@ -138,24 +147,35 @@ bool telru_plain_put(telru_cache *cache, const void *key, size_t key_len, const 
         return false;
     unlink_entry(shard, gone);
     link_entry(shard, e, wanted.hash);
-    if (!old) {
-        telru_count_departure(shard, gone, TELRU_EVICTED);
-        telru_prefetch_next_victim(copies ? USES_COPIES : 0, shard, QUEUE_MAIN);
-    }
+    if (!old)
+        count_eviction(shard, gone, copies);
     release_entry(cache, gone, old ? TELRU_REPLACED : TELRU_EVICTED);
     return true;
 }
 
-telru_status telru_plain_remove(telru_cache *cache, const void *key, size_t key_len)
+/* The commonest case of that put, in steps that call nothing, which makes it a tenth quicker. With
+ * no deleter to wait for, the victim's block and the spare one simply change places. */
+bool telru_plain_put_quickly(telru_cache *cache, const void *key, size_t key_len, const void *value,
+                             size_t size, bool copies)
 {
+    cache_shard *const shard = cache->shards;
+    if (shard->used.count != cache->limit.count || cache->options.deleter)
+        return false;
     const hashed_key wanted = with_hash(cache, key, key_len);
-    entry *const e = find_in_table(cache->shards, &wanted);
-    if (!e || UNLIKELY(!is_plain_entry(e)))
-        return e ? TELRU_BUSY : TELRU_MISSING;
-    unlink_entry(cache->shards, e);
-    cache->shards->changes++;
-    amount_subtract(&cache->shards->used, 1, 1);
-    fit_tables(cache, cache->shards);
-    release_entry(cache, e, TELRU_REMOVED);
-    return TELRU_OK;
+    entry *const old = find_in_table(shard, &wanted);
+    if (UNLIKELY(old))
+        return !copies && is_plain_entry(old) && set_pointer(shard, old, value);
+    entry *const gone = entry_of_link(list_oldest(&shard->queues[QUEUE_MAIN]));
+    const size_t left = block_payload(gone);
+    entry *const e = is_plain_entry(gone)
+                         ? spare_to_swap(shard->spares, entry_payload(key_len, size, copies), left)
+                         : NULL;
+    if (UNLIKELY(!e))
+        return false;
+    entry_fill(e, &wanted, value, size, copies);
+    unlink_entry(shard, gone);
+    count_eviction(shard, gone, copies);
+    swap_spare(&shard->spares, gone, left);
+    link_entry(shard, e, wanted.hash);
+    return true;
 }

@@ -19,12 +19,11 @@ static inline bool is_plain_call(const telru_cache *cache, feature_set allowed, 
 /* Returns the key's entry, which is now the newest; or NULL. */
 entry *telru_plain_get(telru_cache *cache, const void *key, size_t key_len);
 
-/* Returns false if it declines. `copies` is whether the cache has copy_values, in which case the
- * value is `size` bytes that may be read. */
+/* These return false if they decline. `copies` is whether the cache has copy_values, in which case
+ * the value is `size` bytes that may be read. */
 bool telru_plain_put(telru_cache *cache, const void *key, size_t key_len, const void *value,
                      size_t size, bool copies);
-
-/* Returns TELRU_BUSY if it declines. */
-telru_status telru_plain_remove(telru_cache *cache, const void *key, size_t key_len);
+bool telru_plain_put_quickly(telru_cache *cache, const void *key, size_t key_len, const void *value,
+                             size_t size, bool copies);
 
 #endif

@@ -153,4 +153,26 @@ static inline void memory_give(entry_memory *memory, spare_blocks *spares, entry
     SEAL_CHAIN(block);
 }
 
+/* These two do a memory_take() and then a memory_give() of a block whose payload is `given`, where
+ * neither would need the heap. The first returns the block that is taken, or NULL. The caller may
+ * fill that, but must not link it before the second. */
+static inline entry *spare_to_swap(spare_blocks spares, size_t payload, size_t given)
+{
+    return spares && spare_fits(spares, payload, false) && given <= SMALL_PAYLOAD
+               ? reuse_spare(spares, payload)
+               : NULL;
+}
+
+static inline void swap_spare(spare_blocks *spares, entry *block, size_t given)
+{
+    const entry *const taken = *spares;
+    ASSERT(entry_has_left(taken) && LOAD_RELAXED(&block->state) == block_kind(block));
+    POISON(block->key, given);
+    spare_set_payload(block, given);
+    block->spare_depth = taken->spare_depth;
+    block->node.link = taken->node.link;
+    SEAL_CHAIN(block);
+    *spares = block;
+}
+
 #endif
