@@ -37,9 +37,10 @@ Row columns_for(const std::vector<Entrant> &field, Row columns)
     return columns;
 }
 
-// Nanoseconds a request: from creation to destruction, and in the last quarter of the requests.
+// Nanoseconds a request: from creation to destruction, in the last quarter of the requests, and for
+// the whole life with the work that it has left to malloc.
 struct Life {
-    double whole, steady;
+    double whole, steady, settled;
     size_t hits;
 };
 
@@ -48,7 +49,7 @@ std::optional<Life> live(const Entrant &entrant, size_t capacity, const Stream &
 {
     malloc_trim(0); // or this cache would pay for sorting out the blocks that the last one freed
     const size_t last = length / 4;
-    Life life = {0, 0, 0};
+    Life life = {0, 0, 0, 0};
     life.whole = nanoseconds([&] {
         if (const Made cache = entrant.make({capacity, stream.has_texts(), false})) {
             life.hits = cache->run(stream.slice(0, length - last));
@@ -58,8 +59,12 @@ std::optional<Life> live(const Entrant &entrant, size_t capacity, const Stream &
     });
     if (life.steady == 0)
         return std::nullopt;
-    return Life{life.whole / static_cast<double>(length), life.steady / static_cast<double>(last),
-                life.hits};
+    // glibc joins small free blocks when a large one is freed, unless that is a mapping of its own.
+    // Setting this limit to its default makes it join them now.
+    const double deferred = nanoseconds([] { mallopt(M_MXFAST, 16 * sizeof(size_t)); });
+    const auto requests = static_cast<double>(length);
+    return Life{life.whole / requests, life.steady / static_cast<double>(last),
+                (life.whole + deferred) / requests, life.hits};
 }
 
 // The rows of one table. Each gives the intrusive cache's lead over the faster crate.
@@ -107,14 +112,16 @@ class Lives
     // These two return the mean lead over a whole life.
     double run_workload(const std::string &name, Ids (*workload)(size_t, size_t), bool texts)
     {
-        std::vector<double> whole, steady;
+        std::vector<double> whole, steady, settled;
         for (const size_t capacity : CAPACITIES) {
             const Samples samples =
                 take_turns(capacity, workload(capacity, std::max(4 * capacity, TURN / 2)), texts);
             whole.push_back(whole_.add(workload_label(name, texts), capacity, samples.whole));
             steady.push_back(steady_.add(workload_label(name, texts), capacity, samples.steady));
+            settled.push_back(settled_.add(workload_label(name, texts), capacity, samples.settled));
         }
         steady_.add_mean(workload_label(name, texts), steady);
+        settled_.add_mean(workload_label(name, texts), settled);
         return whole_.add_mean(workload_label(name, texts), whole);
     }
 
@@ -136,11 +143,12 @@ class Lives
     {
         whole_.print("A whole life: create, replay, destroy.", field_);
         steady_.print("Steady state: the last quarter of those replays.", field_);
+        settled_.print("A whole life, with the work that each cache leaves to malloc.", field_);
     }
 
   private:
     struct Samples {
-        std::vector<std::vector<double>> whole, steady; // for each entrant
+        std::vector<std::vector<double>> whole, steady, settled; // for each entrant
     };
 
     Samples take_turns(size_t capacity, const Ids &ids, bool texts) const
@@ -149,6 +157,7 @@ class Lives
         Samples samples;
         samples.whole.resize(field_.size());
         samples.steady.resize(field_.size());
+        samples.settled.resize(field_.size());
         std::optional<size_t> agreed;
         for (size_t round = 0; round < ROUNDS; round++) {
             for (size_t i = 0; i < field_.size() && round < turns_for(i, capacity, texts); i++) {
@@ -156,6 +165,7 @@ class Lives
                     check_hits(field_[i], life->hits, agreed);
                     samples.whole[i].push_back(life->whole);
                     samples.steady[i].push_back(life->steady);
+                    samples.settled[i].push_back(life->settled);
                 }
             }
         }
@@ -163,7 +173,7 @@ class Lives
     }
 
     std::vector<Entrant> field_ = intrusive_field();
-    Standings whole_, steady_;
+    Standings whole_, steady_, settled_;
 };
 
 // Returns the intrusive cache's mean.
