@@ -255,11 +255,20 @@ static INLINE_ALL telru_status get_copy_unlocked(const telru_cache *cache, const
     return telru_request_copy(cache, key, key_len, buffer, buffer_size, size, UNLOCKED_PATH);
 }
 
-static INLINE_ALL telru_status get_copy_general(const telru_cache *cache, const void *key,
-                                                size_t key_len, void *buffer, size_t buffer_size,
-                                                size_t *size)
+static NEVER_INLINE telru_status get_copy_general(const telru_cache *cache, const void *key,
+                                                  size_t key_len, void *buffer, size_t buffer_size,
+                                                  size_t *size)
 {
     return telru_request_copy(cache, key, key_len, buffer, buffer_size, size, GENERAL_PATH);
+}
+
+static INLINE_ALL telru_status get_copy_common(const telru_cache *cache, const void *key,
+                                               size_t key_len, void *buffer, size_t buffer_size,
+                                               size_t *size)
+{
+    if (is_nested(cache))
+        return get_copy_general(cache, key, key_len, buffer, buffer_size, size);
+    return telru_request_copy(cache, key, key_len, buffer, buffer_size, size, COMMON_PATH);
 }
 
 telru_status telru_get_copy_in_any(const telru_cache *cache, const void *key, size_t key_len,
@@ -272,6 +281,8 @@ telru_status telru_get_copy_in_any(const telru_cache *cache, const void *key, si
         return get_copy_memo(cache, key, key_len, buffer, buffer_size, size);
     if (serves(UNLOCKED_PATH, features))
         return get_copy_unlocked(cache, key, key_len, buffer, buffer_size, size);
+    if (serves_commonly(features))
+        return get_copy_common(cache, key, key_len, buffer, buffer_size, size);
     return get_copy_general(cache, key, key_len, buffer, buffer_size, size);
 }
 

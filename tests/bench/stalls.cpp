@@ -123,6 +123,17 @@ CallTimes flush_of_pointers(size_t count)
     return flush_after_reads(cache.get());
 }
 
+CallTimes flush_with_lifetimes(size_t count)
+{
+    const OwnedCache cache(count);
+    telru_put_options how = TELRU_PUT_OPTIONS_INIT;
+    for (uint64_t key = 0; key < count; key++) {
+        how.ttl_ms = 3600000 + scramble(key) % 3600000;
+        require(telru_put_with(cache.get(), &key, sizeof key, nullptr, &how));
+    }
+    return flush_after_reads(cache.get());
+}
+
 CallTimes flush_of_copies(size_t count)
 {
     telru_options options = compact_options();
@@ -175,5 +186,6 @@ void report_stalls()
     print_stall("a compact cache's budget lowered by one entry, with a third held",
                 lowerings_among_gaps, 750000);
     print_stall("a flush of a bare cache", flush_of_pointers, 1000000);
+    print_stall("a flush of entries with lifetimes", flush_with_lifetimes, 1000000);
     print_stall("a flush of 100-byte copies, thread-safe and compact", flush_of_copies, 1000000);
 }

@@ -12,7 +12,7 @@ function(telru_add_fuzzer name library)
 endfunction()
 
 set(samples "${PROJECT_SOURCE_DIR}/tests/samples")
-set(logs keys.txt server.log table.csv events.jsonl)
+set(logs keys.txt server.log table.csv events.jsonl operations.trace)
 list(TRANSFORM logs PREPEND "${samples}/logs/")
 telru_add_fuzzer(restore lru::lru "${samples}/version-1.telru")
 if(TARGET telru_model)
