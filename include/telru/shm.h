@@ -160,7 +160,8 @@ TELRU_API telru_status telru_shm_get(telru_shm *shm, const void *key, size_t key
  * @param load Sets value and value_size, may set the lifetime, and returns 0; or else fails.
  * @param arg Passed to load.
  * @return As telru_shm_get(), but never TELRU_MISSING; TELRU_LOAD_FAILED if this caller's loader
- * has failed; or TELRU_PENDING once wait_ms have passed.
+ * has failed; TELRU_NO_MEMORY if malloc cannot copy the key for it; or TELRU_PENDING once wait_ms
+ * have passed.
  */
 TELRU_API telru_status telru_shm_get_or_load(
     telru_shm *shm, const void *key, size_t key_len, void *buffer, size_t room, size_t *size,

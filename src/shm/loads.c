@@ -7,6 +7,8 @@
 #include "core/put.h"
 #include "shm/shards.h"
 
+#include <stdlib.h>
+
 typedef struct {
     telru_shm *shm;
     shared_shard *shard;
@@ -144,6 +146,13 @@ static telru_status await_turn(shared_request *r, uint64_t wait_ms)
     return is_inside && status != TELRU_MISSING ? leave_shard(r->shard, status) : status;
 }
 
+/* As in any cache, a loader gets a key of its own: aligned, and with a zero byte after it. */
+static char *copy_of_key(const shared_request *r)
+{
+    char *const key = calloc(r->key_len + 1, 1);
+    return key && r->key_len != 0 ? memcpy(key, r->key, r->key_len) : key;
+}
+
 /* A load without a slot cannot be found by its key, so any change in its shard overrules it. */
 static telru_status load_and_store(const shared_request *r,
                                    int (*load)(const void *key, size_t key_len, void **value,
@@ -155,9 +164,10 @@ static telru_status load_and_store(const shared_request *r,
     const uint64_t changes = loads->changes;
     (void)leave_shard(shard, TELRU_OK);
 
+    char *const key = copy_of_key(r);
     void *value = NULL;
     padded_put_options padded = {TELRU_PUT_OPTIONS_INIT, {0}};
-    const bool has_failed = load(r->key ? r->key : "", r->key_len, &value, &padded.how, arg) != 0;
+    const bool has_failed = !key || load(key, r->key_len, &value, &padded.how, arg) != 0;
     const size_t size = padded.how.value_size;
     padded.how.struct_size = sizeof padded.how;
 
@@ -165,7 +175,7 @@ static telru_status load_and_store(const shared_request *r,
         const bool is_wanted = r->slot == NO_LOAD_SLOT ? loads->changes == changes
                                                        : (loads->listed & slot_bit(r->slot)) != 0;
         if (!has_failed && is_wanted && padded_is_storable(&padded))
-            (void)telru_put_copy(shard->cache, r->key, r->key_len, value, size, &padded.how);
+            (void)telru_put_copy(shard->cache, key, r->key_len, value, size, &padded.how);
         (void)FETCH_ADD(&shard->ended_loads, 1, relaxed);
         (void)FETCH_ADD(&shard->failed_loads, has_failed, relaxed);
         if (r->slot != NO_LOAD_SLOT)
@@ -174,9 +184,14 @@ static telru_status load_and_store(const shared_request *r,
     } else if (r->slot != NO_LOAD_SLOT) { /* the next caller takes the load for a dead one */
         telru_robust_release(&loads->slots[r->slot].lock);
     }
-    if (has_failed)
-        return TELRU_LOAD_FAILED;
-    return value || size == 0 ? hand_over(r, value, size) : TELRU_INVALID;
+    if (!key)
+        return TELRU_NO_MEMORY;
+    telru_status status = TELRU_LOAD_FAILED;
+    if (!has_failed)
+        status = value || size == 0 ? hand_over(r, value, size) : TELRU_INVALID;
+    wipe_bytes(key, r->key_len);
+    free(key);
+    return status;
 }
 
 telru_status telru_shm_get_or_load(telru_shm *shm, const void *key, size_t key_len, void *buffer,

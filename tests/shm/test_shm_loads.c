@@ -351,6 +351,24 @@ TEST(a_caller_that_does_not_wait_takes_over_from_a_killed_loader)
     assert_true(has_text(shm, "a", "loaded") && shm_stats(shm).open_loads == 0);
 }
 
+static int load_and_reuse_line(const void *key, size_t key_len, void **value,
+                               telru_put_options *how, void *line)
+{
+    assert_string_equal(key, "/a");
+    assert_int_equal((uintptr_t)key % sizeof(uint64_t), 0);
+    memcpy((char *)line + 5, "/b", sizeof "/b");
+    return give_value(key, key_len, value, how, NULL);
+}
+
+TEST(a_loader_gets_its_own_copy_of_the_key_and_may_change_the_callers)
+{
+    _Alignas(uint64_t) char line[] = "HEAD /a HTTP/1.1";
+    assert_ok(telru_shm_get_or_load(shm, line + 5, 2, large, sizeof large, NULL, 0,
+                                    load_and_reuse_line, line));
+    assert_ok(telru_shm_get(shm, "/a", 2, large, sizeof large, NULL));
+    assert_int_equal(telru_shm_size(shm), 1);
+}
+
 int main(void)
 {
     require_sharing();
@@ -360,6 +378,8 @@ int main(void)
         cmocka_unit_test_setup(
             a_waiter_gets_pending_after_its_time_and_a_put_serves_it_before_the_load_ends,
             start_clean),
+        cmocka_unit_test_setup(a_loader_gets_its_own_copy_of_the_key_and_may_change_the_callers,
+                               start_clean),
         cmocka_unit_test_setup(a_reset_leaves_a_load_running, start_clean),
         cmocka_unit_test_setup(
             a_change_of_the_key_wins_over_its_load_and_a_loader_is_busy_for_its_own_key,

@@ -317,6 +317,32 @@ TEST(a_save_or_a_restore_without_memory_says_so_and_leaves_nothing_behind)
     telru_shm_destroy(shm);
 }
 
+static int load_the_key(const void *key, size_t key_len, void **value, telru_put_options *how,
+                        void *unused)
+{
+    (void)unused;
+    *value = value_of(number_of(key));
+    how->value_size = key_len;
+    return 0;
+}
+
+static telru_status load_one(telru_shm *shm)
+{
+    char value[sizeof "key"] = "";
+    const telru_status status =
+        telru_shm_get_or_load(shm, "key", 3, value, sizeof value, NULL, 0, load_the_key, NULL);
+    assert_string_equal(value, status == TELRU_OK ? "key" : "");
+    return status;
+}
+
+TEST(a_load_without_memory_says_so_and_leaves_its_key_free_to_load)
+{
+    telru_shm *const shm = make_shm_of(1);
+    sweep_allocations(load_one, shm);
+    assert_true(has_text(shm, "key", "key"));
+    telru_shm_destroy(shm);
+}
+
 static bool file_is_expected;
 
 static telru_status open_and_destroy(telru_shm *shm)
@@ -356,6 +382,7 @@ int main(void)
         cmocka_unit_test(with_wipe_resets_of_several_shards_zero_every_byte_of_each),
         cmocka_unit_test(with_wipe_an_entry_that_moves_leaves_no_copy_behind),
         cmocka_unit_test(a_flush_gives_the_pages_back_and_the_cache_goes_on),
+        cmocka_unit_test(a_load_without_memory_says_so_and_leaves_its_key_free_to_load),
         cmocka_unit_test(a_save_or_a_restore_without_memory_says_so_and_leaves_nothing_behind),
         cmocka_unit_test(an_open_without_memory_leaves_no_new_file_and_keeps_an_old_cache)};
     return cmocka_run_group_tests(tests, NULL, NULL);
