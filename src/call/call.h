@@ -2,7 +2,7 @@
  * The frame of one public call: its locks, its clock, and the entries that leave during it.
  *
  * A call begins, locks shards, works, unlocks, and only then runs the deleter for whatever left.
- * So the deleter finds the cache unlocked and consistent. The one exception is in space.c.
+ * So the deleter finds the cache unlocked and consistent. The one exception is in buffer/gaps.c.
  *
  * A call from a callback that runs inside a shard is nested. It may only read, and it never waits
  * for a lock, so it cannot deadlock.

@@ -1,5 +1,5 @@
 /*
- * One shard: finding an entry, the one way by which it is added, and the one by which it leaves.
+ * One shard: finding an entry, adding it and taking it out. Only fast/plain.c has ways of its own.
  * A function that takes no shard works on the shard that its call has entered.
  */
 #ifndef TELRU_SHARD_H

@@ -5,7 +5,7 @@
  * in the order of their use. A lookup moves its entry to the front of the list, and a put into a
  * full cache evicts the entry at the back.
  *
- * This page serves every cache that has no option but a deleter or copied values. A put that meets
+ * This page serves a default cache, also with a deleter or with copied values. A put that meets
  * anything unusual, such as a held or a weighted entry, declines before it has changed anything.
  * request.c then does the call, as it does for every other cache.
  */

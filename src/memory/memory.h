@@ -30,8 +30,8 @@ enum {
 typedef struct {
     ATOMIC bool is_fragmented; /* a hint, read without the lock */
     bool is_restless;          /* for tests: use the heap at once, and move all that may move */
-    bool is_in_buffer; /* buffer/space.c hands the blocks out, and the source takes them back */
-    bool is_closing;   /* the heap will be freed whole, so its blocks need not be */
+    bool is_in_buffer;         /* buffer/ hands the blocks out, and the source takes them back */
+    bool is_closing;           /* the heap will be freed whole, so its blocks need not be */
 
     fast_lock lock; /* guards the rest, if the cache has several shards */
     bool is_shared;
