@@ -197,6 +197,25 @@ TEST(a_heavy_put_into_full_shards_that_runs_out_of_memory_evicts_nothing)
     }
 }
 
+TEST(evicted_entries_that_are_released_between_puts_give_their_memory_back)
+{
+    enum { ENTRIES = 100 };
+    ledger accounts = {0};
+    telru_cache *const cache = make_counted(&accounts, ENTRIES);
+    put_numbers(cache, 0, ENTRIES);
+    const size_t full = accounts.bytes;
+    telru_handle *held[ENTRIES];
+    for (uint64_t key = 0; key < ENTRIES; key++)
+        assert_ok(telru_acquire(cache, &key, sizeof key, &held[key]));
+    put_numbers(cache, 1000, 1000 + ENTRIES);
+    for (uint64_t key = 0; key < ENTRIES; key++) {
+        telru_release(cache, held[key]);
+        put_numbers(cache, key, key + 1);
+    }
+    assert_in_range(accounts.bytes, 1, full + full / 4); /* a few blocks stay as spares */
+    telru_destroy(cache);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -208,6 +227,7 @@ int main(void)
         cmocka_unit_test(a_put_that_runs_out_of_memory_evicts_nothing),
         cmocka_unit_test(a_table_that_cannot_grow_loses_nothing),
         cmocka_unit_test(a_heavy_put_into_full_shards_that_runs_out_of_memory_evicts_nothing),
+        cmocka_unit_test(evicted_entries_that_are_released_between_puts_give_their_memory_back),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }
