@@ -283,6 +283,34 @@ TEST(a_removal_through_an_iterator_wins_over_a_refresh)
     }
 }
 
+TEST(an_open_load_survives_when_capacity_zero_removes_the_held_entries)
+{
+    needs(WITH_PINNING);
+    probe p;
+    telru_options options = DEFAULTS; /* with no deleter, the entries may go in any order */
+    options.keep_held = true;
+    options.soft_limits = true;
+    options.allow_zero_capacity = true;
+    telru_cache *const cache = open_probe(&p, 10, &options);
+    put_letters(cache, "abcdefgh");
+    enum { HELD = 8 };
+    telru_handle *held[HELD];
+    for (size_t i = 0; i < HELD; i++)
+        assert_ok(telru_acquire(cache, &"abcdefgh"[i], 1, &held[i]));
+    request_state r[2];
+    telru_load *const load = wait_for(&p, &r[0], "first", "z");
+    assert_ok(telru_resize(cache, 0));
+    assert_true(telru_is_empty(cache));
+    assert_ok(telru_resize(cache, 10));
+    assert_null(wait_for(&p, &r[1], "second", "z"));
+    assert_ok(telru_load_finish(cache, load, value_of(7), NULL));
+    assert_log(&told, "first:7 second:7");
+    assert_keys(cache, "z");
+    for (size_t i = 0; i < HELD; i++)
+        telru_release(cache, held[i]);
+    telru_destroy(cache);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -297,6 +325,7 @@ int main(void)
         cmocka_unit_test(without_memory_for_the_copy_every_waiter_is_told_so),
         cmocka_unit_test(many_open_loads_survive_a_merge_of_their_shards),
         cmocka_unit_test(a_removal_through_an_iterator_wins_over_a_refresh),
+        cmocka_unit_test(an_open_load_survives_when_capacity_zero_removes_the_held_entries),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }
