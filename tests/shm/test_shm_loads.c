@@ -369,6 +369,29 @@ TEST(a_loader_gets_its_own_copy_of_the_key_and_may_change_the_callers)
     assert_int_equal(telru_shm_size(shm), 1);
 }
 
+TEST(the_statistics_do_not_count_a_killed_loaders_load_as_open)
+{
+    const pid_t loader = start_worker(ask_patiently, (char[]){"a"});
+    await_runs(1);
+    assert_int_equal(shm_stats(shm).open_loads, 1);
+    assert_int_equal(kill(loader, SIGKILL), 0);
+    expect_killed(loader);
+    assert_int_equal(shm_stats(shm).open_loads, 0);
+}
+
+static int load_with_later_field(const void *key, size_t key_len, void **value,
+                                 telru_put_options *how, void *arg)
+{
+    memset(how + 1, 1, 1);
+    return give_value(key, key_len, value, how, arg);
+}
+
+TEST(a_value_loaded_with_a_field_of_a_later_release_is_served_but_not_stored)
+{
+    assert_ok(ask("a", 0, load_with_later_field, NULL));
+    assert_true(is_missing(shm, "a"));
+}
+
 int main(void)
 {
     require_sharing();
@@ -398,6 +421,10 @@ int main(void)
                                start_clean),
         cmocka_unit_test_setup(loaders_that_wait_in_a_line_are_all_served, start_clean),
         cmocka_unit_test_setup(a_caller_that_does_not_wait_takes_over_from_a_killed_loader,
-                               start_clean)};
+                               start_clean),
+        cmocka_unit_test_setup(the_statistics_do_not_count_a_killed_loaders_load_as_open,
+                               start_clean),
+        cmocka_unit_test_setup(
+            a_value_loaded_with_a_field_of_a_later_release_is_served_but_not_stored, start_clean)};
     return cmocka_run_group_tests(tests, NULL, NULL);
 }
