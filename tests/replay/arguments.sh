@@ -27,6 +27,9 @@ refuses 'no FILE' run --key 2
 refuses 'must end in .svg' run --plot sized
 refuses 'cannot write absent/chart.svg' run --plot absent/chart.svg sized
 
+# An option about the FILE needs one, even if --plot comes after it.
+refuses 'no FILE' run --key 2 --plot chart.svg
+
 # Small and large objects are asked for equally often, and only the small ones could all fit.
 awk 'BEGIN { for (i = 0; i < 40000; i++) { state = (state * 75 + 74) % 65537; key = state % 1000
                                            print "k" key, key % 2 ? 100 : 10000 } }' >mixed

@@ -118,6 +118,10 @@ for count in -1 '' many 1.5 100000001 18446744073709551616; do
     stops "line 3: the count, in column 2 (n), is '$count'" --count n
 done
 
+# The column that --size names is not taken for a count, whatever it is called.
+write key,count k@k,@c
+counts 60,48 --size count
+
 # Bad arguments.
 for filter in op op= =get; do
     stops "bad --where '$filter'" --where "$filter"
