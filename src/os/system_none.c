@@ -55,6 +55,8 @@ uintptr_t telru_thread_id(void)
     return 1;
 }
 
+void telru_nap(void) {}
+
 #endif
 
 #if !IS_WINDOWS
