@@ -95,8 +95,10 @@ typedef struct {
     uint64_t rejections;
     uint64_t loads;
     uint64_t load_failures;
-    size_t open_loads; /* overruled ones too, which are no longer listed */
-    size_t reserved;   /* the tables do not shrink below what this many entries need */
+    /* Overruled ones count too. A load may end in another shard after a merge, so only the sum
+     * over the shards is right, and it must wrap as that sum does. */
+    uint64_t open_loads;
+    size_t reserved; /* the tables do not shrink below what this many entries need */
     size_t listed_load_count;
     list_link listed_loads; /* see load_table.h */
     fast_lock repair_lock;  /* for a reader that repairs the timers' tree */
