@@ -63,6 +63,7 @@ void report_lock();
 void report_resident();
 void report_stalls();
 void report_shared();
+void report_shared_space();
 void report_intrusive();
 
 #endif

@@ -20,8 +20,6 @@
 #include <sys/prctl.h>
 #endif
 
-void report_shared_space(); // in buffer.cpp, which has its workloads
-
 namespace sharing
 {
 namespace

@@ -113,5 +113,8 @@ foreach(document IN LISTS documents)
         string(REPLACE "<number>" "[1-9][0-9]*" output "${output}")
         string(REPLACE "\n" "\r?\n" output "${output}")
         set_tests_properties(${name} PROPERTIES PASS_REGULAR_EXPRESSION "^${output}$")
+        if(CMAKE_CROSSCOMPILING AND code MATCHES "telru_shm_") # an emulator may lack robust locks
+            set_tests_properties(${name} PROPERTIES SKIP_REGULAR_EXPRESSION "does not support that")
+        endif()
     endwhile()
 endforeach()
