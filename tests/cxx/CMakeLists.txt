@@ -13,7 +13,8 @@ foreach(topic cxx cxx_ownership)
     telru_add_cxx_test(${topic} lru::lru test_${topic}.cpp)
     if(UNIX)
         telru_add_cxx_test(${topic}_without_exceptions lru::lru test_${topic}.cpp)
-        target_compile_options(test_${topic}_without_exceptions PRIVATE -fno-exceptions -fno-rtti)
+        target_compile_options(test_${topic}_without_exceptions PRIVATE -fno-exceptions -fno-rtti
+                               $<$<NOT:$<BOOL:${TELRU_STRICT}>>:-O0>) # which compiles far sooner
     else()
         telru_skip(${topic}_without_exceptions "it needs fork, to see a call abort")
     endif()

@@ -37,9 +37,10 @@ for header in collection.h shm.h telru.h typed.h; do
 done
 beside_intrusive 'g++ -x c++ -std=c++17' telru.hpp
 
-# These two tests use every call of telru.hpp between them.
+# These two tests use every call of telru.hpp between them. The strict builds of CI compile them as
+# C++17, with both compilers, and with and without exceptions.
 printf '#define main main_%s\n#include "%s.cpp"\n#undef main\n' 1 test_cxx 2 test_cxx_ownership >calls.cpp
-for compiler in 'g++ -std=c++17' 'g++ -std=c++20' 'clang++ -std=c++17' 'clang++ -std=c++20'; do
+for compiler in 'g++ -std=c++20' 'clang++ -std=c++20'; do
     for flags in '' '-fno-exceptions -fno-rtti'; do
         # shellcheck disable=SC2086
         quietly $compiler $flags $strict -isystem "$source_dir/tests/support" \
