@@ -17,7 +17,7 @@ void churn(telru_shm *shm)
     }
 }
 
-int act_as_stranger(char **arguments)
+static int act_as_stranger(char **arguments)
 {
     const stranger_role role = (stranger_role)strtoul(arguments[2], NULL, 10);
     telru_shm *shm = NULL;
@@ -32,6 +32,22 @@ int act_as_stranger(char **arguments)
         (void)raise(SIGSTOP);
     telru_shm_destroy(shm);
     return TELRU_OK;
+}
+
+void begin_program(int argc, char **argv)
+{
+    if (argc > 1)
+        exit(act_as_stranger(argv));
+    require_sharing();
+    if (!cache_path())
+        exit(SKIPPED);
+}
+
+int start_clean(void **state)
+{
+    (void)state;
+    (void)remove(cache_path());
+    return 0;
 }
 
 typedef struct {

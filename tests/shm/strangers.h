@@ -10,8 +10,12 @@ enum { VISITS_TTL_MS = 3600000 };
 /* Each opens the cache with the default options, and adds 1 to the key "visits". */
 typedef enum { VISITS, CHURNS, STAYS } stranger_role;
 
-/* For main(), when it has arguments. Returns the status of the open. */
-int act_as_stranger(char **arguments);
+/* The first call of main(). With arguments the program is a stranger, and exits with the status of
+ * its open. Without them it returns, or exits as skipped if no cache can have a path here. */
+void begin_program(int argc, char **argv);
+
+/* A setup for cmocka, which removes whatever the last test left at cache_path(). */
+int start_clean(void **state);
 
 pid_t start_stranger(stranger_role role, size_t bytes);
 int status_of_stranger(stranger_role role, size_t bytes);

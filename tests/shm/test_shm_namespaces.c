@@ -13,13 +13,6 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
-static int start_clean(void **state)
-{
-    (void)state;
-    (void)remove(cache_path());
-    return 0;
-}
-
 typedef struct {
     int kinds;
     void (*work)(void *);
@@ -208,11 +201,7 @@ TEST(a_worker_with_the_holders_thread_id_does_not_go_on_without_the_lock)
 
 int main(int argc, char **argv)
 {
-    if (argc > 1)
-        return act_as_stranger(argv);
-    require_sharing();
-    if (!cache_path())
-        return SKIPPED;
+    begin_program(argc, argv);
     const struct CMUnitTest tests[] = {
         cmocka_unit_test_setup(
             a_cache_of_another_pid_namespace_is_unsupported_while_in_use_and_joined_afterwards,

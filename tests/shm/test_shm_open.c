@@ -12,15 +12,6 @@
 static const char *path;
 static char second_path[100];
 
-static int start_clean(void **state)
-{
-    (void)state;
-    path = cache_path();
-    (void)snprintf(second_path, sizeof second_path, "%s-second", path);
-    (void)remove(path);
-    return 0;
-}
-
 static struct stat facts_of(const char *file)
 {
     struct stat facts;
@@ -373,11 +364,9 @@ TEST(once_the_file_is_removed_its_users_go_on_and_a_later_open_makes_a_new_one)
 
 int main(int argc, char **argv)
 {
-    if (argc > 1)
-        return act_as_stranger(argv);
-    require_sharing();
-    if (!cache_path())
-        return SKIPPED;
+    begin_program(argc, argv);
+    path = cache_path();
+    (void)snprintf(second_path, sizeof second_path, "%s-second", path);
     const struct CMUnitTest tests[] = {
         cmocka_unit_test_setup(
             where_there_is_nothing_it_is_made_for_its_owner_alone_with_every_page_reserved,
