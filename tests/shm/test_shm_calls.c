@@ -273,9 +273,7 @@ TEST(an_entry_may_be_an_eighth_of_a_shard_and_the_shards_are_counted_as_document
 TEST(lifetimes_follow_the_clock_and_its_context)
 {
     uint64_t now = 0;
-    telru_options options = DEFAULTS;
-    options.clock = read_clock;
-    options.context = &now;
+    telru_options options = clocked_by(&now);
     options.default_ttl_ms = 100;
     options.idle_ms = 60;
     telru_shm *const shm = make_shm(MIB, &options);
@@ -393,9 +391,7 @@ TEST(a_walk_that_is_stopped_enters_no_further_shard)
 TEST(a_counter_keeps_its_first_deadline_and_refuses_other_sizes_and_overflows)
 {
     uint64_t now = 0;
-    telru_options options = DEFAULTS;
-    options.clock = read_clock;
-    options.context = &now;
+    const telru_options options = clocked_by(&now);
     telru_shm *const shm = make_shm(MIB, &options);
     int64_t count = 0;
     assert_ok(telru_shm_increment(shm, KEY("n"), -5, 100, NULL));
@@ -416,9 +412,7 @@ TEST(a_counter_keeps_its_first_deadline_and_refuses_other_sizes_and_overflows)
 TEST(a_purge_removes_all_that_has_expired_however_many_batches_that_takes)
 {
     uint64_t now = 0;
-    telru_options options = DEFAULTS;
-    options.clock = read_clock;
-    options.context = &now;
+    telru_options options = clocked_by(&now);
     options.default_ttl_ms = 10;
     options.shards = 2;
     telru_shm *const shm = make_shm(2 * MIB, &options);

@@ -92,9 +92,7 @@ TEST(entries_go_to_an_ordinary_cache_and_back)
 TEST(a_save_has_the_order_the_weights_and_the_deadlines_but_no_idle_limit)
 {
     uint64_t now = 0;
-    telru_options options = DEFAULTS;
-    options.clock = read_clock;
-    options.context = &now;
+    telru_options options = clocked_by(&now);
     options.idle_ms = 50;
     telru_shm *const shm = make_shm(256 * KIB, &options);
     telru_put_options how = PLAIN;
@@ -155,9 +153,7 @@ static int expect_next_older(const telru_item *item, void *next)
 TEST(a_smaller_cache_gets_the_newest_entries_in_their_order_also_in_place_of_expired_ones)
 {
     uint64_t now = 0;
-    telru_options options = DEFAULTS;
-    options.clock = read_clock;
-    options.context = &now;
+    telru_options options = clocked_by(&now);
     options.shards = 1;
     options.default_ttl_ms = 1000000;
     telru_shm *shm = make_shm(MIB, &options);

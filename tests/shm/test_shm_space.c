@@ -12,10 +12,8 @@ static size_t any_size(dice *d)
 
 static telru_options on_clock(uint64_t *now, telru_policy policy)
 {
-    telru_options options = DEFAULTS;
+    telru_options options = clocked_by(now);
     options.copy_values = true;
-    options.clock = read_clock;
-    options.context = now;
     options.policy = policy;
     options.hash_seed = 1;
     return options;

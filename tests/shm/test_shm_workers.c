@@ -165,11 +165,9 @@ TEST(a_worker_forked_during_another_threads_step_is_in_no_step)
 TEST(a_death_empties_only_the_shard_that_was_held_and_keeps_its_options)
 {
     uint64_t now = 0;
-    telru_options options = DEFAULTS;
+    telru_options options = clocked_by(&now);
     options.shards = 4;
     options.default_ttl_ms = 10;
-    options.clock = read_clock;
-    options.context = &now;
     telru_shm *const shm = make_shm(MIB, &options);
     assert_ok(put_text(shm, "a", "lost"));
     for (uint64_t key = 0; key < 2000; key++)
@@ -201,9 +199,7 @@ static void count_some_of_everything(telru_shm *shm, uint64_t *now)
 TEST(the_counts_that_have_been_read_survive_every_reset)
 {
     uint64_t now = 0;
-    telru_options options = DEFAULTS;
-    options.clock = read_clock;
-    options.context = &now;
+    const telru_options options = clocked_by(&now);
     telru_shm *const shm = make_shm(256 * KIB, &options);
     for (uint64_t round = 1; round <= 3; round++) {
         count_some_of_everything(shm, &now);

@@ -68,6 +68,14 @@ uint64_t read_clock(void *now)
     return *(const uint64_t *)now;
 }
 
+telru_options clocked_by(uint64_t *now)
+{
+    telru_options options = DEFAULTS;
+    options.clock = read_clock;
+    options.context = now;
+    return options;
+}
+
 telru_status put_text(telru_shm *shm, const char *key, const char *text)
 {
     return telru_shm_put(shm, key, strlen(key), text, strlen(text), NULL);

@@ -26,6 +26,9 @@ telru_stats shm_stats(telru_shm *shm);
 /* A clock that reads the uint64_t which its context points to. */
 uint64_t read_clock(void *now);
 
+/* The default options with that clock. `now` must outlive the cache. */
+telru_options clocked_by(uint64_t *now);
+
 telru_status put_text(telru_shm *shm, const char *key, const char *text);
 bool has_text(telru_shm *shm, const char *key, const char *text);
 bool is_missing(telru_shm *shm, const char *key);
