@@ -16,6 +16,7 @@
 #include "features/in_buffer.h"
 #include "features/lifetime.h"
 #include "features/load_table.h"
+#include "file/refusal.h"
 #include "os/file.h"
 
 #include <errno.h>
@@ -283,11 +284,8 @@ telru_status telru_restore_file(const char *path, bool wipes, record_reader read
 telru_status telru_restore(telru_cache *cache, const char *path)
 {
     cache_call call;
-    if (!cache || !cache->options.copy_values || !path)
-        return TELRU_INVALID;
-    if (!HAS_FILES || cache->buffer)
-        return TELRU_UNSUPPORTED;
-    if (telru_begin_call(&call, cache, CALL_CHANGES, GENERAL_PATH) != TELRU_OK)
-        return TELRU_BUSY;
+    const telru_status status = begin_file_call(&call, cache, path);
+    if (status != TELRU_OK)
+        return status;
     return telru_restore_file(path, cache->options.wipe, add_records, cache);
 }

@@ -14,6 +14,7 @@
 #include "core/shard.h"
 #include "features/in_buffer.h"
 #include "features/lifetime.h"
+#include "file/refusal.h"
 #include "file/snapshot.h"
 #include "os/file.h"
 
@@ -161,18 +162,13 @@ static void release_listing(telru_cache *cache, const shard_listing *listing)
 telru_status telru_save(const telru_cache *cache, const char *path)
 {
     cache_call call;
-    if (!cache || !cache->options.copy_values || !path)
-        return TELRU_INVALID;
-    if (!HAS_FILES || cache->buffer)
-        return TELRU_UNSUPPORTED;
-    /* A callback holds a lock, so it may not save. */
-    if (telru_begin_call(&call, cache, CALL_CHANGES, GENERAL_PATH) != TELRU_OK)
-        return TELRU_BUSY;
+    telru_status status = begin_file_call(&call, cache, path);
+    if (status != TELRU_OK)
+        return status;
     call.intent = CALL_READS;
     const uint64_t saved_at = telru_wall_clock_ms();
     shard_listing listings[TELRU_MAX_SHARDS] = {{0}};
     size_t shards = 0;
-    telru_status status = TELRU_OK;
     while (status == TELRU_OK && telru_next_shard(&call))
         status = list_shard(&call, &listings[shards++]) ? TELRU_OK : TELRU_NO_MEMORY;
     telru_end_sweep(&call);
