@@ -13,11 +13,16 @@ static void overrule_key(const telru_shm *shm, shared_shard *shard, const void *
             ~slot_bit(telru_slots_find(loads, loads->listed, telru_fingerprint(shm, key, key_len)));
 }
 
-/* Whether a put that failed has removed its key instead. The first release had no or_remove. */
-static bool has_removed_instead(telru_status status, const telru_put_options *how)
+/* Whether a put that failed has removed its key instead. */
+static bool has_removed_instead(telru_status status, bool or_remove)
 {
-    return (status == TELRU_TOO_LARGE || status == TELRU_NO_MEMORY) && how &&
-           growable_size(how) >= sizeof *how && how->or_remove;
+    return or_remove && (status == TELRU_TOO_LARGE || status == TELRU_NO_MEMORY);
+}
+
+/* The options of the first release end before or_remove. */
+static bool asks_for_removal(const telru_put_options *how)
+{
+    return how && growable_size(how) >= sizeof *how && how->or_remove;
 }
 
 telru_status telru_shm_put(telru_shm *shm, const void *key, size_t key_len, const void *data,
@@ -28,7 +33,7 @@ telru_status telru_shm_put(telru_shm *shm, const void *key, size_t key_len, cons
     if (status != TELRU_OK)
         return status;
     status = telru_put_copy(shard->cache, key, key_len, data, size, how);
-    if (LIKELY(status == TELRU_OK) || has_removed_instead(status, how))
+    if (LIKELY(status == TELRU_OK) || has_removed_instead(status, asks_for_removal(how)))
         overrule_key(shm, shard, key, key_len);
     return leave_shard(shard, status);
 }
@@ -51,7 +56,7 @@ typedef struct {
                          void *arg);
     void *arg;
     telru_action action;
-    telru_put_options how;
+    bool or_remove;
 } watched_step;
 
 static telru_action watch_step(const telru_item *present, void **value, telru_put_options *how,
@@ -59,7 +64,7 @@ static telru_action watch_step(const telru_item *present, void **value, telru_pu
 {
     watched_step *const watched = arg;
     watched->action = watched->step(present, value, how, watched->arg);
-    watched->how.or_remove = how->or_remove;
+    watched->or_remove = how->or_remove;
     return watched->action;
 }
 
@@ -72,13 +77,13 @@ telru_status telru_shm_update(telru_shm *shm, const void *key, size_t key_len,
     telru_status status = telru_enter_for_key(shm, key, key_len, TO_CHANGE, &shard);
     if (status != TELRU_OK)
         return status;
-    watched_step watched = {step, arg, TELRU_LEAVE, TELRU_PUT_OPTIONS_INIT};
+    watched_step watched = {step, arg, TELRU_LEAVE, false};
     telru_mark_step(shm, shard, true);
     status = telru_update(shard->cache, key, key_len, step ? watch_step : NULL, &watched);
     telru_mark_step(shm, shard, false);
     if (watched.action == TELRU_DROP ||
         (watched.action == TELRU_STORE &&
-         (status == TELRU_OK || has_removed_instead(status, &watched.how))))
+         (status == TELRU_OK || has_removed_instead(status, watched.or_remove))))
         overrule_key(shm, shard, key, key_len);
     return leave_shard(shard, status);
 }
