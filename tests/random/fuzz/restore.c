@@ -1,7 +1,7 @@
-/* Restores the input: as it is, and with a checksum that lets its records be reached. */
+/* Restores the input into an ordinary cache. */
 #include "target.h"
 
-#include "image.h"
+#include "images.h"
 #include "ledger.h"
 
 #include <stdlib.h>
@@ -35,11 +35,6 @@ static void restore_scratch(size_t size)
 
 int LLVMFuzzerTestOneInput(const uint8_t *bytes, size_t size)
 {
-    image_write(scratch_path(), bytes, size);
-    restore_scratch(size);
-    image file = {NULL, 0};
-    image_append(&file, bytes, size < IMAGE_CHECKSUM ? 0 : size - IMAGE_CHECKSUM);
-    image_finish(&file, scratch_path());
-    restore_scratch(size);
+    restore_both_ways(bytes, size, restore_scratch);
     return 0;
 }

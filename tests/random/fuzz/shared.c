@@ -2,7 +2,7 @@
 #include "target.h"
 
 #include "comparison.h"
-#include "image.h"
+#include "images.h"
 #include "workers.h"
 
 static void restore_scratch(size_t size)
@@ -23,11 +23,6 @@ int LLVMFuzzerTestOneInput(const uint8_t *bytes, size_t size)
 {
     require_sharing();
     (void)compare_caches((dice){.bytes = bytes, .left = size}, (int)(size / 6), size % 4 != 0);
-    image_write(scratch_path(), bytes, size);
-    restore_scratch(size);
-    image file = {NULL, 0};
-    image_append(&file, bytes, size < IMAGE_CHECKSUM ? 0 : size - IMAGE_CHECKSUM);
-    image_finish(&file, scratch_path());
-    restore_scratch(size);
+    restore_both_ways(bytes, size, restore_scratch);
     return 0;
 }
