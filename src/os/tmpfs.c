@@ -46,6 +46,22 @@ static void read_system_text(const char *path, char *text, size_t size)
     (void)close(descriptor);
 }
 
+/* /proc/self is the first thread, which shows no offsets once it has exited. So they are read from
+ * /proc/TID, which every thread has. */
+static void read_clock_offsets(tmpfs_surroundings *surroundings)
+{
+    static const char name[] = "/timens_offsets";
+    char thread[32] = ""; /* PID/task/TID */
+    char path[sizeof "/proc" + sizeof thread + sizeof name] = "/proc";
+    const char *const id =
+        readlink("/proc/thread-self", thread, sizeof thread - 1) > 0 ? strrchr(thread, '/') : NULL;
+    if (!id)
+        return;
+    memcpy(path + strlen(path), id, strlen(id) + 1);
+    memcpy(path + strlen(path), name, sizeof name);
+    read_system_text(path, surroundings->clock_offsets, sizeof surroundings->clock_offsets);
+}
+
 /* False without /proc. */
 static bool learn_about_process(tmpfs_file *file)
 {
@@ -54,8 +70,7 @@ static bool learn_about_process(tmpfs_file *file)
         return false;
     file->pid_namespace = facts.st_ino;
     read_system_text("/proc/sys/kernel/random/boot_id", file->boot_id, sizeof file->boot_id);
-    read_system_text("/proc/self/timens_offsets", file->surroundings.clock_offsets,
-                     sizeof file->surroundings.clock_offsets);
+    read_clock_offsets(&file->surroundings);
     return true;
 }
 

@@ -4,6 +4,7 @@
 
 #include <errno.h>
 #include <fcntl.h>
+#include <pthread.h>
 #include <signal.h>
 #include <sys/mman.h>
 #include <sys/stat.h>
@@ -350,6 +351,29 @@ TEST(a_forked_child_inherits_the_cache_and_keeps_it_in_use)
     expect_open(2 * MIB, NULL, TELRU_OK);
 }
 
+static void *visit_after(void *first_thread)
+{
+    CHECK(pthread_join(*(pthread_t *)first_thread, NULL) == 0);
+    sleep_us(20000); /* a join returns before the kernel has quite finished with the thread */
+    CHECK(telru_shm_increment(open_cache(MIB), KEY("visits"), 1, 0, NULL) == TELRU_OK);
+    _exit(EXIT_SUCCESS);
+}
+
+static void hand_over_to_a_thread(void *unused)
+{
+    static pthread_t first, second;
+    first = pthread_self();
+    CHECK(pthread_create(&second, NULL, visit_after, &first) == 0);
+    pthread_exit(unused);
+}
+
+TEST(a_process_whose_first_thread_has_exited_still_joins)
+{
+    assert_int_equal(status_of_stranger(VISITS, MIB), TELRU_OK);
+    expect_success(start_worker(hand_over_to_a_thread, NULL));
+    assert_int_equal(count_visits(), 2);
+}
+
 TEST(once_the_file_is_removed_its_users_go_on_and_a_later_open_makes_a_new_one)
 {
     telru_shm *const old = open_cache(MIB);
@@ -402,6 +426,7 @@ int main(int argc, char **argv)
         cmocka_unit_test_setup(wrong_arguments_and_impossible_sizes_make_nothing_and_empty_nothing,
                                start_clean),
         cmocka_unit_test_setup(a_forked_child_inherits_the_cache_and_keeps_it_in_use, start_clean),
+        cmocka_unit_test_setup(a_process_whose_first_thread_has_exited_still_joins, start_clean),
         cmocka_unit_test_setup(
             once_the_file_is_removed_its_users_go_on_and_a_later_open_makes_a_new_one,
             start_clean)};
