@@ -81,6 +81,23 @@ inline namespace release_1_3
 {
 #endif
 
+namespace detail
+{
+// A null function pointer or an empty std::function stands for no callback, as NULL does in C.
+template <typename Function> bool is_set(const Function &function) noexcept
+{
+    if constexpr (std::is_pointer_v<Function>)
+        return function != nullptr;
+    else
+        return true;
+}
+
+template <typename Signature> bool is_set(const std::function<Signature> &function) noexcept
+{
+    return static_cast<bool>(function);
+}
+} // namespace detail
+
 // A clock, which returns milliseconds and never goes back. It is any callable that takes no
 // argument. A clock that was written for telru_options also works, and its context is null.
 class clock_function : public std::function<uint64_t()>
@@ -101,8 +118,9 @@ class clock_function : public std::function<uint64_t()>
                                                int> = 0>
     // cppcheck-suppress noExplicitConstructor
     clock_function(Clock read)
-        : std::function<uint64_t()>([read]() mutable { return read(nullptr); })
     {
+        if (detail::is_set(read))
+            std::function<uint64_t()>::operator=([read]() mutable { return read(nullptr); });
     }
 };
 
@@ -250,20 +268,6 @@ template <typename Plain> Plain read_as(const void *bytes) noexcept
     // NOLINTNEXTLINE(bugprone-sizeof-expression): it may be an address
     std::memcpy(&plain, bytes, sizeof plain);
     return plain;
-}
-
-// A null function pointer or an empty std::function stands for no callback, as NULL does in C.
-template <typename Function> bool is_set(const Function &function) noexcept
-{
-    if constexpr (std::is_pointer_v<Function>)
-        return function != nullptr;
-    else
-        return true;
-}
-
-template <typename Signature> bool is_set(const std::function<Signature> &function) noexcept
-{
-    return static_cast<bool>(function);
 }
 
 // The argument for a std::string key. It is a view, so that a lookup makes no string.

@@ -136,6 +136,10 @@ TEST(a_clock_is_any_callable_and_an_empty_one_is_the_default)
     assert_false(follows_now(options));
     options.clock = static_cast<uint64_t (*)()>(nullptr);
     assert_false(follows_now(options));
+    options.clock = static_cast<uint64_t (*)(void *)>(nullptr);
+    assert_false(follows_now(options));
+    options.clock = std::function<uint64_t(void *)>();
+    assert_false(follows_now(options));
     options.clock = {};
     assert_false(follows_now(options));
 }
