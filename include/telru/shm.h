@@ -334,10 +334,10 @@ TELRU_API telru_status telru_shm_save(telru_shm *shm, const char *path);
 /**
  * @brief Adds the entries of a file that telru_shm_save() or telru_save() has written.
  *
- * It checks the whole file first, and then adds the newest entries that fit, as telru_restore()
- * does. It leaves keys that are present or loading alone. Where the free space is in pieces, it may
- * evict. It also brings back what has been removed since the save, so call it before the workers
- * start.
+ * It checks the whole file first, removes the expired entries, and then adds the newest entries
+ * that fit, as telru_restore() does. It leaves keys that are present or loading alone. Where the
+ * free space is in pieces, it may evict. It also brings back what has been removed since the save,
+ * so call it before the workers start.
  *
  * @param shm The cache.
  * @param path The file.

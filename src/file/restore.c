@@ -61,8 +61,7 @@ static bool buffer_has_room(cache_call *call, const saved_record *record, uint64
         (ttl_ms != TELRU_FOREVER || uses(call, USES_IDLE)) && expiry->first_free == 0;
     const size_t payload = telru_payload_needed(call, record->key_len, record->value_size);
     return heap->mapped - heap->used >= block_size_for(sizeof(entry) + payload) +
-                                            (needs_page ? 2 * expiry_page_size(expiry) : 0) ||
-           telru_first_expired(call, call->shard);
+                                            (needs_page ? 2 * expiry_page_size(expiry) : 0);
 }
 
 /* Whether the record is to be added. Without a key, whether it could be. */

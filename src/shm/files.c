@@ -72,8 +72,10 @@ static telru_status share_record(telru_shm *shm, restoration *r, const saved_rec
                                          : telru_restore_record(r, shard->cache, record, bytes));
 }
 
+/* A record goes only into free space, so the expired entries must give theirs up first. */
 static telru_status share_records(restoration *r, snapshot_stream *in, uint64_t count, void *shm)
 {
+    (void)telru_shm_purge_expired(shm);
     const size_t largest = telru_largest_shared_entry(shm);
     memory_source source = private_memory();
     unsigned char *const bytes = telru_allocate(&source, largest);

@@ -132,6 +132,7 @@ static void compare_restores(trial *t, const void *key, size_t key_len, const vo
     image_add(&file, (image_record){noise, 5, data, 8, 1, roll(&t->chance, 100)});
     image_finish(&file, scratch_path());
     assert_ok(telru_shm_restore(t->shm, scratch_path()));
+    (void)telru_purge_expired(t->ordinary); /* as the shared cache has just done */
     assert_ok(telru_restore(t->ordinary, scratch_path()));
 }
 

@@ -172,6 +172,27 @@ TEST(a_smaller_cache_gets_the_newest_entries_in_their_order_also_in_place_of_exp
     telru_shm_destroy(shm);
 }
 
+TEST(a_record_that_does_not_fit_evicts_nothing_even_if_a_small_entry_has_expired)
+{
+    static const char large[30 * KIB];
+    image file = image_begin(UINT64_MAX, 1);
+    image_add(&file, (image_record){KEY("large"), large, sizeof large, 1, TELRU_FOREVER});
+    image_finish(&file, scratch_path());
+    uint64_t now = 0;
+    const telru_options options = clocked_by(&now);
+    telru_shm *const shm = make_shm(256 * KIB, &options);
+    put_counted(shm, 5000);
+    telru_put_options how = PLAIN;
+    how.ttl_ms = 10;
+    assert_ok(telru_shm_put(shm, KEY("brief"), "x", 1, &how));
+    now = 10;
+    const size_t live = count_by_walking(shm);
+    assert_ok(telru_shm_restore(shm, scratch_path()));
+    assert_true(is_missing(shm, "large"));
+    assert_int_equal(count_by_walking(shm), live);
+    telru_shm_destroy(shm);
+}
+
 int main(int argc, char **argv)
 {
     if (argc != 2)
@@ -186,6 +207,8 @@ int main(int argc, char **argv)
         cmocka_unit_test(
             a_restore_passes_over_keys_that_are_present_or_loading_and_records_that_are_too_large),
         cmocka_unit_test(
-            a_smaller_cache_gets_the_newest_entries_in_their_order_also_in_place_of_expired_ones)};
+            a_smaller_cache_gets_the_newest_entries_in_their_order_also_in_place_of_expired_ones),
+        cmocka_unit_test(
+            a_record_that_does_not_fit_evicts_nothing_even_if_a_small_entry_has_expired)};
     return cmocka_run_group_tests(tests, NULL, NULL);
 }
