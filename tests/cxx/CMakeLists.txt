@@ -6,6 +6,9 @@ endif()
 function(telru_add_cxx_test name library)
     add_executable(test_${name} ${ARGN})
     target_link_libraries(test_${name} PRIVATE telru_test_support ${library})
+    if(TELRU_STRICT AND NOT MSVC) # for the sake of telru.hpp, whose templates they instantiate
+        target_compile_options(test_${name} PRIVATE -Wconversion)
+    endif()
     telru_register(${name} cxx test_${name})
 endfunction()
 

@@ -38,7 +38,7 @@ done
 beside_intrusive 'g++ -x c++ -std=c++17' telru.hpp
 
 # These two tests use every call of telru.hpp between them. The strict builds of CI compile them as
-# C++17, with both compilers, and with and without exceptions.
+# C++17, with the same warnings and both compilers, and with and without exceptions.
 printf '#define main main_%s\n#include "%s.cpp"\n#undef main\n' 1 test_cxx 2 test_cxx_ownership >calls.cpp
 for compiler in 'g++ -std=c++20' 'clang++ -std=c++20'; do
     for flags in '' '-fno-exceptions -fno-rtti'; do
