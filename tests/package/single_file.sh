@@ -7,7 +7,7 @@ quietly "$source_dir/dev" single-file 'a copy'
 for file in telru.c telru.h telru.hpp intrusive.h typed.h uthash.h; do
     [ -s "a copy/$file" ] || fail "there is no $file"
 done
-quietly cc -std=c11 -Wall -Wextra -Wpedantic -Werror -c 'a copy/telru.c'
+quietly cc -std=c11 -Os -Wall -Wextra -Wpedantic -Werror -c 'a copy/telru.c'
 
 # That directory is enough for a program that was written for the installed headers.
 quietly cc -M 'a copy/telru.c'
