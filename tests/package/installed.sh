@@ -9,11 +9,17 @@ grep '"command"' b/compile_commands.json >commands
 if grep -E -- '-Werror|-flto|-fsanitize|-march' commands; then fail "a forced flag"; fi
 if grep -v src/replay/ commands | grep -v -- '-O[23] -DNDEBUG.* -fPIC'; then fail "not optimised and PIC"; fi
 quietly cmake --install b
+cp b/CMakeFiles/*/CMakeCCompiler.cmake compiler
 rm -rf b
 mv first moved
 lib=$scratch/moved/lib
 prints 'lru,2,8,2' moved/bin/telru-replay --csv "$source_dir/tests/samples/logs/server.log" 2
 [ -s moved/share/man/man1/telru-replay.1 ] || fail "the command's manual page"
+if [ "$(uname -m)" = x86_64 ] && grep -q 'COMPILER_ID "GNU"' compiler; then
+    sh "$source_dir/tests/package/size.sh" "$lib"
+else
+    echo "skipped: the limits on size, which are for gcc on x86-64"
+fi
 
 if grep -rlF -e "$scratch" -e "$source_dir" -e uthash "$lib/cmake" "$lib/pkgconfig"; then
     fail "a build path or the private dependency is installed"

@@ -1,8 +1,8 @@
 #!/bin/sh
+# usage: size.sh LIBDIR, which has the libraries of a plain build by gcc for x86-64
 # The library's code stays within its limits: the whole of it, and what a small program links.
+lib=$(cd "$1" && pwd)
 . "$(dirname "$0")/../support/common.sh"
-requires gcc size
-[ "$(uname -m)" = x86_64 ] || skip "the limits are for x86-64"
 
 # at_most BYTES FILE
 at_most() {
@@ -11,10 +11,7 @@ at_most() {
     [ "$code" -le "$1" ] || fail "$2 is too large"
 }
 
-quietly env -u CFLAGS cmake -S "$source_dir" -B b -DCMAKE_C_COMPILER=gcc -DTELRU_BUILD_TESTS=OFF \
-    -DTELRU_BUILD_REPLAY=OFF
-quietly cmake --build b -j 2
-at_most 225000 b/src/libtelru.so
+at_most 225000 "$lib/libtelru.so"
 
 cat >small.c <<'END'
 #include <telru/telru.h>
@@ -32,6 +29,6 @@ int main(void)
     return value != 'v';
 }
 END
-quietly gcc -O2 -I"$source_dir/include" small.c b/src/libtelru.a -pthread -Wl,--gc-sections -o small
+quietly gcc -O2 -I"$source_dir/include" small.c "$lib/libtelru.a" -pthread -Wl,--gc-sections -o small
 quietly ./small
 at_most 110000 small
