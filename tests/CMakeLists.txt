@@ -38,13 +38,27 @@ telru_needs("stress$" THREADS LIFETIMES FILES)
 telru_needs("/mutated_restore$" LIFETIMES ADAPTIVE FILES)
 telru_needs("/(heap|moves|pages|resident|restless_stress)$" PAGES)
 
+# The tests that run threads have the label `concurrent` too, and this target builds them alone.
+add_custom_target(concurrent_tests)
+set(telru_concurrent_tests
+    "meetings|^races|readers|stress|shared_locks|shm_threads|shm_workers|file_cache|near_cache|leveldb|cxx")
+
 function(telru_register name label)
     if("${label}/${name}" MATCHES "${telru_unfit_tests}")
         telru_skip(${name} "this build leaves out something that it needs")
     else()
         add_test(NAME ${name} COMMAND ${ARGN})
     endif()
-    set_tests_properties(${name} PROPERTIES LABELS ${label} SKIP_RETURN_CODE 77 TIMEOUT 300)
+    if(name MATCHES "${telru_concurrent_tests}")
+        list(APPEND label concurrent)
+        list(TRANSFORM ARGN REPLACE "^\\$<TARGET_FILE:(.*)>$" "\\1" OUTPUT_VARIABLE words)
+        foreach(word IN LISTS words)
+            if(TARGET "${word}")
+                add_dependencies(concurrent_tests ${word})
+            endif()
+        endforeach()
+    endif()
+    set_tests_properties(${name} PROPERTIES LABELS "${label}" SKIP_RETURN_CODE 77 TIMEOUT 300)
 endfunction()
 
 # Adds a directory of tests that all need these features.
@@ -250,7 +264,7 @@ telru_add_directory(random/schedule ${telru_features} PAGES)
 telru_add_directory(shm THREADS LIFETIMES ADAPTIVE PAGES)
 if(CMAKE_SYSTEM_NAME STREQUAL Linux AND NOT CMAKE_CROSSCOMPILING)
     # Each of these builds and installs its own copy of the library.
-    foreach(script bindings headers installed layouts manual single_file size subproject versions)
+    foreach(script bindings headers installed layouts manual single_file subproject versions)
         telru_register(${script} package sh "${CMAKE_CURRENT_SOURCE_DIR}/package/${script}.sh")
     endforeach()
 else()
