@@ -351,19 +351,27 @@ TEST(a_forked_child_inherits_the_cache_and_keeps_it_in_use)
     expect_open(2 * MIB, NULL, TELRU_OK);
 }
 
-static void *visit_after(void *first_thread)
+static bool has_first_thread_exited(void)
 {
-    CHECK(pthread_join(*(pthread_t *)first_thread, NULL) == 0);
-    sleep_us(20000); /* a join returns before the kernel has quite finished with the thread */
+    char line[100] = "";
+    FILE *const file = fopen("/proc/self/stat", "r");
+    CHECK(file && fgets(line, sizeof line, file) && fclose(file) == 0);
+    return strstr(line, ") Z ") != NULL;
+}
+
+static void *visit_when_alone(void *unused)
+{
+    (void)unused;
+    while (!has_first_thread_exited())
+        sleep_us(200);
     CHECK(telru_shm_increment(open_cache(MIB), KEY("visits"), 1, 0, NULL) == TELRU_OK);
     _exit(EXIT_SUCCESS);
 }
 
 static void hand_over_to_a_thread(void *unused)
 {
-    static pthread_t first, second;
-    first = pthread_self();
-    CHECK(pthread_create(&second, NULL, visit_after, &first) == 0);
+    pthread_t second;
+    CHECK(pthread_create(&second, NULL, visit_when_alone, NULL) == 0);
     pthread_exit(unused);
 }
 
