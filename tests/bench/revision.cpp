@@ -20,6 +20,7 @@ struct Library {
     decltype(&telru_put) put;
     decltype(&telru_get_copy) get_copy;
     decltype(&telru_put_copy) put_copy;
+    decltype(&telru_update) update;
     decltype(&telru_acquire) acquire;
     decltype(&telru_handle_value) handle_value;
     decltype(&telru_release) release;
@@ -42,6 +43,7 @@ Library calls_of(void *library)
     find(calls.put, library, "telru_put");
     find(calls.get_copy, library, "telru_get_copy");
     find(calls.put_copy, library, "telru_put_copy");
+    find(calls.update, library, "telru_update");
     find(calls.acquire, library, "telru_acquire");
     find(calls.handle_value, library, "telru_handle_value");
     find(calls.release, library, "telru_release");
@@ -72,7 +74,8 @@ enum Kind {
     TYPED,
     MEMO,
     SERVER,
-    SESSIONS
+    SESSIONS,
+    COUNTERS
 };
 
 // A cheap hash, as a program would write for keys of at least 8 bytes.
@@ -95,9 +98,24 @@ bool are_same_bytes(const void *a, size_t a_len, const void *b, size_t b_len, vo
     return a_len == b_len && memcmp(a, b, a_len) == 0;
 }
 
-// Fields that the other revision may lack stay zero, so it accepts a struct of this size.
-telru_options options_of_kind(Kind kind)
+telru_action add_one(const telru_item *present, void **value, telru_put_options *how, void *count)
 {
+    *static_cast<uint64_t *>(count) = present ? *static_cast<uint64_t *>(present->value) + 1 : 1;
+    *value = count;
+    how->value_size = sizeof(uint64_t);
+    return TELRU_STORE;
+}
+
+// Fields that the other revision may lack stay zero, so it accepts a struct of this size.
+telru_options options_of_kind(Kind kind, size_t capacity)
+{
+    if (kind == COUNTERS) {
+        telru_options options = options_for(COPIED, {0, false, true});
+        options.count_bytes = true;
+        options.max_weight = 128 * capacity;
+        options.max_entry_weight = 256;
+        return options;
+    }
     const bool is_shared = kind == SERVER || kind == SESSIONS || kind == ADAPTING_IN_SHARDS;
     unsigned chosen = 0;
     if (kind == DELETING || kind == CUSTOM)
@@ -124,8 +142,8 @@ class Revision : public Contender
   public:
     Revision(const Library &calls, Kind kind, size_t capacity) : calls_(calls), kind_(kind)
     {
-        const telru_options options = options_of_kind(kind);
-        require(calls_.create(&cache_, capacity, &options));
+        const telru_options options = options_of_kind(kind, capacity);
+        require(calls_.create(&cache_, options.max_weight ? TELRU_UNLIMITED : capacity, &options));
     }
     ~Revision() override { calls_.destroy(cache_); }
 
@@ -144,6 +162,8 @@ class Revision : public Contender
         case SERVER:
         case SESSIONS:
             return serve_copies(requests);
+        case COUNTERS:
+            return serve_updates(requests);
         default:
             return serve_pointers(requests);
         }
@@ -218,6 +238,15 @@ class Revision : public Contender
                 return true;
             require(calls_.put_copy(cache_, key.data(), key.size(), bytes, sizeof bytes, nullptr));
             return false;
+        });
+    }
+
+    size_t serve_updates(const Requests &requests) const
+    {
+        return serve(requests, [this](std::string_view key, void *) {
+            uint64_t count = 0;
+            require(calls_.update(cache_, key.data(), key.size(), add_one, &count));
+            return count > 1;
         });
     }
 
@@ -327,7 +356,9 @@ std::vector<Match> picked_matches()
           match<TYPED>("typed, 8-byte keys and copies", false),
           match<SERVER>("server, one thread", true), match<SERVER>("server, two threads", true, 2),
           match<SESSIONS>("session store, one thread", true),
-          match<SESSIONS>("session store, two threads", true, 2)}) {
+          match<SESSIONS>("session store, two threads", true, 2),
+          match<COUNTERS>("updates under a budget, one thread", false),
+          match<COUNTERS>("updates under a budget, two threads", false, 2)}) {
         if (is_picked(m.name))
             picked.push_back(m);
     }
