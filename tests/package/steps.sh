@@ -25,7 +25,7 @@ consume_by_cmake() {
     kinds=$1
     shift
     rm -rf c
-    quietly cmake -S "$consumer" -B c -G 'Unix Makefiles' "$@"
+    quietly cmake -S "$consumer" -B c -G 'Unix Makefiles' -DCMAKE_RULE_MESSAGES=OFF "$@"
     quietly cmake --build c -j 2
     works c/lru "${kinds%% *}"
     prints works c/intrusive
