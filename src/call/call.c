@@ -1,19 +1,13 @@
 #include "call/call.h"
 
-ATOMIC uint32_t *telru_group_callbacks(const telru_cache *cache)
-{
-    const uint64_t mixed = (uint64_t)telru_thread_id() * UINT64_C(0x9e3779b97f4a7c15);
-    callback_group *const groups = unconst(&cache->shards[cache->options.shards]);
-    return &groups[(mixed >> 56U) & (cache->options.shards - 1)].shards;
-}
-
 NEVER_INLINE cache_shard *telru_find_outer(const telru_cache *cache)
 {
     const bool has_groups = has_feature(features_of(cache), USES_SHARDS);
-    for (uint32_t bits = has_groups ? LOAD_RELAXED(telru_group_callbacks(cache)) : 1; bits != 0;
+    const uintptr_t thread = telru_thread_id();
+    for (uint32_t bits = has_groups ? LOAD_RELAXED(group_callbacks(cache, thread)) : 1; bits != 0;
          bits &= bits - 1) {
         const cache_shard *const shard = &cache->shards[has_groups ? lowest_bit(bits) : 0];
-        if (LOAD_RELAXED(&shard->callback_thread) == telru_thread_id())
+        if (LOAD_RELAXED(&shard->callback_thread) == thread)
             return unconst(shard);
     }
     return NULL;

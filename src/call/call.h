@@ -167,8 +167,13 @@ static inline bool is_alone(const cache_call *call, const cache_shard *shard)
 /* The shard in which this thread is running a callback, or NULL. */
 cache_shard *telru_find_outer(const telru_cache *cache);
 
-/* With shards, a bit for each in which a thread of this thread's group is running a callback. */
-ATOMIC uint32_t *telru_group_callbacks(const telru_cache *cache);
+/* With shards, a bit for each in which a thread of that thread's group is running a callback. */
+static inline ATOMIC uint32_t *group_callbacks(const telru_cache *cache, uintptr_t thread)
+{
+    const uint64_t mixed = (uint64_t)thread * UINT64_C(0x9e3779b97f4a7c15);
+    callback_group *const groups = unconst(&cache->shards[cache->options.shards]);
+    return &groups[(mixed >> 56U) & (cache->options.shards - 1)].shards;
+}
 
 /* Fails for a NULL cache, or a nested call that would change it. */
 telru_status telru_begin_call(cache_call *call, const telru_cache *cache, call_intent intent,

@@ -39,11 +39,12 @@ static void mark_callback(const cache_call *call, cache_shard *shard, bool runni
 {
     telru_cache *const cache = call->cache;
     ASSERT(is_alone(call, shard) && running == (LOAD_RELAXED(&shard->callback_thread) == 0));
-    STORE_RELAXED(&shard->callback_thread, running ? telru_thread_id() : 0);
+    const uintptr_t thread = running ? telru_thread_id() : LOAD_RELAXED(&shard->callback_thread);
+    STORE_RELAXED(&shard->callback_thread, running ? thread : 0);
     const feature_set features = features_of(cache);
     if (uses(call, USES_SHARDS)) {
         const uint32_t bit = UINT32_C(1) << (shard - cache->shards);
-        (void)FETCH_ADD(telru_group_callbacks(cache), running ? bit : 0U - bit, relaxed);
+        (void)FETCH_ADD(group_callbacks(cache, thread), running ? bit : 0U - bit, relaxed);
     }
     /* With shards no other feature ever changes, so threads that race here store the same. */
     if (!uses(call, USES_SHARDS) || !(features & MAY_BE_NESTED))
