@@ -11,6 +11,7 @@ namespace
 
 constexpr size_t KIB = 1024;
 constexpr size_t BUFFER_SIZES[] = {64 * KIB, 1024 * KIB, 16384 * KIB};
+constexpr size_t TINY_COPY = 8;
 constexpr size_t SMALL_COPY = 40;
 constexpr size_t LARGE_COPY = 40000;
 
@@ -36,12 +37,17 @@ class ByteCache
 
     bool has(uint64_t key) { return telru_get(cache_, &key, sizeof key) != nullptr; }
 
+    void put(uint64_t key, size_t size)
+    {
+        require(telru_put_copy(cache_, &key, sizeof key, data_.data(), size, nullptr));
+    }
+
     // Gets the key, and puts it on a miss. Returns whether it was a hit.
     bool request(uint64_t key, size_t size)
     {
         const bool is_hit = has(key);
         if (!is_hit)
-            require(telru_put_copy(cache_, &key, sizeof key, data_.data(), size, nullptr));
+            put(key, size);
         return is_hit;
     }
 
@@ -259,6 +265,33 @@ void report_shifting_sizes()
     }
 }
 
+// Every key is new, so each lookup misses. The first turn fills both caches.
+void report_tiny_values()
+{
+    print_header("A full buffer of 8-byte values: its time over the ordinary cache's",
+                 {"buffer", "a miss", "a put"});
+    for (const size_t bytes : BUFFER_SIZES) {
+        ByteCache ordinary(bytes, TELRU_POLICY_LRU, false);
+        ByteCache in_buffer(bytes, TELRU_POLICY_LRU, true);
+        uint64_t key = 0;
+        const auto ratio = [&](auto call) {
+            const auto turn = [&](ByteCache &cache) {
+                return nanoseconds([&] {
+                    for (size_t i = 0; i < TURN / 2; i++)
+                        call(cache);
+                });
+            };
+            return median_of(ROUNDS, [&] {
+                const double time = turn(in_buffer);
+                return time / turn(ordinary);
+            });
+        };
+        const double put = ratio([&](ByteCache &cache) { cache.put(key++, TINY_COPY); });
+        const double miss = ratio([&](ByteCache &cache) { (void)cache.has(key++); });
+        print_row({format("%zu KiB", bytes / KIB), format("%.2f", miss), format("%.2f", put)});
+    }
+}
+
 } // namespace
 
 void report_shared_space()
@@ -276,4 +309,5 @@ void report_buffer()
 {
     report_hits_lost();
     report_shifting_sizes();
+    report_tiny_values();
 }
