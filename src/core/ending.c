@@ -20,19 +20,25 @@ static void delete_values(cache_call *call, entry *first)
         telru_discard_chain(call, first);
 }
 
-void telru_end_call(cache_call *call)
+void telru_step_outside(cache_call *call)
 {
-    entry *first = call->first_to_delete;
-    call->first_to_delete = call->last_to_delete = NULL;
-    if (uses(call, FREES_AT_END) && !uses(call, USES_DELETER) && call->in_shard) {
-        telru_discard_chain(call, first);
-        first = NULL;
-    }
     telru_unlock(call);
     if (uses(call, USES_KEEP_HELD) && call->handles_to_drop) {
-        first = telru_drop_handles(call->cache, call->handles_to_drop, first);
+        call->first_to_delete =
+            telru_drop_handles(call->cache, call->handles_to_drop, call->first_to_delete);
         call->handles_to_drop = NULL;
     }
+}
+
+void telru_end_call(cache_call *call)
+{
+    if (uses(call, FREES_AT_END) && !uses(call, USES_DELETER) && call->in_shard) {
+        telru_discard_chain(call, call->first_to_delete);
+        call->first_to_delete = NULL;
+    }
+    telru_step_outside(call);
+    entry *const first = call->first_to_delete;
+    call->first_to_delete = call->last_to_delete = NULL;
     if (first)
         delete_values(call, first);
     if (UNLIKELY(wants_compaction(call)) && call->effort != 0)

@@ -215,7 +215,7 @@ static void end_load(cache_call *call, telru_load *load, load_result result, boo
     if (result.held != load->e)
         telru_discard_entry(call, load->e);
     if (load->is_joined || gives_its_hold) {
-        telru_unlock(call);
+        telru_step_outside(call);
         telru_tell_waiters(load, result, gives_its_hold);
     }
     telru_end_call(call);
@@ -243,7 +243,7 @@ static load_result run_loader(cache_call *call, const first_look *look, loader f
     telru_cache *const cache = call->cache;
     telru_load load;
     const telru_status status = open_load(call, &load, look, telru_thread_id(), arg);
-    telru_unlock(call);
+    telru_step_outside(call);
     cache_call opening = *call; /* it ends last, since the loader may read what it has evicted */
     if (status != TELRU_OK) {
         telru_end_call(&opening);
