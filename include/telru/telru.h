@@ -961,7 +961,8 @@ telru_get_or_load_inline(telru_cache *cache, const void *key, size_t key_len,
  *
  * A waiter's done runs inside the call that ends the load, on that thread, so in a thread-safe
  * cache it may run before this call has returned. Waiters are served in the order of joining, after
- * the value has been stored.
+ * the value has been stored. If others still wait when a done begins, the load holds the value
+ * until that done has returned, even if it stops them.
  *
  * @param cache The cache.
  * @param key The key.
