@@ -855,8 +855,9 @@ TELRU_API telru_status telru_retain(telru_cache *cache, telru_handle *handle);
  * @brief Lets go of a handle.
  *
  * If the entry has left and this was its last holder, the deleter runs now. From a callback that
- * runs under the lock, it runs when that call ends. In a thread-safe cache any thread may
- * release a handle.
+ * runs under the lock, it runs when that call ends. With keep_held, an eviction that is already
+ * under way may still count the entry as held. In a thread-safe cache any thread may release a
+ * handle.
  *
  * @param cache The cache that the handle came from.
  * @param handle The handle, or NULL.
